@@ -1,0 +1,43 @@
+"""The building blocks of the schema."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+
+class Section(BaseModel):
+    """A mapping in a config. Every field has a `description`, from which docs/config.md is made.
+
+    Validators raise `ValueError` with the fix; the loader adds the file, the line and the key.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def refuse_unused(self, keys: set[str], reason: str) -> None:
+        """Refuse those of `keys` that were changed from their default, since they would be ignored."""
+        fields = type(self).model_fields
+        for key in sorted(keys):
+            if getattr(self, key) != fields[key].get_default(call_default_factory=True):
+                raise ValueError(f"'{key}' has no effect {reason}. Remove it.")
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, not {str(value).lower()}.")
+    return value
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder", Path.cwd())
+    return Path(folder / path.expanduser()).absolute()
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Count = Annotated[Whole, Field(ge=1)]
+Point = tuple[Number, Number]
+AngleUnit = Literal["degrees", "radians"]
+InputPath = Annotated[Path, AfterValidator(_beside_config)]

@@ -1,0 +1,1 @@
+"""Triangle meshes and fields on them, in plain NumPy."""

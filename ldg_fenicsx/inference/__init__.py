@@ -1,0 +1,1 @@
+"""Priors, likelihoods, samplers and diagnostics. Nothing here knows of finite elements."""

@@ -1,0 +1,1 @@
+"""Whole jobs: set-up, MPI, checks and storage."""
