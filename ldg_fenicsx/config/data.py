@@ -1,0 +1,90 @@
+"""The schema of `data`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ldg_fenicsx.config.base import AngleUnit, Count, InputPath, Number, Point, Positive, Section
+from ldg_fenicsx.config.optics import Optics
+from ldg_fenicsx.config.synthetic import Synthetic
+
+LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
+
+
+class Crop(Section):
+    x: Point = Field(description="[from, to], in the file's own coordinates or pixels.")
+    y: Point = Field(description="[from, to]; in an image, counted from the top.")
+
+    @field_validator("x", "y")
+    @classmethod
+    def _ascending(cls, ends: Point) -> Point:
+        if ends[0] >= ends[1]:
+            raise ValueError("expected [from, to] with the smaller number first.")
+        return ends
+
+
+class Data(Section):
+    synthetic: Synthetic | None = Field(None, description="Make the data from the model.")
+    file: InputPath | None = Field(None, description="A table, an array file or an image of angles.")
+
+    format: Literal["auto", "orientationj", "openqmin", "polscope"] = Field(
+        "auto", description="Whose conventions the file follows, where it does not show them itself."
+    )
+    columns: dict[str, Count | Annotated[str, Field(min_length=1)]] = Field(
+        default_factory=dict,
+        description="The file's name, or number from 1, for each quantity: {theta: phi, x: 1, y: 'xy:2'}.",
+    )
+    retardance: InputPath | None = Field(None, description="An image of the amplitude, in any unit.")
+    slice: Number | None = Field(None, description="The value of z to keep, in a table with several.")
+
+    angle_unit: AngleUnit | None = Field(None, description="The unit of theta. It is never guessed.")
+    angle_scale: Positive = Field(1.0, description="The angle, in angle_unit, of a stored value of 1.")
+    angle_sense: Literal["counterclockwise", "clockwise"] | None = Field(
+        None, description="How angles turn in the picture as displayed. Needed where y points down."
+    )
+    angle_offset_degrees: Number = Field(
+        0.0, description="The direction of theta = 0, counterclockwise from x as displayed."
+    )
+    amplitude: Literal["absolute", "arbitrary", "ignore"] | None = Field(
+        None, description="Whether |Q| is in the model's units, in unknown units, or not to be used."
+    )
+    eps_parallel: Positive | None = Field(None, description="Permittivity along the director.")
+    eps_perpendicular: Positive | None = Field(None, description="Permittivity across the director.")
+    optics: Optics | None = Field(None, description="The cell and the light, for a table of Stokes vectors.")
+
+    y_axis: Literal["up", "down"] | None = Field(
+        None, description="Where y, or the row number, points. Up in tables and down in images."
+    )
+    transpose: bool = Field(False, description="The first index of the file's grids runs along x, not y.")
+    fill_domain: bool = Field(False, description="Scale and move the data, or its crop, to fill the domain.")
+    pixel_size: Positive | None = Field(
+        None, description="The length of a pixel or coordinate unit: in length_unit, or else model units."
+    )
+    length_unit: LengthUnit | None = Field(
+        None, description="The unit of pixel_size, or else of x and y. It needs material.length."
+    )
+    origin: Point | None = Field(None, description="The domain's (0, 0), in the file's own coordinates.")
+    crop: Crop | None = Field(None, description="Keep only this rectangle.")
+    mask: InputPath | None = Field(None, description="An image that is zero at the pixels to leave out.")
+    bin: Count | None = Field(
+        None, le=4096, description="Average blocks of bin × bin grid points. Default: down to 65,536 points."
+    )
+
+    @field_validator("length_unit", mode="before")
+    @classmethod
+    def _micro_as_u(cls, unit: object) -> object:
+        return "um" if unit in ("µm", "μm") else unit
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.synthetic is None) == (self.file is None):
+            raise ValueError("give exactly one of 'file' and 'synthetic'.")
+        if self.synthetic is not None:
+            self.refuse_unused(set(type(self).model_fields) - {"synthetic"}, "on synthetic data")
+        if self.fill_domain:
+            self.refuse_unused({"pixel_size", "length_unit", "origin"}, "with fill_domain")
+        if (self.eps_parallel is None) != (self.eps_perpendicular is None):
+            raise ValueError("give both of 'eps_parallel' and 'eps_perpendicular'.")
+        if self.eps_parallel is not None and self.eps_parallel == self.eps_perpendicular:
+            raise ValueError("'eps_parallel' equals 'eps_perpendicular', so the director leaves no trace.")
+        return self
