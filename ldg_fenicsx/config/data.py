@@ -55,7 +55,7 @@ class Data(Section):
     y_axis: Literal["up", "down"] | None = Field(
         None, description="Where y, or the row number, points. Up in tables and down in images."
     )
-    transpose: bool = Field(False, description="The first index of the file's grids runs along x, not y.")
+    transpose: bool | None = Field(None, description="Whether the first index of a grid runs along x, not y.")
     fill_domain: bool = Field(False, description="Scale and move the data, or its crop, to fill the domain.")
     pixel_size: Positive | None = Field(
         None, description="The length of a pixel or coordinate unit: in length_unit, or else model units."

@@ -166,7 +166,7 @@ class _Document:
             if name in own:
                 dotted, first = ".".join(map(str, (*path, name))), self.lines[*path, name]
                 self.refuse(key, f"the key '{dotted}' is given twice, first on line {first}. Keep one.")
-            self.lines[*path, name] = key.start_mark.line + 1
+            self.lines[*path, name] = _line(key)
             previous = next(self.events)
             own[name] = self.value(previous, (*path, name))
             if own[name] is None and re.search("[:=]", name):
@@ -182,7 +182,7 @@ class _Document:
         items: list[Any] = []
         events = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            self.lines[*path, len(items)] = event.start_mark.line + 1
+            self.lines[*path, len(items)] = _line(event)
             items.append(self.value(event, (*path, len(items))))
             events.append(event)
         # [1,2] is a list of two, but [0,25, 0,75] and [0,05] hold decimal commas.
@@ -192,6 +192,10 @@ class _Document:
             if spaced or re.search(",0[0-9]", number):
                 self.refuse_comma(event, number)
         return items
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _gap(left: Any, right: Any) -> int:
