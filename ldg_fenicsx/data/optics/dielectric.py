@@ -1,0 +1,81 @@
+"""Observations of Q from a table of dielectric tensors."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.optics.tensors import Permittivities, components_from_tensor, tensor_from_components
+from ldg_fenicsx.errors import InputError, Notice
+
+ENTRIES = {f"eps{i + 1}{j + 1}": (i, j) for i in range(3) for j in range(i, 3)}
+_IN_PLANE = ("eps11", "eps12", "eps22")
+
+# A tilt of 10° shortens the reduced Q by 3%.
+_LARGE_TILT_DEGREES = 10
+_LARGE_SHARE = 0.05
+_TRACE_TOLERANCE = 0.05
+
+
+def observations_from_dielectric(
+    points: Floats,
+    components: Mapping[str, Floats],
+    sigmas: Mapping[str, Floats],
+    *,
+    eps_parallel: float,
+    eps_perpendicular: float,
+) -> Observations:
+    """Q11 = (eps11 - eps22) / (2Δε) and Q12 = eps12 / Δε. The errors in `sigmas` count as independent."""
+    permittivities = Permittivities(eps_parallel, eps_perpendicular)
+    dielectric = np.zeros((len(points), 3, 3))
+    dielectric[:, 2, 2] = 3 * permittivities.mean - components["eps11"] - components["eps22"]
+    for name, values in components.items():
+        i, j = ENTRIES[name]
+        dielectric[:, i, j] = dielectric[:, j, i] = values
+    q = components_from_tensor(permittivities.order_tensor(dielectric))
+
+    errors = np.zeros_like(q)
+    if sigmas:
+        if missing := [name for name in _IN_PLANE if name not in sigmas]:
+            raise InputError(
+                f"The table has no uncertainty for {', '.join(missing)}. "
+                "Give one for each of eps11, eps12 and eps22, or for none."
+            )
+        errors[:, 0], errors[:, 1] = np.hypot(sigmas["eps11"], sigmas["eps22"]) / 2, sigmas["eps12"]
+        errors[:, 3], errors[:, 4] = sigmas.get("eps13", 0), sigmas.get("eps23", 0)
+        errors /= abs(permittivities.anisotropy)
+
+    notices = _trace_notices(dielectric, permittivities)
+    if len(components) > len(_IN_PLANE):
+        notices += out_of_plane_notices(q, errors)
+    sigma = errors[:, :2] if sigmas else np.ones((len(points), 2))
+    return Observations(points, q[:, :2], sigma, has_uncertainties=bool(sigmas), notices=notices)
+
+
+def out_of_plane_notices(components: Floats, errors: Floats) -> tuple[Notice, ...]:
+    """Warn if the director leaves the plane by more than its `errors` explain. Both are (n, 5)."""
+    significant = components.copy()
+    significant[:, 3:] *= np.abs(components[:, 3:]) > 2.5 * errors[:, 3:]
+    orders, axes = np.linalg.eigh(tensor_from_components(significant))
+    tilt = np.degrees(np.arcsin(np.minimum(np.abs(axes[:, 2, -1]), 1)))
+    tilted = (tilt > _LARGE_TILT_DEGREES) & (orders[:, -1] > 1e-9)
+    if tilted.sum() <= _LARGE_SHARE * len(tilted):
+        return ()
+    message = (
+        f"The director is more than {_LARGE_TILT_DEGREES}° out of the plane at {tilted.mean():.0%} of the "
+        f"points (median {np.median(tilt[tilted]):.0f}° there). The reduced model takes it as in-plane, "
+        "so the parameters are biased."
+    )
+    return (Notice("out_of_plane", message),)
+
+
+def _trace_notices(dielectric: Floats, permittivities: Permittivities) -> tuple[Notice, ...]:
+    mean = np.median(np.trace(dielectric, axis1=1, axis2=2)) / 3
+    if abs(mean / permittivities.mean - 1) <= _TRACE_TOLERANCE:
+        return ()
+    message = (
+        f"The table's mean permittivity is {mean:.4g}, but 'eps_parallel' and 'eps_perpendicular' give "
+        f"{permittivities.mean:.4g}. They set the scale of Q: check that they are for the same frequency."
+    )
+    return (Notice("permittivity_mismatch", message),)
