@@ -4,7 +4,9 @@ import codecs
 import gzip
 import re
 import zlib
+from io import BytesIO
 from pathlib import Path
+from typing import BinaryIO
 
 from ldg_fenicsx.errors import InputError, suggest
 
@@ -25,10 +27,8 @@ def read_start(path: Path, count: int) -> bytes:
     try:
         if not path.is_file():
             raise InputError(f"{path}: {_why_no_file(path)}")
-        with path.open("rb") as file:
-            if file.peek(2).startswith(b"\x1f\x8b"):
-                return gzip.GzipFile(fileobj=file).read(count)
-            return file.read(min(count, path.stat().st_size))
+        with gzip.open(path) if _is_gzipped(path) else path.open("rb") as file:
+            return file.read(count)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip data is damaged or cut short. Copy the file again.") from error
     except (OSError, ValueError) as error:
@@ -46,6 +46,12 @@ def read_bytes(path: Path, limit: int = 256 * MIB) -> bytes:
     return content
 
 
+def open_binary(path: Path, limit: int = 512 * MIB) -> BinaryIO:
+    """The file, to seek in. A gzipped one is unpacked into memory, up to `limit` bytes."""
+    read_start(path, 1)
+    return BytesIO(read_bytes(path, limit)) if _is_gzipped(path) else path.open("rb")
+
+
 def read_text(path: Path, limit: int = 256 * MIB) -> str:
     """The file's text, with no byte-order mark, and with \\n at the ends of lines."""
     text = _decode(read_bytes(path, limit), path).rstrip("\x1a")  # DOS's end-of-file mark
@@ -54,6 +60,11 @@ def read_text(path: Path, limit: int = 256 * MIB) -> str:
             raise InputError(f"{path}: a spreadsheet or an archive, not text. Save it as CSV, or unpack it.")
         raise InputError(f"{path}: holds binary data, not text. Check that it is the right file, and whole.")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
 
 
 def _why_no_file(path: Path) -> str:

@@ -65,7 +65,7 @@ class CellColumn:
         if self.fault:
             raise self.error(
                 self.fault,
-                "is not a number. Write it with no unit or thousands separator, or leave it empty if missing.",
+                "is not a number. Remove any unit or thousands separator, or write NaN if it is missing.",
             )
         return np.concatenate(self.batches)
 

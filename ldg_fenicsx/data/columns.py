@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,17 @@ def check_size(path: Path, name: str, shape: Sequence[int]) -> None:
         )
 
 
+@contextmanager
+def decoding(path: Path, kind: str) -> Iterator[None]:
+    """Libraries raise all sorts of exceptions at a damaged file. To the user they are one."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path}: cannot be read as {kind} ({error}). Copy or save it again.") from error
+
+
 @dataclass(frozen=True)
 class Column:
     """Loaded only when asked for, so that a column nobody uses may be huge or hold text."""
@@ -47,7 +59,7 @@ class Table(Mapping[str, Floats]):
     path: Path
     columns: Sequence[Column]
     lines: Integers | None = None  # of each row, in a text file
-    metadata: Mapping[str, Any] = field(default_factory=dict)
+    image_tags: Mapping[str, Any] | None = None  # if the file is an image
 
     def __iter__(self) -> Iterator[str]:
         return (column.name for column in self.columns if column.name)
@@ -103,9 +115,10 @@ class Table(Mapping[str, Floats]):
 
     def _layer(self, column: Column, number: int) -> Column:
         def load() -> NDArray[Any]:
-            array = np.atleast_2d(column.load())
+            array = column.load()
+            array = np.array(array, ndmin=2 if self.image_tags is None else 3, copy=None)
             shortest = array.ndim - 1 - int(np.argmin(array.shape[::-1]))
-            axis = self.metadata.get("layer axis", shortest)
+            axis = shortest if self.image_tags is None else 0
             return array.take(self._index(number, array.shape[axis], column.name or "the array"), axis)
 
         return Column(f"{column.name}:{number}", load, column.unit)
