@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -55,10 +56,14 @@ def open_binary(path: Path, limit: int = 512 * MIB) -> BinaryIO:
 def read_text(path: Path, limit: int = 256 * MIB) -> str:
     """The file's text, with no byte-order mark, and with \\n at the ends of lines."""
     text = _decode(read_bytes(path, limit), path).rstrip("\x1a")  # DOS's end-of-file mark
-    if _CONTROL_CHARACTER.search(text):
-        if text.startswith(("PK\x03\x04", "ÐÏ\x11à")):
+    if control := _CONTROL_CHARACTER.search(text):
+        if text.startswith(("PK\x03\x04", "ÐÏ\x11")):
             raise InputError(f"{path}: a spreadsheet or an archive, not text. Save it as CSV, or unpack it.")
-        raise InputError(f"{path}: holds binary data, not text. Check that it is the right file, and whole.")
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path}: line {line} holds binary data ({control[0]!r}), not text. "
+            "Check that it is the right file, and whole."
+        )
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -82,12 +87,11 @@ def _decode(content: bytes, path: Path) -> str:
             return content.decode(encoding)
         except UnicodeDecodeError as error:
             raise InputError(f"{path}: not valid {encoding.upper()} text. Save it as UTF-8.") from error
-    content = content.removeprefix(codecs.BOM_UTF8)
     try:
         return content.decode()
     except UnicodeDecodeError:
         # Numbers and keys are ASCII in every code page, so a wrong guess cannot change them.
-        return content.decode("cp1252", errors="replace")
+        return content.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252)
 
 
 def _wide_encoding(content: bytes) -> str | None:

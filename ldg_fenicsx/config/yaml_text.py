@@ -28,6 +28,7 @@ _CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "b
 _CURLY_QUOTES = "“”„‘’‚«»"
 _SYNTAX_HINTS = {
     r"^ *\t": "Indent with spaces, not tabs.",
+    r"^```": "Remove the lines of backticks.",
     r"\t|\xa0": "Replace the tab or non-breaking space with a space.",
     f"[{_CURLY_QUOTES}]": "Replace the curly quotes with straight ones.",
     r'".*\\': "Write a path with / or in single quotes, since \\ is an escape in double quotes.",
@@ -81,7 +82,7 @@ class _Document:
                     value = self.value(event, ()) if value is None else value
         except yaml.MarkedYAMLError as error:
             marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
-            rows = [self.rows[min(mark.line, len(self.rows) - 1)] for mark in marks]
+            rows = [self.rows[min(mark.line, len(self.rows) - 1)][:1000] for mark in marks]
             hint = next(
                 hint for sign, hint in _SYNTAX_HINTS.items() if any(re.search(sign, row) for row in rows)
             )

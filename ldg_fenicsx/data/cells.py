@@ -26,6 +26,10 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_bare(cell)))
 
 
+def is_missing(cell: str) -> bool:
+    return _bare(cell) in _MISSING
+
+
 class CellColumn:
     """Converts a column in batches. A cell that is no number is an error only if the column is used."""
 
@@ -65,7 +69,7 @@ class CellColumn:
         if self.fault:
             raise self.error(
                 self.fault,
-                "is not a number. Remove any unit or thousands separator, or write NaN if it is missing.",
+                "is not a number. Write it as -1234.5, with no unit or thousands separator, or as NaN.",
             )
         return np.concatenate(self.batches)
 

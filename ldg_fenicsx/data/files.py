@@ -38,7 +38,10 @@ def open_table(path: Path) -> Iterator[Table]:
         yield read_table(path)
     else:
         with open_binary(path) as file:
-            yield reader(path, file)
+            table = reader(path, file)
+            if not table.columns:
+                raise InputError(f"{path}: holds no arrays. Check that it is the right file.")
+            yield table
 
 
 def read_image(path: Path) -> NDArray[Any]:

@@ -15,7 +15,7 @@ _MOST_COLUMNS = 6
 
 @dataclass(frozen=True)
 class Format:
-    """`lattice` is set where x and y count pixels: at the `centres` of cells, or at `sites` from edge to edge."""
+    """`lattice` is set where x and y count pixels: the `centres` of cells, or `sites` from edge to edge."""
 
     columns: dict[str, str | int] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
@@ -88,13 +88,19 @@ def _polscope(table: Table) -> Format:
             f"{table.path}: a PolScope azimuth is an 8- or 16-bit image, and this is not. "
             "Remove 'format', and give angle_unit and angle_sense."
         )
+    half_turn = 18000 if pixels.itemsize == 2 else 180
+    if pixels.ndim == 2 and pixels.max() > half_turn:
+        raise InputError(
+            f"{table.path}: has values up to {pixels.max()}, but a PolScope azimuth ends at {half_turn}. "
+            "Give the azimuth as data.file, and the retardance as data.retardance."
+        )
     try:
         reference = float(tags.get("Azimuth Reference (degrees)", 0))
     except ValueError:
         reference = np.nan
     if not np.isfinite(reference):
         raise InputError(f"{table.path}: its '~ Azimuth Reference (degrees)' is not a number. Correct it.")
-    options = _as_displayed() | {"angle_scale": 0.01 if pixels.itemsize == 2 else 1.0}
+    options = _as_displayed() | {"angle_scale": 180 / half_turn}
     if tags.get("Mirror", "no").lower() in ("yes", "true", "1"):
         options |= {"angle_sense": "clockwise", "angle_offset_degrees": -reference}
     else:

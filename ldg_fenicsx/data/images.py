@@ -36,7 +36,7 @@ def read_tiff(path: Path, file: BinaryIO) -> Table:
             raise InputError(f"{path}: is tagged as turned or flipped. Save it with its first row on top.")
         info = (tiff.imagej_metadata or {}).get("Info") or (tiff.micromanager_metadata or {}).get("Summary")
         tags = _polscope_tags(info if isinstance(info, str) else json.dumps(info))
-    pixels = pixels.reshape(-1, *pixels.shape[-2:]).squeeze()
+        pixels = pixels.reshape(-1, *pixels.shape[-2:]).squeeze()
     return Table(path, [Column("", lambda: pixels)], image_tags=tags)
 
 

@@ -50,14 +50,14 @@ def find_placement(
         return Placement(lower_left, bounds[0], signs * _filling_scale(samples, frame, bounds))
     if in_pixels and data.pixel_size is None:
         raise InputError(
-            f"{path}: its coordinates are in pixels. Set 'data.fill_domain: true' if the picture, or its crop, "
+            f"{path}: it is in pixels. Set 'data.fill_domain: true' if the picture or its crop "
             "is the domain. Otherwise give data.pixel_size."
         )
     scale = signs * (data.pixel_size or 1.0)
     if data.length_unit:
         if length is None:
             raise InputError(
-                f"{path}: its lengths are in {data.length_unit}, so give material.length, the domain's unit of "
+                f"{path}: lengths are in {data.length_unit}, so give material.length, the domain's unit of "
                 "length in metres. Or set 'data.fill_domain: true' if the points span the domain."
             )
         scale *= METRES[data.length_unit] / length

@@ -128,7 +128,7 @@ def _from_angle(samples: Samples, points: Floats, data: Data) -> Observations:
     samples.refuse(
         np.abs(theta) > 4.001 * np.pi,
         "theta",
-        f"over two turns in {data.angle_unit}. Check data.angle_unit and data.angle_scale, or wrap the angles.",
+        f"over two turns in {data.angle_unit}. Check data.angle_unit and data.angle_scale, or wrap it.",
     )
     notices: tuple[Notice, ...] = ()
     if data.angle_unit == "degrees" and 0 < np.abs(theta).max() < np.radians(6.3):

@@ -75,7 +75,7 @@ def gather_samples(table: Table, columns: dict[str, Column], measured: str, data
             values[name] = np.broadcast_to(array, shape)
         elif array.shape != shape:
             raise InputError(
-                f"{table.path}: {name} has the shape {array.shape}, but {measured} has {shape}. They must agree."
+                f"{table.path}: {name} has shape {array.shape}, but {measured} has {shape}. Match them."
             )
     if data.retardance:
         values["s"] = matching_image(data.retardance, shape)
@@ -91,7 +91,7 @@ def matching_image(path: Path, shape: tuple[int, ...]) -> NDArray[Any]:
     pixels = read_image(path)
     if pixels.shape != shape:
         raise InputError(
-            f"{path}: has {pixels.shape} rows and columns, but the data has {shape}. They must agree."
+            f"{path}: has {pixels.shape} rows and columns, but the data has {shape}. Match them."
         )
     return pixels
 
@@ -103,7 +103,7 @@ def _spread_axes(
     if transpose is None and not is_image:
         if shape[0] == shape[1]:
             raise InputError(
-                f"{path}: the grids are square, so the order of their indices is unknown. Set data.transpose: "
+                f"{path}: the grids are square, so their index order is unknown. Set data.transpose: "
                 "false for [y, x], as in images and meshgrid, or true for [x, y]."
             )
         transpose = shape == (len(x), len(y))

@@ -32,7 +32,7 @@ def select_samples(samples: Samples, data: Data, form: Format) -> tuple[Samples,
     drop("with missing values", np.logical_or.reduce(list(gaps.values())))
     if 2 * keep.sum() < unmasked:
         raise InputError(
-            f"{samples.path}: {unmasked - keep.sum():,} of {unmasked:,} points have missing or infinite values, "
+            f"{samples.path}: {unmasked - keep.sum():,} of {unmasked:,} points have missing values, "
             f"most in {worst}. If that is meant, leave them out with data.crop, data.mask or a column 'keep'."
         )
     if form.saturates and "s" in samples.values and samples.values["s"].dtype.kind == "u":

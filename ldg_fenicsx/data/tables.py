@@ -11,7 +11,7 @@ from statistics import median_high
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.data.cells import CellColumn, check_decimal_marks, is_number
+from ldg_fenicsx.data.cells import CellColumn, check_decimal_marks, is_missing, is_number
 from ldg_fenicsx.data.columns import Column, Table
 from ldg_fenicsx.data.units import is_unit
 from ldg_fenicsx.errors import InputError
@@ -24,7 +24,7 @@ MAX_LINE_LENGTH = 100_000
 # The comma comes last, since it may be a decimal mark. A space stands for any run of white space.
 _DELIMITERS = "\t;| ,"
 _BLANK = re.compile(r'[\s,;|"]*')
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|NUM!|DIV/0!|VALUE!)|%|//)')
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|NUM!|DIV/0!|VALUE!)|%|//|```)')
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\s)\]]*[)\]])?')
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|\s/\s*(\S+))")
 
@@ -40,6 +40,8 @@ def read_table(path: Path) -> Table:
     heading = {text for _, text in rows[:start]}
     body = [row for row in rows[start:] if row[1] not in heading]
     width = len(header or _split(body[0][1], delimiter))
+    if not header and delimiter != " " and all(text.endswith(delimiter) for _, text in body):
+        width -= 1
     if width > MAX_COLUMNS:
         raise InputError(
             f"{path}: more than {MAX_COLUMNS} columns. Save one point a row, or use .npy or TIFF."
@@ -114,7 +116,8 @@ def _delimiter(path: Path, rows: list[_Line]) -> tuple[str, int]:
         )
     likely = [delimiter for delimiter in _DELIMITERS if 2 * len(counts[delimiter]) > most]
     usual = {delimiter: median_high(counts[delimiter]) for delimiter in likely}
-    best = max(likely, key=lambda delimiter: usual[delimiter])
+    # Spaces and commas occur in notes too, so only they compete.
+    best = likely[0] if likely[0] != " " else max(likely, key=lambda delimiter: usual[delimiter])
     return best, usual[best]
 
 
@@ -131,7 +134,7 @@ def _header(
             numeric.append(index)
         if count >= numbers_per_row:
             break
-        if not count and sum(map(bool, cells)) >= 2:
+        if not count and sum(map(bool, cells)) >= 2 and not all(map(is_missing, cells)):
             above.append((index, cells))
     if above:
         index, cells = above[-1]
@@ -149,7 +152,7 @@ def _header(
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    label = _NAME_AND_UNIT.fullmatch(cell.strip())
+    label = _NAME_AND_UNIT.fullmatch(cell.strip()[:200])
     return (label[1], label[2] or label[3] or "") if label and label[1] else (cell.strip(), "")
 
 
@@ -160,7 +163,9 @@ def _cells(path: Path, row: _Line, delimiter: str, needed: int, width: int) -> l
         return cells
     if len(cells) >= needed and not "".join(cells[width:]).strip():
         return (cells + [""] * width)[:width]
-    if len(cells) > width and delimiter == ",":
+    if text.count('"') % 2:
+        fix = "Remove the line break inside a cell, or close the quotes."
+    elif len(cells) > width and delimiter == ",":
         fix = "If commas are also decimal marks, save with decimal points or semicolons."
     else:
         fix = "Complete the row, or put # before any line that is not the header or data."
