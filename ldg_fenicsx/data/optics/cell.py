@@ -13,7 +13,7 @@ from ldg_fenicsx.errors import InputError
 BEAM_ANGLES = ("incidence", "polariser", "azimuth", "ellipticity")
 
 # Small enough for the work arrays to stay in the cache.
-_MATRICES_AT_ONCE = 2000
+_MATRICES_AT_ONCE = 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,11 @@ class Cell:
     def xi(self) -> Floats:
         """Index times the sine of the angle to z, the same in every medium."""
         return self.optics.incident_index * np.sin(self.beams[:, 0])
+
+    @property
+    def has_one_direction(self) -> bool:
+        ray = self.xi * np.exp(1j * self.beams[:, 2])
+        return bool(np.abs(ray - ray[0]).max() < 0.05)
 
     @property
     def waves(self) -> float:

@@ -15,6 +15,9 @@ _LARGEST_ORDER = 1.5
 # Noise favours a wrong minimum by this much χ² with probability below Φ(-4) = 3e-5.
 _DECISIVE = 16.0
 _FALSE_ALARM = 1e-4
+# Along one direction only fringes, of up to this angle on the Poincaré sphere, tell orders apart. They
+# rest on the thickness being known to a small part of a wavelength, so they may not decide.
+_FRINGES = 0.3
 # In waves. Within it the model is near enough to linear for a Gaussian error.
 _LINEAR_RETARDANCE = 1 / 8
 _LOOSE_COMPONENT = 0.1
@@ -80,9 +83,11 @@ def fit_tensors(
     misfit = chi2[best] > chdtri(np.maximum(freedom, 1), _FALSE_ALARM)
 
     # If the set-up is off, a close contest between orders is decided by that error.
-    decisive = np.maximum(_DECISIVE, chi2[best] * understated)[minima.point]
+    decisive = np.maximum(_DECISIVE, 3 * chi2[best] * understated)
+    if cell.has_one_direction:
+        decisive += _FRINGES**2 * (weights**2).sum(axis=1) / noise**2
     excess = chi2 - np.where(misfit, 0, chi2[best])[minima.point]
-    rival = (excess < decisive) & ~misfit[minima.point]
+    rival = (excess < decisive[minima.point]) & ~misfit[minima.point]
     offset = (minima.components - minima.components[best][minima.point])[:, :free]
     distant = rival & (np.hypot(*offset[:, :2].T) > _LINEAR_RETARDANCE * per_wave)
     covariance = _widened(covariance[best], minima.point[rival], offset[rival], excess[rival])
@@ -136,11 +141,7 @@ def _retardance_bounds(cell: Cell) -> Floats:
     tensors = tensors[cell.transmits(tensors)]
     if not len(tensors):
         raise InputError("no light crosses such a cell. Check the permittivities and 'data.optics.q3'.")
-    bounds = np.array(cell.optics.retardance_range or (0, cell.retardance(tensors).max()))
-    # No birefringence exceeds this, as the trace is fixed.
-    if bounds[0] > cell.waves * cell.permittivities.mean**0.5 / 2:
-        raise InputError("the cell is too thin for 'data.optics.retardance_range', which is in waves.")
-    return bounds
+    return np.array(cell.optics.retardance_range or (0, cell.retardance(tensors).max()))
 
 
 def _best(minima: Minima, cost: Floats) -> Integers:

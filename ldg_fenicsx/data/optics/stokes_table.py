@@ -103,7 +103,8 @@ def _polarisation(points: Floats, columns: Mapping[str, Floats]) -> tuple[Floats
         if rows.any():
             row = np.argmax(rows)
             x, y = points[row]
-            raise InputError(f"data row {row + 1}, at ({x:g}, {y:g}), {problem} ({rows.sum()} such rows)")
+            values = ", ".join(f"{name} = {column[row]:g}" for name, column in columns.items())
+            raise InputError(f"the row at ({x:g}, {y:g}) with {values} (first of {rows.sum()}) {problem}")
 
     refuse(~np.isfinite(np.column_stack([points, *columns.values()])).all(axis=1), "has a missing value.")
     stokes = np.column_stack([columns["S1"], columns["S2"], columns["S3"]])
@@ -117,7 +118,7 @@ def _polarisation(points: Floats, columns: Mapping[str, Floats]) -> tuple[Floats
     refuse(
         degree > 1 + 6 * np.maximum(noise, min(_spread(degree), 0.1)),
         "has an unphysical Stokes vector: √(S1² + S2² + S3²) exceeds S0 by more than noise explains. "
-        "Without a column S0, the other three must be divided by it.",
+        "Correct or remove it. Without a column S0, the other three must be divided by it.",
     )
     return stokes / length[:, None], length / sigma, degree
 
