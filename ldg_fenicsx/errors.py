@@ -1,5 +1,7 @@
 """What the product tells its user: errors that end a job, and notices that do not."""
 
+import os
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -42,3 +44,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
+
+
+def describe(error: Exception) -> str:
+    """One line for an error that has no message of ours."""
+    if os.environ.get("LDG_DEBUG"):
+        traceback.print_exception(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use a coarser mesh, binned data, or 'checks: {mesh: false}'."
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return f"Unexpected {type(error).__name__}: {error}. Please report it; LDG_DEBUG=1 shows where it arose."

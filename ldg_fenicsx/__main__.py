@@ -1,0 +1,3 @@
+from ldg_fenicsx.cli import main
+
+main()

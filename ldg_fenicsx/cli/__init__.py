@@ -1,0 +1,59 @@
+"""The `ldg` command. Everything heavy is imported inside a command, so that --help is quick."""
+
+import logging
+import sys
+import time
+
+import click
+
+from ldg_fenicsx import __version__
+from ldg_fenicsx.cli import jobs, optics, setup
+from ldg_fenicsx.errors import LdgError, Stopped, describe
+from ldg_fenicsx.launching import default_to_one_thread, is_first_rank
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    commands=[
+        jobs.run,
+        jobs.solve,
+        jobs.simulate,
+        jobs.profile,
+        jobs.landscape,
+        jobs.report,
+        setup.check,
+        setup.init,
+        setup.doctor,
+        optics.stokes,
+        optics.material,
+    ],
+    epilog="Exit status: 0 done, 1 failed, 2 bad input, 3 stopped early and resumable.",
+)
+@click.version_option(__version__, prog_name="ldg-fenicsx")
+def ldg() -> None:
+    """Landau-de Gennes parameters, with error bars, from a nematic's orientation field.
+
+    To begin: ldg init, then ldg run demo.yaml -o results
+    """
+
+
+class _LogLines(logging.Handler):
+    """Looks up stderr for each line, since a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if is_first_rank():
+            print(time.strftime("%H:%M:%S"), record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    default_to_one_thread()
+    logger = logging.getLogger("ldg_fenicsx")
+    logger.handlers, logger.propagate = [_LogLines()], False
+    logger.setLevel(logging.INFO)
+    try:
+        ldg(prog_name="ldg")
+    except Exception as error:
+        ours = error if isinstance(error, LdgError) else LdgError(describe(error))
+        if is_first_rank():
+            click.echo(str(ours) if isinstance(ours, Stopped) else f"Error: {ours}", err=True)
+        sys.exit(ours.exit_status)

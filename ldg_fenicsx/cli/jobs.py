@@ -1,0 +1,124 @@
+"""The commands that compute, and `report`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import ldg_fenicsx as api
+from ldg_fenicsx.cli import options
+from ldg_fenicsx.errors import LdgError
+from ldg_fenicsx.launching import is_first_rank, listening_for_signals
+
+if TYPE_CHECKING:
+    from ldg_fenicsx.config.schema import Config
+
+
+@click.command()
+@options.takes_config
+@options.output_folder
+@click.option("--resume", is_flag=True, help="Continue or extend the run in DIR; start it if there is none.")
+@options.overwrite
+@click.option("--no-report", is_flag=True, help="Leave report.html and its figures to 'ldg report'.")
+def run(
+    config: Path, changes: Sequence[str], output: Path, resume: bool, overwrite: bool, no_report: bool
+) -> None:
+    """Infer the parameters. Works under mpirun too."""
+    run_one, loaded = _start("run", config, changes)
+    from ldg_fenicsx.report import tables, terminal
+
+    settings: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "report": not no_report}
+    if loaded.sweep:
+        cases = api.run_sweep(loaded, output, **settings)["cases"]
+        if is_first_rank():
+            terminal.show(tables.sweep_table(cases), [], f"Report: {output / 'report.html'}")
+        if failed := [case for case in cases if case["status"] == "failed"]:
+            raise LdgError(
+                f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}: {failed[0]['message']}"
+            )
+        return
+    with terminal.progress_display() if is_first_rank() else nullcontext() as progress:
+        result = run_one(loaded, output, progress=progress, **settings)
+    _show_run(result.summary, output / ("summary.json" if no_report else "report.html"))
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=options.PATH)
+def report(folder: Path) -> None:
+    """Report on a finished, running or killed run."""
+    _show_run(api.write_report(folder).summary, folder / "report.html")
+
+
+@click.command()
+@options.takes_config
+@options.output_folder
+@options.overwrite
+def solve(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
+    """Solve the equations once, at fixed parameters."""
+    command, loaded = _start("solve", config, changes)
+    found = command(loaded, output, overwrite=overwrite).summary
+    from ldg_fenicsx.report import tables, terminal
+
+    if is_first_rank():
+        table = tables.Table(f"State {found['state']}", [], tables.equilibrium_rows(found))
+        terminal.show(table, found["warnings"], f"Field: {output / 'field.csv'}, .vtu and .png")
+
+
+@click.command()
+@options.takes_config
+@options.output_file
+@options.overwrite
+def simulate(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
+    """Write the config's synthetic observations."""
+    command, loaded = _start("simulate", config, changes)
+    command(loaded, output, overwrite=overwrite)
+    if is_first_rank():
+        is_angle = loaded.data and loaded.data.synthetic and loaded.data.synthetic.observe == "angle"
+        click.echo(f"Wrote {output}" + (", with theta in radians." if is_angle else "."))
+
+
+@click.command()
+@options.takes_config
+@options.output_folder
+@options.overwrite
+def profile(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
+    """Profile likelihoods and verdicts, with no sampling."""
+    command, loaded = _start("profile", config, changes)
+    summary = command(loaded, output, overwrite=overwrite)
+    from ldg_fenicsx.report import tables, terminal
+
+    if is_first_rank():
+        terminal.show(tables.profile_table(summary), summary["warnings"], f"Report: {output / 'report.html'}")
+
+
+@click.command()
+@options.takes_config
+@options.output_folder
+@options.overwrite
+def landscape(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
+    """Find minimisers and saddles, and follow them in alpha."""
+    command, loaded = _start("landscape", config, changes)
+    found = command(loaded, output, overwrite=overwrite)
+    from ldg_fenicsx.report import tables, terminal
+
+    if is_first_rank():
+        terminal.show(
+            tables.landscape_table([each.summary for each in found]), [], f"Report: {output / 'report.html'}"
+        )
+
+
+def _start(name: str, config: Path, changes: Sequence[str]) -> tuple[Callable[..., Any], "Config"]:
+    """The command is loaded first: that starts MPI, and so only one rank complains of a bad config."""
+    click.get_current_context().with_resource(listening_for_signals())
+    return getattr(api, name), options.read_config(config, changes)
+
+
+def _show_run(summary: Mapping[str, Any], path: Path) -> None:
+    from ldg_fenicsx.report import tables, terminal
+
+    if is_first_rank():
+        terminal.show(
+            tables.answer_table(summary), summary["warnings"], tables.run_line(summary), f"Report: {path}"
+        )

@@ -1,0 +1,126 @@
+"""`ldg run` on a config with a sweep."""
+
+import logging
+import math
+import time
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ldg_fenicsx.commands.run import run_case
+from ldg_fenicsx.config.loading import ConfigSource, load_case, load_config, sweep_cases
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
+from ldg_fenicsx.runs.checkpoints import Checkpoints
+from ldg_fenicsx.runs.folder import claimed, clear
+from ldg_fenicsx.runs.ranks import MPI, Ranks, joined, refuse_uneven_groups
+from ldg_fenicsx.runs.summary import summary_header, write_summary
+
+log = logging.getLogger(__name__)
+
+
+def run_sweep(
+    config: ConfigSource,
+    output: str | PathLike[str],
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    comm: MPI.Intracomm | None = None,
+) -> dict[str, Any]:
+    """Run each case of the config's `sweep` in a folder of its own, and tabulate them. Returns the summary.
+
+    A case that fails is recorded there with its message, and raises nothing. `report=False` leaves out
+    the cases' own reports. Collective over `comm`.
+    """
+    folder, started = Path(output), time.monotonic()
+    with joined(comm) as ranks, ExitStack() as stack:
+
+        def prepare() -> None:
+            if not cases:
+                raise InputError("The config has no 'sweep'. Use run for a single case.")
+            refuse_uneven_groups(ranks.world.size, loaded.job.ranks_per_chain)
+            stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite))
+            if not resume:
+                clear(folder)
+            elif Checkpoints(folder).exist():
+                raise InputError(f"{folder} holds a single run, not a sweep. Choose another output folder.")
+
+        def work() -> list[dict[str, Any]]:
+            """Teams of ranks take the cases in turn; with few cases a team has several groups."""
+            size = loaded.job.ranks_per_chain
+            teams = min(len(cases), ranks.world.size // size)
+            number = ranks.world.rank // size % teams
+            team: Any = ranks.world.Split(number)
+            stack.callback(team.Free)
+            entries = [
+                _run_one(loaded, index, folder, ranks, team, started=started, resume=resume, report=report)
+                for index in range(number, len(cases), teams)
+            ]
+            return entries if team.rank == 0 else []
+
+        loaded = load_config(config)
+        cases = sweep_cases(loaded)
+        ranks.deadline = started + (loaded.job.wall_seconds or math.inf)
+        ranks.on_root(prepare)
+        entries = sorted(
+            (entry for part in ranks.gather(work) for entry in part), key=lambda entry: entry["case"]
+        )
+        summary = summary_header("sweep") | {"cases": entries}
+
+        def write() -> None:
+            from ldg_fenicsx.report.sweep import write_sweep
+
+            write_summary(folder, summary)
+            write_sweep(folder, entries)
+
+        ranks.on_root(write)
+    if stopped := sum(entry["status"] == "stopped" for entry in entries):
+        raise Stopped(
+            f"Stopped early, with {stopped} of {len(entries)} cases unfinished. Run the same command with --resume to continue."
+        )
+    return summary
+
+
+def _run_one(
+    config: Config,
+    index: int,
+    folder: Path,
+    ranks: Ranks,
+    team: MPI.Intracomm,
+    *,
+    started: float,
+    resume: bool,
+    report: bool,
+) -> dict[str, Any]:
+    case = sweep_cases(config)[index]
+    entry = {
+        "case": index + 1,
+        "folder": f"cases/{index + 1:03}",
+        "values": case,
+        "status": "done",
+        "message": None,
+        "summary": None,
+    }
+    if team.allreduce(bool(ranks.reason_to_stop())):
+        return entry | {"status": "stopped"}
+    log.info("Case %d: %s", index + 1, case)
+    try:
+        result = run_case(
+            load_case(config, case),
+            folder / f"cases/{index + 1:03}",
+            resume=resume,
+            overwrite=False,
+            report=report,
+            comm=team,
+            job_started=started,
+        )
+    except Stopped:
+        return entry | {"status": "stopped"}
+    except Exception as error:
+        return entry | {
+            "status": "failed",
+            "message": str(error) if isinstance(error, LdgError) else describe(error),
+        }
+    return entry | {"summary": result.summary}

@@ -1,0 +1,120 @@
+"""The schema of `domain` and `boundary`."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, Point, Positive, Section, Whole
+
+_KEYS_OF_SHAPE = {
+    "square": {"cells", "diagonal"},
+    "rectangle": {"cells", "diagonal", "size"},
+    "disc": {"cells", "centre", "radius"},
+    "polygon": {"cells", "vertices", "holes"},
+    "mesh": {"scale"},
+}
+_KEYS_OF_KIND = {
+    "tangent": {"ramp", "order"},
+    "normal": {"ramp", "order"},
+    "angle": {"angle", "angle_unit", "order"},
+    "vortex": {"centre", "degree", "vortices", "angle", "angle_unit", "order"},
+    "data": {"neighbours"},
+    "free": set(),
+}
+
+
+class Domain(Section):
+    shape: Literal["square", "rectangle", "disc", "polygon"] = Field(
+        "square", description="The square is [0, 1]²."
+    )
+    cells: Whole = Field(32, ge=2, le=2048, description="Mesh edges across the shorter side.")
+    diagonal: Literal["left", "right"] = Field(
+        "right", description="How squares are cut; `right` runs from (i, j) to (i+1, j+1)."
+    )
+    size: tuple[Positive, Positive] | None = Field(
+        None, description="Width and height of a rectangle, whose lower left corner is (0, 0)."
+    )
+    centre: Point = Field((0.5, 0.5), description="Centre of a disc.")
+    radius: Positive = Field(0.5, description="Radius of a disc.")
+    vertices: list[Point] | None = Field(
+        None, min_length=3, description="Outline of a polygon, as [x, y] pairs."
+    )
+    holes: list[list[Point]] = Field([], description="Outlines of the holes in a polygon.")
+    mesh: InputPath | None = Field(None, description="A gmsh or XDMF file of triangles, in place of `shape`.")
+    scale: Positive = Field(
+        1.0, description="Factor that turns the file's coordinates into units of `material.length`."
+    )
+    refine: Whole = Field(0, ge=0, le=8, description="Halve the mesh size this many times.")
+    degree: Whole = Field(1, ge=1, le=2, description="Degree of the finite element: P1 or P2.")
+
+    @model_validator(mode="after")
+    def _keys_fit_the_shape(self) -> Self:
+        shape = "mesh" if self.mesh else self.shape
+        unused = set().union(*_KEYS_OF_SHAPE.values()) - _KEYS_OF_SHAPE[shape]
+        self.refuse_unused(unused | {"shape"} if self.mesh else unused, f"on a {shape}")
+        if shape == "rectangle" and self.size is None:
+            raise ValueError("a rectangle needs 'size: [width, height]'.")
+        if shape == "polygon" and self.vertices is None:
+            raise ValueError("a polygon needs 'vertices: [[x, y], ...]'.")
+        return self
+
+
+class Vortex(Section):
+    centre: Point = Field(description="Position.")
+    degree: Whole = Field(1, description="Winding number of Q: twice the director's charge.")
+
+
+class Condition(Section):
+    kind: Literal["tangent", "normal", "angle", "vortex", "data", "free"] = Field(
+        "tangent", description="What sets the director there."
+    )
+    order: Positive = Field(1.0, description="The order parameter s on the boundary.")
+    ramp: NonNegative = Field(0.06, description="Distance from a corner over which the order rises from 0.")
+    angle: Number | None = Field(
+        None, description="The director's angle from the x axis; for vortices, an angle added to it."
+    )
+    angle_unit: AngleUnit | None = Field(None, description="Unit of `angle`.")
+    centre: Point = Field((0.25, 0.75), description="Centre of one vortex.")
+    degree: Whole = Field(1, description="Winding number of Q about `centre`: twice the director's charge.")
+    vortices: list[Vortex] = Field([], description="Several vortices, in place of `centre` and `degree`.")
+    neighbours: Whole | None = Field(
+        None,
+        ge=1,
+        le=2000,
+        description="For `data`: observations behind each boundary value; else by cross-validation.",
+    )
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        self.refuse_unused(
+            set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND[self.kind], f"with kind '{self.kind}'"
+        )
+        if self.vortices:
+            self.refuse_unused({"centre", "degree"}, "beside 'vortices'")
+        if self.kind == "angle" and self.angle is None:
+            raise ValueError("kind 'angle' needs 'angle' and 'angle_unit'.")
+        if self.angle and self.angle_unit is None:
+            raise ValueError("add 'angle_unit: degrees' or 'angle_unit: radians'.")
+        return self
+
+
+class Boundary(Condition):
+    corner_degrees: Positive = Field(
+        30.0, lt=180, description="A sharper turn of the boundary than this is a corner."
+    )
+    groups: dict[str, Condition] = Field(
+        {}, description="Other conditions on named parts of the boundary, with the keys above."
+    )
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The default, then those of the groups."""
+        return [self, *self.groups.values()]
+
+    @property
+    def largest_order(self) -> float:
+        return max((each.order for each in self.conditions if each.kind != "free"), default=1.0)
+
+    @property
+    def uses_data(self) -> bool:
+        return any(each.kind == "data" for each in self.conditions)

@@ -1,0 +1,66 @@
+"""The schema of the sections that say how a job is done, rather than what it computes."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ldg_fenicsx.config.base import Count, Number, Positive, Section, Whole
+
+Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+
+
+class Sampler(Section):
+    method: Literal["auto", "metropolis", "adaptive", "surrogate"] = Field(
+        "auto", description="See [methods](methods.md#samplers)."
+    )
+    draws: Count = Field(2500, le=100_000_000, description="Draws kept per chain, after the burn-in.")
+    burn_in: Whole = Field(
+        200, ge=0, le=100_000_000, description="Steps per chain before the first kept draw."
+    )
+    chains: Count = Field(4, le=4096, description="Number of chains.")
+    seed: Whole = Field(0, ge=0, description="Seed of the chains.")
+    step: dict[str, Positive] = Field(
+        {}, description="For `metropolis`: sd of the step in each parameter; else from the best fit."
+    )
+    step_correlation: Correlation | None = Field(
+        None, description="For `metropolis`: correlation of the steps in alpha and beta."
+    )
+    surrogate_tolerance: Positive = Field(
+        0.01, description="For `surrogate`: largest error allowed in the log-likelihood."
+    )
+
+
+class Solver(Section):
+    petsc: dict[str, str | bool | int | float | None] = Field(
+        {}, description="PETSc options for SNES, without the dash: `{pc_type: lu}`."
+    )
+
+
+class Checks(Section):
+    mesh: bool = Field(
+        True, description="Repeat the fit on a refined mesh, which has four times the unknowns."
+    )
+
+
+class Job(Section):
+    ranks_per_chain: Count = Field(1, description="MPI ranks that share each solve.")
+    wall_seconds: Positive | None = Field(
+        None, description="Checkpoint and exit with status 3 after this long."
+    )
+    checkpoint_seconds: Positive | None = Field(
+        None, description="Time between checkpoints; else a tenth of the time so far, from 1 s to 300 s."
+    )
+    field_every: Count | None = Field(
+        None, description="Store the field at every n-th draw; else about 100 fields in all."
+    )
+
+
+class Landscape(Section):
+    solutions: Count = Field(
+        40, le=1000, description="Keep at most this many solutions, the lowest in energy."
+    )
+    attempts: Count = Field(80, description="Starts to try.")
+    alpha_range: tuple[Positive, Positive] | None = Field(
+        None, description="Range of the bifurcation diagram; else alpha / 2 to 25 alpha."
+    )
+    seed: Whole = Field(0, ge=0, description="Seed of the starts.")

@@ -1,0 +1,109 @@
+"""A whole config, and the rules that join its sections."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
+
+from ldg_fenicsx.config.base import InputPath, Positive, Section
+from ldg_fenicsx.config.data import Data
+from ldg_fenicsx.config.domain import Boundary, Domain
+from ldg_fenicsx.config.job import Checks, Correlation, Job, Landscape, Sampler, Solver
+from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.config.optics import Polarisers
+from ldg_fenicsx.config.parameters import Inferred, Parameters
+from ldg_fenicsx.config.synthetic import StateName
+from ldg_fenicsx.errors import suggest
+
+
+class SavedState(Section):
+    file: InputPath = Field(
+        description="A field as `x,y,Q11,Q12`, such as `ldg solve` and `ldg landscape` write."
+    )
+
+
+State = Annotated[
+    Annotated[Literal["auto", StateName, "data", "search"], Tag("<name>")]
+    | Annotated[SavedState, Tag("<saved>")],
+    Discriminator(lambda value: "<saved>" if isinstance(value, dict | SavedState) else "<name>"),
+]
+Noise = Annotated[
+    Annotated[Literal["empirical", "infer"], Tag("<name>")] | Annotated[Positive, Tag("<level>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<level>"),
+]
+Sweep = Annotated[
+    Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Tag("<product>")]
+    | Annotated[list[dict[str, Any]], Tag("<cases>")],
+    Discriminator(lambda value: "<cases>" if isinstance(value, list) else "<product>"),
+]
+
+
+class Config(Section):
+    """A validated config. Make one with `load_config`."""
+
+    domain: Domain = Field(Domain(), description="The region and its mesh.")
+    boundary: Boundary = Field(Boundary(), description="The value of Q on the boundary.")
+    state: State | None = Field(
+        None,
+        description="Which solution; see [states](model.md#states). Default: `auto`, or the state of synthetic data.",
+    )
+    parameters: Parameters = Field(Parameters(), description="What is fixed and what is inferred.")
+    prior_correlation: Correlation = Field(
+        0.0, description="Correlation of the normal priors of alpha and beta."
+    )
+    data: Data | None = Field(
+        None, description="The observations; see [data](data.md). Only `solve` and `landscape` do without."
+    )
+    noise: Noise | None = Field(
+        None,
+        description="A standard deviation, `infer`, or the paper's `empirical`. Default: `empirical` for noise-free synthetic Q, else `infer`.",
+    )
+    outliers: bool = Field(False, description="Use a heavy-tailed likelihood.")
+    sampler: Sampler = Field(Sampler(), description="The Markov chains.")
+    material: Material | None = Field(None, description="SI constants; see [optics](optics.md).")
+    polarisers: Polarisers = Field(Polarisers(), description="The simulated microscope picture.")
+    solver: Solver = Field(Solver(), description="The nonlinear solver.")
+    checks: Checks = Field(Checks(), description="Checks after the fit.")
+    job: Job = Field(Job(), description="Ranks, checkpoints and storage. None of it changes the draws.")
+    landscape: Landscape = Field(
+        Landscape(), description="The search of `ldg landscape` and `state: search`."
+    )
+    sweep: Sweep | None = Field(
+        None, description="Many cases in one job; see [clusters](clusters.md#sweeps)."
+    )
+
+    # What the loader read, to which later overrides and a sweep's cases are applied.
+    _origin: Any = PrivateAttr(None)
+
+    @property
+    def noise_model(self) -> str | float:
+        if self.noise is not None:
+            return self.noise
+        made = self.data and self.data.synthetic
+        exact = made and not made.noise and made.observe == "tensor" and not self.outliers
+        return "empirical" if exact else "infer"
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        pair = (self.parameters.alpha, self.parameters.beta)
+        if self.prior_correlation and not all(
+            isinstance(each, Inferred) and each.prior == "normal" for each in pair
+        ):
+            raise ValueError("'prior_correlation' needs 'prior: normal' for both alpha and beta.")
+        names = [*Parameters.model_fields, "noise"]
+        for name in self.sampler.step.keys() - set(names):
+            raise ValueError(f"sampler.step: '{name}' is not a parameter. {suggest(name, names)}")
+        if self.noise == "empirical" and self.outliers:
+            raise ValueError("'outliers' needs a noise model. Set 'noise' to infer or to a number.")
+        if self.data and self.data.synthetic:
+            if self.data.synthetic.anchoring and self.parameters.anchoring is None:
+                raise ValueError(
+                    "data.synthetic.anchoring needs 'parameters.anchoring', as a number or as {} to infer it."
+                )
+            if self.boundary.uses_data:
+                raise ValueError(
+                    "synthetic data cannot come from a boundary of kind 'data'. "
+                    "Write it with 'ldg simulate' and another boundary, then name that file in data.file."
+                )
+        if self.data is None and (self.boundary.uses_data or self.state == "data"):
+            raise ValueError("a boundary or state taken from the data needs 'data: {file: ...}'.")
+        return self

@@ -1,0 +1,14 @@
+"""The Landau-de Gennes equations and their solutions. Only this package uses DOLFINx, UFL and PETSc."""
+
+from ldg_fenicsx.errors import LdgError
+from ldg_fenicsx.launching import start_mpi
+
+try:
+    start_mpi()  # The wheel of DOLFINx loads only after MPI.
+    import dolfinx  # noqa: F401
+    import petsc4py.PETSc  # noqa: F401
+except (ImportError, RuntimeError) as error:
+    raise LdgError(
+        f"DOLFINx 0.11 with PETSc could not be loaded ({error}). On Linux x86-64, run "
+        "pip install '.[fenicsx]' in a clone of ldg-fenicsx; elsewhere use its environment.yml or Dockerfile."
+    ) from None

@@ -1,0 +1,39 @@
+"""The lowest eigenvalues of the energy's second variation."""
+
+import numpy as np
+from slepc4py import SLEPc
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.errors import SolveError
+from ldg_fenicsx.forward.solver import Solution, Solver
+
+
+def lowest_modes(solver: Solver, solution: Solution, count: int) -> tuple[Floats, Floats]:
+    """Eigenvalues of -Δ + f''(Q), rising, and their modes scaled to a largest entry of +1. Collective."""
+    count = min(count, solver.assembler.free_count)
+    # Shifted until it is positive definite, so that the eigenvalues nearest zero are the lowest.
+    shift = 1 / solver.space.mesh.extent**2
+    while solver.factorise(solution.field, solution.log_values, shift=shift) > 0:
+        shift *= 3
+    problem = SLEPc.EPS().create(solver.assembler.comm)
+    problem.setOperators(solver.matrix, solver.mass)
+    problem.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+    # A few more, since symmetry makes eigenvalues double and Lanczos finds the twin late.
+    problem.setDimensions(min(count + 2, solver.assembler.free_count))
+    problem.setTarget(0.0)
+    problem.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+    problem.setTolerances(1e-10)
+    problem.getST().setType(SLEPc.ST.Type.SINVERT)
+    problem.getST().setKSP(solver.direct)
+    problem.solve()
+    if problem.getConverged() < count:
+        raise SolveError("SLEPc did not find the lowest eigenvalues. Try a finer mesh.")
+    vector = solver.matrix.createVecRight()
+    values, modes = [], []
+    for number in range(count):
+        values.append(problem.getEigenpair(number, vector).real - shift)
+        mode = solver.assembler.gather(vector)
+        modes.append(mode / mode.flat[np.abs(mode).argmax()])
+    vector.destroy()
+    problem.destroy()
+    return np.array(values), np.array(modes)

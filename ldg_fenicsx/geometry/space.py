@@ -1,0 +1,108 @@
+"""Continuous piecewise polynomials on a mesh, and their values at any points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
+from ldg_fenicsx.geometry.mesh import Mesh
+
+# In heights of the nearest triangle: room for rounded coordinates, and for a curve beyond its chord.
+_OUTSIDE_TOLERANCE = 0.05
+_CHUNK = 100_000
+
+
+@dataclass(frozen=True)
+class Located:
+    """Points by their nearest triangle, with the values there of that triangle's basis functions."""
+
+    triangles: Integers
+    weights: Floats
+    inside: Booleans
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """P1 or P2. A field is an (n, 2) array of (Q11, Q12) at `nodes`."""
+
+    mesh: Mesh
+    degree: int = 1
+
+    @cached_property
+    def node_mesh(self) -> Mesh:
+        """A mesh with a vertex at every node, for pictures."""
+        return self.mesh if self.degree == 1 else self.mesh.refined()
+
+    @property
+    def nodes(self) -> Floats:
+        return self.node_mesh.vertices
+
+    @cached_property
+    def triangle_nodes(self) -> Integers:
+        if self.degree == 1:
+            return self.mesh.triangles
+        return np.hstack([self.mesh.triangles, len(self.mesh.vertices) + self.mesh.triangle_edges])
+
+    def locate(self, points: Floats) -> Located:
+        triangles, barycentric = np.empty(len(points), dtype=np.int64), np.empty((len(points), 3))
+        for start in range(0, len(points), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            triangles[part], barycentric[part] = self._nearest_triangles(points[part])
+        weights = barycentric
+        if self.degree == 2:
+            on_edges = 4 * barycentric[:, [1, 2, 0]] * barycentric[:, [2, 0, 1]]
+            weights = np.hstack([barycentric * (2 * barycentric - 1), on_edges])
+        return Located(triangles, weights, barycentric.min(axis=1) >= -_OUTSIDE_TOLERANCE)
+
+    def operator(self, triangles: Integers, weights: Floats) -> csr_array:
+        """The matrix whose rows combine the nodes of `triangles` with `weights`."""
+        starts = np.arange(0, weights.size + 1, weights.shape[1])
+        return csr_array(
+            (weights.ravel(), self.triangle_nodes[triangles].ravel(), starts),
+            shape=(len(triangles), len(self.nodes)),
+        )
+
+    def evaluate(self, field: Floats, points: Floats) -> Floats:
+        located = self.locate(points)
+        return self.operator(located.triangles, located.weights) @ field
+
+    @cached_property
+    def _centroids(self) -> KDTree:
+        return KDTree(self.mesh.vertices[self.mesh.triangles].mean(axis=1))
+
+    def _nearest_triangles(self, points: Floats) -> tuple[Integers, Floats]:
+        found, barycentric = np.zeros(len(points), dtype=np.int64), np.full((len(points), 3), -np.inf)
+        pending = np.arange(len(points))
+
+        def keep_better(candidates: Integers) -> None:
+            trial = self._barycentric(points[pending], candidates)
+            better = trial.min(axis=1) > barycentric[pending].min(axis=1)
+            found[pending[better]], barycentric[pending[better]] = candidates[better], trial[better]
+
+        for count in (1, 8):
+            _, nearest = self._centroids.query(points[pending], k=min(count, self._centroids.n))
+            for candidates in nearest.reshape(len(pending), -1).T:
+                keep_better(candidates)
+            pending = pending[barycentric[pending].min(axis=1) < -1e-10]
+            if not len(pending):
+                return found, barycentric
+        # On a graded mesh a point's own triangle may not be among those with the nearest centroids.
+        exact = self._exact_finder(*points[pending].T)
+        keep_better(np.where(exact >= 0, exact, found[pending]))
+        return found, barycentric
+
+    @cached_property
+    def _exact_finder(self) -> Callable[[Floats, Floats], Integers]:
+        from matplotlib.tri import Triangulation
+
+        x, y = self.mesh.vertices.T
+        return Triangulation(x, y, self.mesh.triangles).get_trifinder()
+
+    def _barycentric(self, points: Floats, triangles: Integers) -> Floats:
+        x, y = (self.mesh.vertices[self.mesh.triangles[triangles]] - points[:, None]).transpose(2, 0, 1)
+        twice_areas = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
+        return twice_areas / (2 * self.mesh.areas[triangles, None])

@@ -1,0 +1,115 @@
+"""A proposal shaped like the posterior: normal components, fitted by importance sampling, and a heavy tail."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import lgamma
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.inference.chain import Target
+
+_TAIL_SHARE = 0.04
+_TAIL_FREEDOM = 4
+_COMPONENTS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    shares: Floats  # (k,)
+    means: Floats  # (k, d)
+    covariances: Floats  # (k, d, d)
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.shares @ self.means
+
+    @cached_property
+    def covariance(self) -> Floats:
+        offsets = self.means - self.mean
+        return np.tensordot(self.shares, self.covariances, 1) + offsets.T @ (offsets * self.shares[:, None])
+
+    @cached_property
+    def _components(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Shares, means, Cholesky factors and their inverses; the Student t tail comes last."""
+        factors = np.linalg.cholesky(np.vstack([self.covariances, self.covariance[None]]))
+        shares = np.append((1 - _TAIL_SHARE) * self.shares, _TAIL_SHARE)
+        return shares, np.vstack([self.means, self.mean]), factors, np.linalg.inv(factors)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        shares, means, factors, _ = self._components
+        chosen = np.searchsorted(shares.cumsum()[:-1], rng.random(count))
+        offsets = (factors[chosen] @ rng.standard_normal((count, len(self.mean), 1)))[..., 0]
+        stretch = np.where(
+            chosen == len(self.shares), np.sqrt(_TAIL_FREEDOM / rng.chisquare(_TAIL_FREEDOM, count)), 1
+        )
+        return means[chosen] + stretch[:, None] * offsets
+
+    def log_density(self, points: Floats) -> Floats:
+        return np.logaddexp.reduce(self.log_parts(points))
+
+    def log_parts(self, points: Floats) -> Floats:
+        """The logarithm of each component's part in the density, (k + 1, m)."""
+        shares, means, _, inverses = self._components
+        size, freedom = len(self.mean), _TAIL_FREEDOM
+        distances = ((inverses @ (points.T - means[..., None])) ** 2).sum(axis=1)
+        parts = -distances / 2 - size / 2 * np.log(2 * np.pi)
+        parts[-1] = -(freedom + size) / 2 * np.log1p(distances[-1] / freedom)
+        parts[-1] += lgamma((freedom + size) / 2) - lgamma(freedom / 2) - size / 2 * np.log(freedom * np.pi)
+        return parts + (np.log(shares) + np.log(inverses.diagonal(axis1=1, axis2=2)).sum(axis=1))[:, None]
+
+
+@dataclass(frozen=True)
+class FittedProposal:
+    mixture: Mixture
+    efficiency: float  # effective share of importance samples: 1 is a perfect fit
+    draws: Floats  # from the approximate posterior, by resampling
+
+
+def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
+    """Improve a first guess against the target's approximation."""
+    count = 1000 * len(mixture.mean)
+    best = FittedProposal(mixture, 0.0, np.empty((0, len(mixture.mean))))
+    for attempt in range(8):
+        points = mixture.sample(rng, count)
+        log_weights = target.approximate(points) - mixture.log_density(points)
+        usable = np.isfinite(log_weights)
+        if usable.sum() < count / 20:
+            break
+        points, weights = points[usable], np.exp(log_weights[usable] - log_weights[usable].max())
+        efficiency = float(weights.sum() ** 2 / (weights @ weights) / count)
+        has_settled = efficiency > 0.95 or (attempt > 1 and 0.7 < efficiency < best.efficiency + 0.03)
+        if efficiency > best.efficiency:
+            best = FittedProposal(mixture, efficiency, rng.choice(points, 32, p=weights / weights.sum()))
+        if has_settled:
+            break
+        if efficiency < 0.05:
+            # A few huge weights would shrink the next fit to a point.
+            weights = np.minimum(weights, max(np.sort(weights)[-count // 25], 1e-300))
+        mixture = _fit_mixture(points, weights / weights.sum(), rng)
+    return best
+
+
+def _fit_mixture(points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+    """Expectation-maximisation, with each covariance drawn a little towards the whole one."""
+    whole = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True)) + 1e-28 * np.eye(points.shape[1])
+    mixture = Mixture(
+        np.full(_COMPONENTS, 1 / _COMPONENTS),
+        rng.choice(points, _COMPONENTS, p=weights),
+        np.array([whole / 2] * _COMPONENTS),
+    )
+    prior_weight = 0.1 * (weights @ weights)
+    for _ in range(25):
+        parts = mixture.log_parts(points)[:-1]
+        membership = np.exp(parts - parts.max(axis=0))
+        membership = membership / membership.sum(axis=0) * weights + 1e-300
+        shares = membership.sum(axis=1)
+        means = membership @ points / shares[:, None]
+        offsets = points - means[:, None]
+        scatter = (offsets * membership[..., None]).transpose(0, 2, 1) @ offsets
+        mixture = Mixture(
+            shares / shares.sum(),
+            means,
+            (scatter + prior_weight * whole) / (shares + prior_weight)[:, None, None],
+        )
+    return mixture

@@ -1,0 +1,210 @@
+"""Pictures of fields."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.config.optics import Polarisers
+from ldg_fenicsx.data.optics import crossed_polarisers
+from ldg_fenicsx.geometry.mesh import Mesh
+from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.inference.misfit import angle_differences
+from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
+from ldg_fenicsx.runs.equilibrium import Equilibrium
+from ldg_fenicsx.runs.study import Study
+
+_PANEL = (3.7, 3.1)
+_MOST_DOTS = 70_000
+
+type Defects = Sequence[Mapping[str, float]]
+
+
+def solution_figure(found: Equilibrium, polarisers: Polarisers) -> Figure:
+    figure = _field_figure(Mesh(found.points, found.triangles), found.q, found.summary["defects"], polarisers)
+    values = ", ".join(f"{name} = {value:.4g}" for name, value in found.parameters.items())
+    figure.suptitle(
+        f"{found.state} at {values}: energy {found.energy:.6g}, Morse index {found.morse_index}", fontsize=11
+    )
+    return figure
+
+
+def gallery(solutions: Sequence[Equilibrium]) -> Figure:
+    figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2))
+    for number, (found, each) in enumerate(zip(solutions, axes, strict=True), 1):
+        _draw_director(
+            each, Mesh(found.points, found.triangles), found.q, found.summary["defects"], across=12
+        )
+        name = "" if found.state.startswith("solution") else f" {found.state}"
+        each.set_title(f"{number}.{name}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
+        each.set_axis_off()
+    return figure
+
+
+def fit_exhibits(study: Study, defects: Defects, sd_field: Floats | None = None) -> Iterator[Exhibit]:
+    yield Exhibit(
+        "data_fit_residual",
+        "The data, the best fit at the same points, and the data less the fit. Structure in the residual is what the model misses.",
+        _comparison(study),
+    )
+    polarisers, mesh = Polarisers.model_validate(study.config["polarisers"]), study.space.node_mesh
+    yield Exhibit(
+        "field",
+        "The best fit: the order with the director and any defects; Q as a vector field; and its look between crossed polarisers (ray optics, no diffraction).",
+        _field_figure(mesh, study.best_field, defects, polarisers),
+    )
+    figure, axes = panels(1, 1 if sd_field is None else 2, _PANEL)
+    axes[0, 0].triplot(
+        _triangulation(study.space.mesh), color=GREY, linewidth=0.3, rasterized=len(mesh.triangles) > 5000
+    )
+    _frame(axes[0, 0], mesh, f"{len(study.space.mesh.triangles):,} triangles, P{study.space.degree}")
+    if sd_field is not None:
+        figure.colorbar(_shade(axes[0, 1], mesh, np.linalg.norm(sd_field, axis=1), "magma"))
+        _frame(axes[0, 1], mesh, "Posterior sd of Q")
+    yield Exhibit(
+        "mesh",
+        "The mesh." if sd_field is None else "The mesh, and how much the field varies over the posterior.",
+        figure,
+    )
+
+
+def _field_figure(mesh: Mesh, q: Floats, defects: Defects, polarisers: Polarisers) -> Figure:
+    figure, ((director, vector, microscope),) = panels(1, 3, _PANEL)
+    figure.colorbar(_draw_director(director, mesh, q, defects), label="s")
+    _frame(director, mesh, "Order and director")
+    points, values, spacing = _on_grid(mesh, q, 18)
+    figure.colorbar(_shade(vector, mesh, np.linalg.norm(q, axis=1), "YlGnBu_r"), label="|Q|")
+    longest = np.linalg.norm(q, axis=1).max() or 1.0
+    vector.quiver(
+        *points.T, *values.T, pivot="middle", angles="xy", scale_units="xy", scale=longest / (0.9 * spacing)
+    )
+    _frame(vector, mesh, "(Q₁₁, Q₁₂)")
+    # The intensity is far from linear across a triangle.
+    fine = Space(mesh, 2) if len(mesh.triangles) < 20_000 else Space(mesh)
+    intensity = crossed_polarisers(Space(mesh).evaluate(q, fine.nodes), polarisers)
+    figure.colorbar(_shade(microscope, fine.node_mesh, intensity, "gray"), label="transmission")
+    _frame(microscope, mesh, "Crossed polarisers")
+    return figure
+
+
+def _comparison(study: Study) -> Figure:
+    data, mesh = study.observations, study.space.mesh
+    shown = np.sort(np.random.default_rng(0).permutation(len(data.points))[:_MOST_DOTS])
+    points, pair = data.points[shown], (data.q[shown], study.predicted[shown])
+    figure, axes = panels(1 if data.kind == "angle" else 2, 3, (3.5, 3.0))
+    # Squares that about tile the covered area.
+    extent = np.ptp(mesh.bounds, axis=0).max()
+    area = min(np.ptp(points, axis=0).prod(), mesh.areas.sum()) or extent**2
+    dot = min((185 * np.sqrt(area / len(points)) / extent) ** 2, 50)
+
+    def dots(each: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
+        image = each.scatter(
+            *points.T,
+            c=values,
+            s=dot,
+            marker="s",
+            linewidths=0,
+            cmap=colours,
+            vmin=limits[0],
+            vmax=limits[1],
+            rasterized=True,
+        )
+        _frame(each, mesh, title)
+        return image
+
+    def signed(each: Axes, values: Floats, title: str, unit: str) -> None:
+        limit = float(np.quantile(np.abs(values), 0.99)) or 1e-16
+        figure.colorbar(dots(each, values, title, "RdBu_r", (-limit, limit)), label=unit)
+
+    lines = _one_per_block(points, extent / 16)
+    for each, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
+        image = dots(each, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180))
+        _draw_lines(each, points[lines], q[lines], extent / 16, "#00b8a0")
+    figure.colorbar(image, label="θ (degrees)", ticks=range(0, 181, 45))
+    signed(axes[0, 2], np.degrees(angle_differences(*pair)), "Residual", "θ (degrees)")
+    if data.kind != "angle":
+        orders = [np.linalg.norm(q, axis=1) for q in pair]
+        for each, order in zip(axes[1], orders, strict=False):
+            image = dots(each, order, "", "viridis", (0, max(np.quantile(values, 0.99) for values in orders)))
+        figure.colorbar(image, label="|Q|")
+        signed(axes[1, 2], orders[0] - orders[1], "", "|Q|")
+    return figure
+
+
+def _draw_director(axes: Axes, mesh: Mesh, q: Floats, defects: Defects, across: int = 18) -> Any:
+    image = _shade(axes, mesh, np.linalg.norm(q, axis=1), "YlGnBu_r")
+    _draw_lines(axes, *_on_grid(mesh, q, across), "black")
+    for defect in defects:
+        axes.plot(
+            defect["x"], defect["y"], "o" if defect["charge"] > 0 else "^", color=RED, markeredgecolor="white"
+        )
+        text = f"{defect['charge']:+g}".replace("0.5", "½").replace("-", "−")
+        axes.annotate(
+            text,
+            (defect["x"], defect["y"]),
+            (5, 4),
+            textcoords="offset points",
+            color=RED,
+            fontweight="bold",
+            fontsize=9,
+            bbox={"pad": 0.5, "color": "white", "alpha": 0.8},
+        )
+    axes.set_aspect("equal")
+    return image
+
+
+def _draw_lines(axes: Axes, points: Floats, q: Floats, spacing: float, colour: str) -> None:
+    """With no heads, since n and -n are the same director."""
+    theta = np.arctan2(q[:, 1], q[:, 0]) / 2
+    half = 0.38 * spacing * np.column_stack([np.cos(theta), np.sin(theta)])
+    has_director = np.linalg.norm(q, axis=1) > 1e-6 * np.abs(q).max()
+    axes.add_collection(
+        LineCollection(
+            list(np.stack([points - half, points + half], axis=1)[has_director]),
+            colors=colour,
+            linewidths=0.9,
+        )
+    )
+
+
+def _shade(axes: Axes, mesh: Mesh, values: Floats, colours: str) -> Any:
+    return axes.tripcolor(
+        _triangulation(mesh), values, shading="gouraud", cmap=colours, vmin=0, rasterized=True
+    )
+
+
+def _frame(axes: Axes, mesh: Mesh, title: str) -> None:
+    axes.add_collection(
+        LineCollection(list(mesh.vertices[mesh.boundary_edges]), colors="black", linewidths=0.6)
+    )
+    lower, upper = mesh.bounds + np.array([[-0.02], [0.02]]) * mesh.extent
+    axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", xlabel="x", ylabel="y")
+    axes.set_title(title, fontsize=10)
+
+
+def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]:
+    spacing = np.ptp(mesh.bounds, axis=0).max() / across
+    x, y = (np.arange(low + min(spacing, high - low) / 2, high, spacing) for low, high in mesh.bounds.T)
+    points, space = np.dstack(np.meshgrid(x, y)).reshape(-1, 2), Space(mesh)
+    located = space.locate(points)
+    return (
+        points[located.inside],
+        (space.operator(located.triangles, located.weights) @ q)[located.inside],
+        spacing,
+    )
+
+
+def _one_per_block(points: Floats, spacing: float) -> Integers:
+    """The point nearest the middle of each block."""
+    blocks, within = np.divmod((points - points.min(axis=0)) / spacing * (1 - 1e-9), 1)
+    order = np.argsort(np.abs(within - 0.5).sum(axis=1))
+    return order[np.unique(blocks[order], axis=0, return_index=True)[1]]
+
+
+def _triangulation(mesh: Mesh) -> Triangulation:
+    return Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.triangles)

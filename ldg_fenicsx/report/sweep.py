@@ -1,0 +1,78 @@
+"""The table, the plot and the page of a sweep."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ldg_fenicsx.files import write_csv
+from ldg_fenicsx.report.pages import write_page
+from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, label, wrapped_panels
+from ldg_fenicsx.report.tables import is_misfit, quantities, sweep_columns, sweep_table
+
+type Entries = Sequence[Mapping[str, Any]]
+
+
+def write_sweep(folder: Path, entries: Entries) -> None:
+    keys, names = sweep_columns(entries)
+    columns = [
+        f"{name}_{column}" for name in names for column in ("mean", "sd", "lower", "upper", "identifiability")
+    ]
+    rows = []
+    for entry in entries:
+        summary = entry["summary"] or {}
+        cells = [cell for name in names for cell in _statistics(summary, name)]
+        codes = " ".join(dict.fromkeys(each["code"] for each in summary.get("warnings", [])))
+        rows.append(
+            [
+                entry["case"],
+                *(entry["values"].get(key) for key in keys),
+                entry["status"],
+                summary.get("state"),
+                *cells,
+                summary.get("reliable"),
+                codes,
+                entry["message"],
+            ]
+        )
+    write_csv(
+        folder / "sweep.csv",
+        ["case", *keys, "status", "state", *columns, "reliable", "warnings", "message"],
+        rows,
+    )
+    caption = "Means with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe warning."
+    exhibits = [Exhibit("sweep", caption, _figure(entries, keys, names))] if names else []
+    write_page(folder, "Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]})
+
+
+def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:
+    """The mean, sd, lower end, upper end and verdict, leaving out what is no estimate."""
+    entry = quantities(summary).get(name) if summary and not is_misfit(summary) else None
+    if entry is None:
+        return [None] * 5
+    if entry["estimate"] is None:
+        return [None, None, *entry["likelihood_interval"], entry["identifiability"]]
+    return [entry["mean"], entry["sd"], *entry["interval"], entry["identifiability"]]
+
+
+def _figure(entries: Entries, keys: list[str], names: list[str]) -> Figure:
+    """Against the first swept key that tells the cases apart by a number, or else against the case."""
+    places, title = [entry["case"] for entry in entries], "case"
+    for key in reversed(keys):
+        values = [entry["values"].get(key) for entry in entries]
+        if all(isinstance(value, int | float) for value in values) and len(set(values)) == len(values):
+            places, title = values, key
+    figure, axes = wrapped_panels(len(names))
+    for name, each in zip(names, axes, strict=True):
+        for place, entry in zip(places, entries, strict=True):
+            mean, _, lower, upper, _ = _statistics(entry["summary"], name)
+            colour = BLUE if entry["summary"] and entry["summary"]["reliable"] else RED
+            if lower and upper:
+                each.plot([place, place], [lower, upper], "_-", color=colour)
+            if point := mean or (None if lower and upper else lower or upper):
+                each.plot(place, point, "o" if mean else "^" if lower else "v", color=colour)
+        each.set_xlabel(title, parse_math=False)
+        each.set_ylabel(label(name))
+        each.locator_params(axis="x", integer=title == "case")
+    return figure

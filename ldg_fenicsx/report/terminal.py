@@ -1,0 +1,68 @@
+"""What the command line prints."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+from rich.table import Table as RichTable
+
+from ldg_fenicsx.report.tables import Table
+from ldg_fenicsx.runs.summary import SEVERE
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_LINES = 15
+
+
+def show(table: Table, warnings: Sequence[Mapping[str, Any]] = (), *lines: str) -> None:
+    """Warnings come first, so that nobody reads the numbers without them."""
+    # With no markup, brackets in a user's file name stay brackets.
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 140)
+    for warning in warnings:
+        is_severe = warning["code"] in SEVERE
+        console.print(
+            f"{'WARNING' if is_severe else 'Note'} [{warning['code']}] {warning['message']}",
+            style="red" if is_severe else "yellow",
+            soft_wrap=True,
+        )
+    console.print(f"\n{table.title}", style="bold")
+    shown = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False)
+    for title in table.header or [""] * len(table.rows[0]):
+        shown.add_column(title, overflow="fold")
+    for row in table.rows:
+        shown.add_row(*row)
+    console.print(shown)
+    console.print("", *filter(None, [table.note, *lines]), sep="\n", soft_wrap=True)
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, and plain lines in a batch job."""
+    if sys.stderr.isatty():
+        with Progress(
+            "Sampling",
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        ) as bar:
+            task = bar.add_task("", total=1, visible=False)
+            yield lambda share: bar.update(task, completed=share, visible=share < 1)
+        return
+    last = time.monotonic()
+
+    def log_now_and_then(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            log.info("Sampling: %.0f%%", 100 * share)
+
+    yield log_now_and_then
