@@ -1,6 +1,7 @@
 """A state as a function of the parameters alone."""
 
 from collections import OrderedDict
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,9 +11,16 @@ from ldg_fenicsx.forward.solver import Solution, Solver
 
 _SPACING = 0.5  # of the lattice, in the logarithm of each parameter
 _SHORTEST_STEP = 0.002
+# Relative to Q. A solution further from the tangent's prediction belongs to another branch, and one
+# with another Morse index must be closer still to count as the same.
+_LARGEST_CORRECTION, _SMOOTH_CORRECTION = 0.1, 0.02
 _CACHE_BYTES = 200e6
 
 type _Node = tuple[int, ...]
+
+
+class _TurnedUnstable(Exception):
+    """A stable branch was followed smoothly onto a saddle, as from the WORS towards D1."""
 
 
 class Branch:
@@ -48,21 +56,17 @@ class Branch:
         return solution
 
     def _reach(self, target: Floats, node: _Node, *, tries: int) -> Solution | None:
-        """From `node`; or from its parent, in case the node lies past a fold or a merger."""
-        for _ in range(tries):
-            start = self._at(node)
-            if start and (solution := self.follow(start, target)):
-                return solution
-            # Only a merger, past which the branch goes on, is worth a second approach.
-            if not any(node) or (start and not self._may_be_past_merger(start, target)):
+        """From `node`; or from nodes nearer the anchor, in case it lies past a fold or a merger."""
+        while tries:
+            if start := self._at(node):
+                with suppress(_TurnedUnstable):
+                    return self.follow(start, target)
+            else:
+                tries -= 1
+            if not any(node):
                 break
             node = _parent(node)
         return None
-
-    def _may_be_past_merger(self, start: Solution, target: Floats) -> bool:
-        return self.stable and bool(
-            np.any((target - start.log_values) * (start.log_values - self.anchor.log_values) < 0)
-        )
 
     def _at(self, node: _Node) -> Solution | None:
         if not any(node):
@@ -85,24 +89,33 @@ class Branch:
                 if step == remaining
                 else start.log_values + (target - start.log_values) * step / remaining
             )
-            if solution := self._correct(start, goal):
+            solution, correction = self._correct(start, goal)
+            if solution and solution.morse_index != start.morse_index:
+                if correction > _SMOOTH_CORRECTION:
+                    solution = None
+                elif self.stable:
+                    # Where the tangent foresaw it, shorter steps would meet the same saddle.
+                    if (
+                        correction
+                        < np.abs(solution.field - start.field).max() / self.solver.amplitude(goal) / 4
+                    ):
+                        raise _TurnedUnstable
+                    solution = None
+            if solution:
                 start, step = solution, 1.5 * step
             elif (step := step / 3) < _SHORTEST_STEP:
                 return None
         return start
 
-    def _correct(self, start: Solution, goal: Floats) -> Solution | None:
+    def _correct(self, start: Solution, goal: Floats) -> tuple[Solution | None, float]:
+        """The solution near the tangent's prediction, and its distance from that."""
         guess, amplitude = start.extrapolate(goal), self.solver.amplitude(goal)
-        if np.abs(guess - start.field).max() > 0.4 * amplitude:
-            return None
-        field = self.solver.newton(guess, goal)
-        # A solution far from the tangent's prediction belongs to another branch.
-        if field is None or (correction := np.abs(field - guess).max() / amplitude) > 0.1:
-            return None
-        solution = self.solver.linearise(field, goal)
-        if solution.morse_index != start.morse_index and (self.stable or correction > 0.02):
-            return None
-        return solution
+        field = (
+            self.solver.newton(guess, goal) if np.abs(guess - start.field).max() < 0.4 * amplitude else None
+        )
+        if field is None or (correction := np.abs(field - guess).max() / amplitude) > _LARGEST_CORRECTION:
+            return None, np.inf
+        return self.solver.linearise(field, goal), correction
 
 
 def _parent(node: _Node) -> _Node:

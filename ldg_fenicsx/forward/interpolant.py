@@ -8,7 +8,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
 
-MAX_DEGREE = 24
+MAX_DEGREE = 32
 
 type Degrees = tuple[int, ...]
 

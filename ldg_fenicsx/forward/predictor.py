@@ -97,30 +97,51 @@ class Predictor:
             dict.fromkeys(rough), key=lambda patch: np.prod(patch.box.upper - patch.box.lower)
         )
 
+    def drop_rough_patches(self) -> None:
+        self.patches = [patch for patch in self.patches if patch.accurate]
+
     def _interpolate(self, box: Box, share: Share) -> tuple[Patch | None, int, int]:
         """A patch unless the state is missing in places; the axis to halve; the solves it cost."""
         interpolant = Interpolant(box, self._solver.space.nodes.size)
-        batch, worst, spent = interpolant.first_degrees(), [], 0
+        batch, threshold = interpolant.first_degrees(), self.tolerance
+        residuals: dict[Degrees, float] = {}  # at each node, before it was added
+        worst: list[float] = []
         while True:
             results = share(lambda degrees: self._solve_node(interpolant, degrees), batch)
-            spent += len(batch)
-            missing = [degrees for degrees, result in zip(batch, results, strict=True) if result is None]
-            if missing:
+            if missing := [degrees for degrees, result in zip(batch, results, strict=True) if result is None]:
                 # Failures are dear, and the axis along which they are lopsided is the one that causes them.
                 offsets = np.mean([box.node(each) for each in missing], axis=0) - (box.lower + box.upper) / 2
                 lopsided = np.abs(offsets) + 1e-3 * (box.upper - box.lower)
-                return None, int(lopsided.argmax()), spent + 10 * len(missing)
-            residuals = {}
-            for degrees, (field, residual) in zip(batch, results, strict=True):
+                return None, int(lopsided.argmax()), len(residuals) + len(batch) + 10 * len(missing)
+            for degrees, (field, residuals[degrees]) in zip(batch, results, strict=True):
                 interpolant.add(degrees, field.ravel())
-                residuals[degrees] = residual
-            worst.append(max(residuals.values()))
-            batch = interpolant.next_degrees(
-                each for each, residual in residuals.items() if residual > self.tolerance
+            hardest = max(batch, key=residuals.__getitem__)
+            worst.append(residuals[hardest])
+            while not (
+                batch := interpolant.next_degrees(each for each in residuals if residuals[each] > threshold)
+            ):
+                patch = interpolant.compress(0.01 * threshold * self._solver.order, accurate=True)
+                # Errors can be larger between the nodes, as where strong anchoring magnifies them.
+                if threshold < max(2e-3 * self.tolerance, 10 * TOLERANCE) or self._passes(patch):
+                    return patch, 0, len(residuals)
+                threshold /= 5
+            if max(map(max, batch)) > MAX_DEGREE or self._is_hopeless(worst):
+                return (
+                    interpolant.compress(threshold, accurate=False),
+                    int(np.argmax(hardest)),
+                    len(residuals),
+                )
+
+    def _passes(self, patch: Patch) -> bool:
+        box = patch.box
+        points = np.random.default_rng(0).uniform(box.lower, box.upper, (20, len(box.lower)))
+        return (
+            sum(
+                self._residual(patch.coordinates(point) @ patch.basis, point) > self.tolerance
+                for point in points
             )
-            if not batch or max(map(max, batch)) > MAX_DEGREE or self._is_hopeless(worst):
-                patch = interpolant.compress(0.01 * self.tolerance * self._solver.order, accurate=not batch)
-                return patch, int(np.argmax(max(residuals, key=residuals.__getitem__))), spent
+            <= 1
+        )
 
     def _is_hopeless(self, worst: list[float]) -> bool:
         """Whether the residuals fall too slowly to reach the tolerance by the highest degree."""
@@ -129,16 +150,18 @@ class Predictor:
         rate = (max(worst[-2:]) / max(worst[-6:-4])) ** (1 / 4)
         return worst[-1] * rate ** max(MAX_DEGREE - len(worst), 0) > 10 * self.tolerance
 
+    def _residual(self, guess: Floats, point: Floats) -> float:
+        return (
+            float(np.linalg.norm(self._solver.residual(guess, self.log_values(point)))) / self._solver.order
+        )
+
     def _solve_node(self, interpolant: Interpolant, degrees: Degrees) -> tuple[Floats, float] | None:
         """The field there, and the residual of the prediction so far."""
         point, residual = interpolant.box.node(degrees), np.inf
-        # The corners come by continuation, which vouches for the branch between them.
+        # The first nodes come by continuation, which vouches for the branch between them.
         if interpolant.degrees:
             guess = interpolant(degrees)
-            residual = (
-                float(np.linalg.norm(self._solver.residual(guess, self.log_values(point))))
-                / self._solver.order
-            )
+            residual = self._residual(guess, point)
             if (field := self._correct(guess, point, max(self.tolerance / 100, TOLERANCE))) is not None:
                 return field, residual
         with suppress(SolveError):

@@ -43,8 +43,8 @@ def answer_table(summary: Mapping[str, Any]) -> Table:
     rows = []
     for name, entry in quantities(summary).items():
         sd, shown = entry["sd"], _shown(name)
-        if is_misfit(summary) and name != "noise":
-            cells = ["–", "–", "–", "model does not fit"]
+        if is_misfit(summary):
+            cells = ["–", "–", f"none (draws near {entry['median']:.2g})", "model does not fit"]
         elif entry["estimate"] is None and entry["identifiability"]:
             cells = [
                 "–",

@@ -36,9 +36,11 @@ def analyse(problem: Problem, study: Study, draws: Floats | None = None) -> dict
     if misfit.problems:
         message = (
             f"The model does not explain the data: {'; '.join(misfit.problems)}. The error bars are too small, and the "
-            "values may mean nothing. Check the domain, boundary, state, mesh, noise and the data's conventions."
+            "values may mean nothing. Check the domain, boundary, state, mesh, noise and the data's conventions. "
+            "If it is the noise that is correlated, raise data.bin until it is not."
         )
-        notices.append(Notice("misfit", message))
+        # Bounds from a model that does not fit would be confident and wrong.
+        notices = [Notice("misfit", message)]
     fit = describe_solution(problem.solver, problem.solution, study.record["state"], [])
     notices += fit.warnings
     if fit.morse_index:

@@ -1,12 +1,13 @@
 """Sizing the predictor to the posterior, and choosing and tuning the sampler."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.errors import InputError, LdgError
+from ldg_fenicsx.errors import InputError, LdgError, SolveError
 from ldg_fenicsx.forward.interpolant import Box
 from ldg_fenicsx.inference.adaptive import Adaptive
 from ldg_fenicsx.inference.chain import Sampler
@@ -38,6 +39,13 @@ def plan_sampler(problem: Problem) -> tuple[Sampler, dict[str, Any]]:
     if exact:
         build_predictor(problem, box)
         proposal = _proposal(problem, ridge)
+        # Near a bifurcation the approximation may be too rough to propose or to screen by.
+        if (
+            not all(patch.accurate for patch in problem.predictor.patches)
+            and _surrogate_error(problem, proposal) > 2
+        ):
+            problem.predictor.drop_rough_patches()
+            proposal = replace(proposal, efficiency=0.0)
     else:
         proposal, record["surrogate_error"] = _certified_surrogate(problem, box, ridge)
     record |= {"proposal_efficiency": proposal.efficiency, "residual_tolerance": problem.predictor.tolerance}
@@ -74,7 +82,7 @@ def build_predictor(problem: Problem, box: Box, *, looseness: float = 1.0) -> No
     """A narrow posterior gets a tighter tolerance, so that the solver's error stays far below its width."""
     count, predictor = problem.posterior.model_count, problem.predictor
     narrowest = 1 / np.sqrt(np.diag(problem.best.information)[:count].max() + 1e-300)
-    tolerance = float(np.clip(1e-5 * narrowest, 1e-10, 1e-7)) * looseness
+    tolerance = float(np.clip(3e-5 * narrowest, 1e-10, 1e-6)) * looseness
     predictor.build(box, problem.best.point[:count], tolerance, problem.ranks.share)
     log.info(
         "Predictor: %d terms in %d patches",
@@ -105,14 +113,14 @@ def _metropolis(problem: Problem) -> Metropolis:
 
 
 def _within_reach(problem: Problem, box: Box, sampler: Metropolis) -> Box:
-    """A random walk also proposes far outside the posterior, and on its way there from the start."""
-    count = problem.posterior.model_count
-    centre, steps = np.exp(problem.best.point[:count]), np.sqrt(np.diag(sampler.covariance)[:count])
-    reach = 3.3 * np.hypot(steps, centre * np.minimum(problem.best.sd[:count], 0.5))
-    start = np.exp(sampler.start[:count]).clip(centre / 10, centre * 10)
-    lower = np.maximum(np.minimum(centre - reach, start - steps), np.minimum(steps / 100, centre / 10))
-    upper = np.maximum(centre + reach, start + steps)
-    lower, upper = np.log([lower, upper]).clip(*problem.prior.bounds[:, :count])
+    """A random walk also proposes far outside the posterior."""
+    count, best, rng = problem.posterior.model_count, problem.best, np.random.default_rng(0)
+    centre, steps = np.exp(best.point[:count]), np.sqrt(np.diag(sampler.covariance)[:count])
+    spread = np.exp(np.minimum(best.sd[:count], 0.5) * rng.standard_normal((20_000, count)))
+    proposals = centre * spread + steps * rng.standard_normal(spread.shape)
+    # Covering the rarest costs more than solving them by continuation.
+    reach = np.nanquantile(np.where(proposals > 0, proposals, np.nan), [0.003, 0.997], axis=0)
+    lower, upper = np.log(reach).clip(*problem.prior.bounds[:, :count])
     return Box(np.minimum(box.lower, lower), np.maximum(box.upper, upper))
 
 
@@ -131,15 +139,12 @@ def _proposal(problem: Problem, ridge: list[Fit]) -> FittedProposal:
 
 def _certified_surrogate(problem: Problem, box: Box, ridge: list[Fit]) -> tuple[FittedProposal, float]:
     """The cheapest surrogate that meets the tolerance at draws from the posterior, and its error there."""
-    predictor, allowed, error = problem.predictor, problem.config.sampler.surrogate_tolerance, np.inf
-    for looseness in (1e4, 1e2, 1):
+    allowed = problem.config.sampler.surrogate_tolerance
+    for looseness in (1000, 30, 1):
         build_predictor(problem, box, looseness=looseness)
-        predictor.patches = [patch for patch in predictor.patches if patch.accurate]
+        problem.predictor.drop_rough_patches()
         proposal = _proposal(problem, ridge)
-        if len(proposal.draws):
-            error = max(
-                problem.ranks.share(lambda point: _surrogate_error(problem, point), list(proposal.draws))
-            )
+        error = _surrogate_error(problem, proposal)
         if error <= allowed:
             return proposal, error
     raise LdgError(
@@ -148,8 +153,16 @@ def _certified_surrogate(problem: Problem, box: Box, ridge: list[Fit]) -> tuple[
     )
 
 
-def _surrogate_error(problem: Problem, point: Floats) -> float:
+def _surrogate_error(problem: Problem, proposal: FittedProposal) -> float:
+    """The largest error in the log-likelihood against SNES, at draws from the approximate posterior."""
     posterior = problem.posterior
-    field = problem.predictor.solve(point[: posterior.model_count], fully=True)
-    exact = problem.prior.log_density(point) + posterior.log_likelihood(field, point)
-    return float(abs(posterior.approximate(point[None])[0] - exact))
+
+    def error_at(point: Floats) -> float:
+        try:
+            field = problem.predictor.solve(point[: posterior.model_count], fully=True)
+        except SolveError:
+            return np.inf
+        exact = problem.prior.log_density(point) + posterior.log_likelihood(field, point)
+        return float(abs(posterior.approximate(point[None])[0] - exact))
+
+    return max(problem.ranks.share(error_at, list(proposal.draws)), default=np.inf)
