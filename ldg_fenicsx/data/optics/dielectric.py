@@ -10,7 +10,7 @@ from ldg_fenicsx.data.optics.tensors import Permittivities, components_from_tens
 from ldg_fenicsx.errors import InputError, Notice
 
 ENTRIES = {f"eps{i + 1}{j + 1}": (i, j) for i in range(3) for j in range(i, 3)}
-_IN_PLANE = ("eps11", "eps12", "eps22")
+IN_PLANE = ("eps11", "eps12", "eps22")
 
 # A tilt of 10° shortens the reduced Q by 3%.
 _LARGE_TILT_DEGREES = 10
@@ -37,7 +37,7 @@ def observations_from_dielectric(
 
     errors = np.zeros_like(q)
     if sigmas:
-        if missing := [name for name in _IN_PLANE if name not in sigmas]:
+        if missing := [name for name in IN_PLANE if name not in sigmas]:
             raise InputError(
                 f"The table has no uncertainty for {', '.join(missing)}. "
                 "Give one for each of eps11, eps12 and eps22, or for none."
@@ -47,7 +47,7 @@ def observations_from_dielectric(
         errors /= abs(permittivities.anisotropy)
 
     notices = _trace_notices(dielectric, permittivities)
-    if len(components) > len(_IN_PLANE):
+    if len(components) > len(IN_PLANE):
         notices += out_of_plane_notices(q, errors)
     sigma = errors[:, :2] if sigmas else np.ones((len(points), 2))
     return Observations(points, q[:, :2], sigma, has_uncertainties=bool(sigmas), notices=notices)
