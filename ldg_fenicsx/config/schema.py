@@ -60,6 +60,9 @@ class Config(Section):
     outliers: bool = Field(False, description="Use a heavy-tailed likelihood.")
     sampler: Sampler = Field(Sampler(), description="The Markov chains.")
     material: Material | None = Field(None, description="SI constants; see [optics](optics.md).")
+    truth: dict[str, Positive] = Field(
+        {}, description="Known values of parameters, only to show beside the answer."
+    )
     polarisers: Polarisers = Field(Polarisers(), description="The simulated microscope picture.")
     solver: Solver = Field(Solver(), description="The nonlinear solver.")
     checks: Checks = Field(Checks(), description="Checks after the fit.")
@@ -90,8 +93,9 @@ class Config(Section):
         ):
             raise ValueError("'prior_correlation' needs 'prior: normal' for both alpha and beta.")
         names = [*Parameters.model_fields, "noise"]
-        for name in self.sampler.step.keys() - set(names):
-            raise ValueError(f"sampler.step: '{name}' is not a parameter. {suggest(name, names)}")
+        for key, given in (("sampler.step", self.sampler.step), ("truth", self.truth)):
+            for name in given.keys() - set(names):
+                raise ValueError(f"{key}: '{name}' is not a parameter. {suggest(name, names)}")
         if self.noise == "empirical" and self.outliers:
             raise ValueError("'outliers' needs a noise model. Set 'noise' to infer or to a number.")
         if self.data and self.data.synthetic:

@@ -145,10 +145,10 @@ class Predictor:
 
     def _is_hopeless(self, worst: list[float]) -> bool:
         """Whether the residuals fall too slowly to reach the tolerance by the highest degree."""
-        if len(worst) < 8:
+        if len(worst) < 9:
             return False
-        rate = (max(worst[-2:]) / max(worst[-6:-4])) ** (1 / 4)
-        return worst[-1] * rate ** max(MAX_DEGREE - len(worst), 0) > 10 * self.tolerance
+        rate = (min(worst[-3:]) / min(worst[-8:-5])) ** (1 / 5)
+        return min(worst[-3:]) * rate ** max(MAX_DEGREE - len(worst), 0) > 10 * self.tolerance
 
     def _residual(self, guess: Floats, point: Floats) -> float:
         return (

@@ -37,9 +37,7 @@ def is_misfit(summary: Mapping[str, Any]) -> bool:
 
 def answer_table(summary: Mapping[str, Any]) -> Table:
     """Where a mean would mislead, the bound that the data does support stands in its place."""
-    truth = dict(summary["truth"])
-    if {"alpha", "beta"} <= truth.keys():
-        truth[RATIO] = truth["alpha"] / truth["beta"]
+    truth = summary["truth"]
     rows = []
     for name, entry in quantities(summary).items():
         sd, shown = entry["sd"], _shown(name)

@@ -77,7 +77,7 @@ class Problem:
             "kind": self.observations.kind,
             "has_uncertainties": self.observations.has_uncertainties,
             "fixed": {name: value for name, value in self.fixed.items() if name in self.solver.names},
-            "truth": truth,
+            "truth": truth | self.config.truth,
             "priors": {
                 name: {
                     "prior": each.prior or "log-uniform",

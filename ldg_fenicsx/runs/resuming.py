@@ -13,7 +13,7 @@ from ldg_fenicsx.runs.study import Study
 
 # These change no draw. Files may move, since their contents are compared instead.
 _FREE_TO_CHANGE = {
-    *("sampler.draws", "job", "checks", "material", "polarisers"),
+    *("sampler.draws", "job", "checks", "material", "polarisers", "truth"),
     *("data.file", "data.retardance", "data.mask", "domain.mesh", "state.file"),
 }
 

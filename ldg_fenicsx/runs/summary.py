@@ -74,7 +74,7 @@ def summarise_fit(
         "parameters": {name: verdicts.get(name, unknown) for name in record["names"]},
         "derived": {RATIO: verdicts.get(RATIO, unknown)} if {"alpha", "beta"} <= set(record["names"]) else {},
         "fixed": record["fixed"],
-        "truth": record["truth"],
+        "truth": _truth(study),
         "observations": len(study.observations.points),
         "laplace": record["laplace"],
         **{key: found.get(key) for key in ("fit", "residuals", "mesh_shifts")},
@@ -148,6 +148,17 @@ def material_draws(study: Study, draws: Mapping[str, Floats]) -> dict[str, Float
     shape = next(iter(draws.values())).shape
     fixed = {name: np.full(shape, value) for name, value in study.record["fixed"].items()}
     return material_constants(Material.model_validate(study.config["material"]), fixed | dict(draws))
+
+
+def _truth(study: Study) -> dict[str, float]:
+    """With what follows from it."""
+    truth = dict(study.record["truth"])
+    if {"alpha", "beta"} <= truth.keys():
+        constants = material_draws(study, {name: np.array(value) for name, value in truth.items()})
+        truth |= {RATIO: truth["alpha"] / truth["beta"]} | {
+            name: float(value) for name, value in constants.items()
+        }
+    return truth
 
 
 def _material(study: Study, draws: dict[str, Floats], quantities: dict[str, Any]) -> dict[str, Any]:
