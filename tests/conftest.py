@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from ldg_fenicsx.launching import default_to_one_thread
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -15,3 +17,7 @@ def outside():
     if not folder:
         pytest.skip("LDG_OUTSIDE_DATA is not set")
     return Path(folder)
+
+
+def pytest_configure():
+    default_to_one_thread()

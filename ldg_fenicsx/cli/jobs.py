@@ -36,7 +36,8 @@ def run(
             terminal.show(tables.sweep_table(cases), [], f"Report: {output / 'report.html'}")
         if failed := [case for case in cases if case["status"] == "failed"]:
             raise LdgError(
-                f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}: {failed[0]['message']}"
+                f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}:"
+                f" {failed[0]['message']}"
             )
         return
     with terminal.progress_display() if is_first_rank() else nullcontext() as progress:

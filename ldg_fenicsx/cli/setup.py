@@ -70,13 +70,15 @@ def doctor() -> None:
     click.echo("\n".join(f"{name:<13}{version}" for name, version in found.items()))
     if tuple(map(int, found["dolfinx"].split(".")[:2])) < (0, 11):
         raise LdgError(
-            f"DOLFINx {found['dolfinx']} is too old. Install 0.11: pip install '.[fenicsx]' in a clone of ldg-fenicsx."
+            f"DOLFINx {found['dolfinx']} is too old. Install 0.11: pip install '.[fenicsx]' in a clone of"
+            " ldg-fenicsx."
         )
     click.echo(f"{'compiler':<13}{find_compiler()}")
     energy = api.ForwardModel({}).solve(alpha=0.004, beta=1).energy
     if abs(energy - 51.236626) > 1e-5:
         raise LdgError(
-            f"The paper's D1 state has energy {energy:.8g} here, not 51.236626. Reinstall DOLFINx and its BLAS."
+            f"The paper's D1 state has energy {energy:.8g} here, not 51.236626. Reinstall DOLFINx and its"
+            " BLAS."
         )
     click.echo(f"{'solve':<13}D1 has the right energy")
     click.echo(f"{'mpirun':<13}{_working_launcher()}\nAll is well.")
@@ -101,7 +103,7 @@ def _working_launcher() -> str:
         sizes = ""
     if "".join(sizes.split()) != "22":
         raise LdgError(
-            f"{launcher} did not start two ranks that see each other. Use the mpirun of the MPI that mpi4py was built with; "
-            "if this is it, try UCX_TLS=self,sm,tcp. Jobs on one rank do work."
+            f"{launcher} did not start two ranks that see each other. Use the mpirun of the MPI that mpi4py"
+            " was built with; if this is it, try UCX_TLS=self,sm,tcp. Jobs on one rank do work."
         )
     return launcher if on_path in (None, launcher) else f"{launcher} (use this one, not {on_path})"

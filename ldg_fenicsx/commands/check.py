@@ -27,7 +27,8 @@ def check(config: ConfigSource) -> str:
 def _describe(config: Config) -> str:
     inputs = Inputs(config)
     lines = [
-        f"Mesh: {len(inputs.space.mesh.triangles):,} triangles, P{inputs.space.degree}, {inputs.space.nodes.size:,} unknowns"
+        f"Mesh: {len(inputs.space.mesh.triangles):,} triangles, P{inputs.space.degree},"
+        f" {inputs.space.nodes.size:,} unknowns"
     ]
     if config.data is None:
         return "\n".join(

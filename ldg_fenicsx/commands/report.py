@@ -21,7 +21,8 @@ def write_report(output: str | PathLike[str]) -> Result:
             " This is a sweep: name one of the folders in its cases/." if (folder / "cases").exists() else ""
         )
         raise InputError(
-            f"{folder} holds no stored run.{sweep or ' Give the output folder of ldg run, once it has begun to sample.'}"
+            f"{folder} holds no stored"
+            f" run.{sweep or ' Give the output folder of ldg run, once it has begun to sample.'}"
         )
     publish(folder, with_page=True)
     return load_result(folder)

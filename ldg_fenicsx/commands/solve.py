@@ -65,7 +65,8 @@ def simulate(
         inputs = Inputs(load_config(config))
         if not inputs.synthetic:
             raise InputError(
-                "data.synthetic is missing, so there is nothing to simulate. Add 'data: {synthetic: {alpha: 0.004, beta: 1}}'."
+                "data.synthetic is missing, so there is nothing to simulate. Add 'data: {synthetic: {alpha:"
+                " 0.004, beta: 1}}'."
             )
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Use --overwrite to replace it, or choose another name.")

@@ -78,7 +78,8 @@ def run_sweep(
         ranks.on_root(write)
     if stopped := sum(entry["status"] == "stopped" for entry in entries):
         raise Stopped(
-            f"Stopped early, with {stopped} of {len(entries)} cases unfinished. Run the same command with --resume to continue."
+            f"Stopped early, with {stopped} of {len(entries)} cases unfinished. Run the same command with"
+            " --resume to continue."
         )
     return summary
 

@@ -100,7 +100,8 @@ def load_case(config: Config, case: Mapping[str, Any]) -> Config:
 def refuse_sweep(config: Config) -> Config:
     if config.sweep:
         raise InputError(
-            "sweep: only 'ldg run' and 'ldg check' take a sweep (in Python, run_sweep). Add --set sweep=null for one case."
+            "sweep: only 'ldg run' and 'ldg check' take a sweep (in Python, run_sweep). Add --set sweep=null"
+            " for one case."
         )
     return config
 

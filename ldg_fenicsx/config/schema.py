@@ -44,7 +44,9 @@ class Config(Section):
     boundary: Boundary = Field(Boundary(), description="The value of Q on the boundary.")
     state: State | None = Field(
         None,
-        description="Which solution; see [states](model.md#states). Default: `auto`, or the state of synthetic data.",
+        description=(
+            "Which solution; see [states](model.md#states). Default: `auto`, or the state of synthetic data."
+        ),
     )
     parameters: Parameters = Field(Parameters(), description="What is fixed and what is inferred.")
     prior_correlation: Correlation = Field(
@@ -55,7 +57,10 @@ class Config(Section):
     )
     noise: Noise | None = Field(
         None,
-        description="A standard deviation, `infer`, or the paper's `empirical`. Default: `empirical` for noise-free synthetic Q, else `infer`.",
+        description=(
+            "A standard deviation, `infer`, or the paper's `empirical`. Default: `empirical` for noise-free"
+            " synthetic Q, else `infer`."
+        ),
     )
     outliers: bool = Field(False, description="Use a heavy-tailed likelihood.")
     sampler: Sampler = Field(Sampler(), description="The Markov chains.")

@@ -50,8 +50,8 @@ class Assembler:
         q_boundary.x.array[:] = whole.ravel()[entries]
         fixed = np.flatnonzero(np.isin(nodes, [] if "anchoring" in names else boundary.nodes))
         self._conditions = [fem.dirichletbc(q_boundary, fixed.astype(np.int32))]
-        fixed = (2 * fixed[:, None] + [0, 1]).ravel()
-        self._fixed = fixed[fixed < self._owned]
+        fixed_entries = (2 * fixed[:, None] + np.arange(2)).ravel()
+        self._fixed = fixed_entries[fixed_entries < self._owned]
         self._fixed_values = q_boundary.x.array[self._fixed]
         self.free_count: int = comm.allreduce(self._owned - len(self._fixed))
 

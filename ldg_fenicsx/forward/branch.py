@@ -50,8 +50,8 @@ class Branch:
             )
             ends = "loses its stability or ends" if self.stable else "ends"
             raise SolveError(
-                f"State {self.name} does not exist at {where} on this mesh: its branch {ends} on the way there, "
-                "or SNES cannot follow it. Choose another state, or a finer mesh if alpha is small."
+                f"State {self.name} does not exist at {where} on this mesh: its branch {ends} on the way"
+                " there, or SNES cannot follow it. Choose another state, or a finer mesh if alpha is small."
             )
         return solution
 

@@ -67,6 +67,7 @@ def _cache() -> tuple[Path, list[str]]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise LdgError(
-            f"The form cache {folder} cannot be made ({error.strerror}). Set XDG_CACHE_HOME to a writable folder."
+            f"The form cache {folder} cannot be made ({error.strerror}). Set XDG_CACHE_HOME to a writable"
+            " folder."
         ) from None
     return folder, flags

@@ -153,7 +153,7 @@ class Solver:
         return self.assembler.gather(self._step)
 
     def _build_solvers(self, comm: MPI.Intracomm, given: dict[str, Any]) -> None:
-        direct = {"ksp_type": "preonly", "pc_type": "cholesky"}
+        direct: dict[str, Any] = {"ksp_type": "preonly", "pc_type": "cholesky"}
         direct |= (
             _MUMPS_OPTIONS if PETSc.Sys.hasExternalPackage("mumps") else {"pc_factor_mat_ordering_type": "nd"}
         )

@@ -46,7 +46,8 @@ def branches_near(solver: Solver, name: str, field: Floats, typical: Floats) -> 
     anchors = sorted(found, key=lambda solution: np.linalg.norm(solution.field - field))
     if not anchors:
         raise SolveError(
-            f"No solution was found near the field of state '{name}'. Try 'state: search' or 'state: relaxed'."
+            f"No solution was found near the field of state '{name}'. Try 'state: search' or 'state:"
+            " relaxed'."
         )
     return [Branch(solver, name, anchor, stable=anchor.morse_index == 0) for anchor in anchors[:3]]
 

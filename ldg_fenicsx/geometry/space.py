@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -96,7 +97,7 @@ class Space:
         return found, barycentric
 
     @cached_property
-    def _exact_finder(self) -> Callable[[Floats, Floats], Integers]:
+    def _exact_finder(self) -> Callable[..., Any]:
         from matplotlib.tri import Triangulation
 
         x, y = self.mesh.vertices.T

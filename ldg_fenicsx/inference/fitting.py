@@ -33,9 +33,10 @@ class Fit:
 
 
 class Objective:
-    """The log-likelihood within the model's limits; or, `with_prior`, within its bounds and with its normal factors.
+    """The log-likelihood, within the model's limits.
 
-    Flat priors thus pull neither way, and the best fit is the MAP point in the measure that makes them flat.
+    `with_prior`, it keeps within the prior's bounds and gains its normal factors. Flat priors thus pull
+    neither way, and the best fit is the MAP point in the measure that makes them flat.
     """
 
     def __init__(self, posterior: Posterior, *, with_prior: bool) -> None:

@@ -54,7 +54,8 @@ def judge_fit(observations: Observations, predicted: Floats, noise: float, *, ou
         problems.append(f"the residuals are {size:.3g} times the noise level")
     if inflation > _LARGEST_INFLATION:
         problems.append(
-            f"the residuals are spatially correlated, as if the noise were {np.sqrt(inflation):.2g} times larger"
+            f"the residuals are spatially correlated, as if the noise were {np.sqrt(inflation):.2g} times"
+            " larger"
         )
     if explained < _LEAST_EXPLAINED:
         problems.append("the fit accounts for almost none of the signal")
@@ -66,7 +67,7 @@ def _inflation(points: Floats, errors: Floats) -> float:
     unit = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() * (1 + 1e-9) + 1e-300)
     worst, across = 1.0, 2
     while across**2 <= len(points) / 2:
-        blocks = (unit * across).astype(np.int64) @ [across, 1]
+        blocks = np.ravel_multi_index(tuple((unit * across).astype(np.int64).T), (across, across))
         counts = np.bincount(blocks)
         sums = np.array([np.bincount(blocks, column)[counts > 0] for column in errors.T])
         squares = sums**2 / counts[counts > 0]

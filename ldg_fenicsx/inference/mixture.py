@@ -1,4 +1,4 @@
-"""A proposal shaped like the posterior: normal components, fitted by importance sampling, and a heavy tail."""
+"""A proposal shaped like the posterior: normals fitted by importance sampling, and a heavy tail."""
 
 from dataclasses import dataclass
 from functools import cached_property

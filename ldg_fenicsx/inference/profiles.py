@@ -32,7 +32,7 @@ def walk(
     Steps aim at `stride` standard deviations. `tilt` adds a slope to the value, as a flat prior does.
     """
     heading = best.covariance @ direction
-    step = stride * np.sqrt(direction @ heading)
+    step = stride * float(np.sqrt(direction @ heading))
     heading /= direction @ heading
     fits, top, sigmas, failures = [best], best.value + np.sum(tilt * best.point), 0.0, 0
     while len(fits) < 60:
@@ -80,7 +80,7 @@ class Profile:
         return np.abs(np.log(self.values[part] / self.best)), -self.log_likelihood[part]
 
     def reach(self, side: int, drop: float) -> float:
-        """The distance in the logarithm beyond which the profile stays below `-drop`; infinite if it never does."""
+        """The distance in the logarithm beyond which the profile stays below `-drop`; else infinity."""
         distances, drops = self.side(side)
         last = np.flatnonzero(drops < drop)[-1]
         if last == len(drops) - 1:

@@ -27,7 +27,8 @@ def posterior_exhibits(archive: Archive) -> Iterator[Exhibit]:
         return
     yield Exhibit(
         "marginals",
-        "Marginal posteriors, with the 95% credible interval shaded. Each prior is drawn to the histogram's height.",
+        "Marginal posteriors, with the 95% credible interval shaded. Each prior is drawn to the histogram's"
+        " height.",
         _marginals(archive),
     )
     # The noise is all but independent of the rest.
@@ -52,7 +53,8 @@ def chain_exhibits(archive: Archive) -> Iterator[Exhibit]:
     )
     yield Exhibit(
         "running",
-        "The first chain's mean and median against its length. The band is the 95% interval for the mean: Monte Carlo error, not the parameter's uncertainty.",
+        "The first chain's mean and median against its length. The band is the 95% interval for the mean:"
+        " Monte Carlo error, not the parameter's uncertainty.",
         _running(draws, summary["truth"]),
     )
 
@@ -68,7 +70,10 @@ def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> 
             _use_logarithm(each, "x")
         each.set(xlabel=label(name), ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
         each.set_title(curve["verdict"], fontsize=10)
-    caption = "Profile likelihoods, each optimised over the other parameters. The dashed line bounds the 95% likelihood interval; the dotted one is five standard deviations."
+    caption = (
+        "Profile likelihoods, each optimised over the other parameters. The dashed line bounds the 95%"
+        " likelihood interval; the dotted one is five standard deviations."
+    )
     return Exhibit("profiles", caption, figure)
 
 

@@ -49,13 +49,15 @@ def gallery(solutions: Sequence[Equilibrium]) -> Figure:
 def fit_exhibits(study: Study, defects: Defects, sd_field: Floats | None = None) -> Iterator[Exhibit]:
     yield Exhibit(
         "data_fit_residual",
-        "The data, the best fit at the same points, and the data less the fit. Structure in the residual is what the model misses.",
+        "The data, the best fit at the same points, and the data less the fit. Structure in the residual is"
+        " what the model misses.",
         _comparison(study),
     )
     polarisers, mesh = Polarisers.model_validate(study.config["polarisers"]), study.space.node_mesh
     yield Exhibit(
         "field",
-        "The best fit: the order with the director and any defects; Q as a vector field; and its look between crossed polarisers (ray optics, no diffraction).",
+        "The best fit: the order with the director and any defects; Q as a vector field; and its look between"
+        " crossed polarisers (ray optics, no diffraction).",
         _field_figure(mesh, study.best_field, defects, polarisers),
     )
     figure, axes = panels(1, 1 if sd_field is None else 2, _PANEL)
@@ -104,7 +106,8 @@ def _comparison(study: Study) -> Figure:
 
     def dots(each: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
         image = each.scatter(
-            *points.T,
+            points[:, 0],
+            points[:, 1],
             c=values,
             s=dot,
             marker="s",

@@ -23,7 +23,7 @@ from ldg_fenicsx.runs.summary import SEVERE
 def write_run_page(folder: Path, archive: Archive) -> None:
     summary, study = archive.result.summary, archive.study
     is_checked = summary["complete"]
-    sections = {
+    sections: dict[str, list[Any]] = {
         "": [tables.answer_table(summary)],
         "Posterior": [
             *curves.posterior_exhibits(archive),

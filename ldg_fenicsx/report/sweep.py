@@ -41,7 +41,10 @@ def write_sweep(folder: Path, entries: Entries) -> None:
         ["case", *keys, "status", "state", *columns, "reliable", "warnings", "message"],
         rows,
     )
-    caption = "Means with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe warning."
+    caption = (
+        "Means with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe"
+        " warning."
+    )
     exhibits = [Exhibit("sweep", caption, _figure(entries, keys, names))] if names else []
     write_page(folder, "Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]})
 

@@ -218,7 +218,8 @@ def sweep_columns(entries: Sequence[Mapping[str, Any]]) -> tuple[list[str], list
 def run_line(summary: Mapping[str, Any]) -> str:
     rate = summary["acceptance_rate"]
     return (
-        f"{summary['chains']} × {summary['draws']:,} draws by the {summary['sampler']['method']} sampler in {summary['seconds']:.1f} s"
+        f"{summary['chains']} × {summary['draws']:,} draws by the {summary['sampler']['method']} sampler in"
+        f" {summary['seconds']:.1f} s"
         + ("" if rate is None else f", {rate:.0%} accepted")
         + f"; {summary['forward_solves']:,} solves, {summary['failed_solves']:,} failed."
         + (

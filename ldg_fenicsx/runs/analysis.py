@@ -1,7 +1,7 @@
 """The checks that follow a fit."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -35,19 +35,24 @@ def analyse(problem: Problem, study: Study, draws: Floats | None = None) -> dict
     )
     if misfit.problems:
         message = (
-            f"The model does not explain the data: {'; '.join(misfit.problems)}. The error bars are too small, and the "
-            "values may mean nothing. Check the domain, boundary, state, mesh, noise and the data's conventions. "
-            "If it is the noise that is correlated, raise data.bin until it is not."
+            f"The model does not explain the data: {'; '.join(misfit.problems)}. The error bars are too"
+            " small, and the values may mean nothing. Check the domain, boundary, state, mesh, noise and the"
+            " data's conventions. If it is the noise that is correlated, raise data.bin until it is not."
         )
         # Bounds from a model that does not fit would be confident and wrong.
         notices = [Notice("misfit", message)]
     fit = describe_solution(problem.solver, problem.solution, study.record["state"], [])
     notices += fit.warnings
     if fit.morse_index:
-        message = f"The fitted state is a saddle of the energy (Morse index {fit.morse_index}), which a sample at rest would not keep."
+        message = (
+            f"The fitted state is a saddle of the energy (Morse index {fit.morse_index}), which a sample at"
+            " rest would not keep."
+        )
         notices.append(Notice("unstable_state", message))
 
-    checks = [lambda: ({}, [] if draws is None else list(_bifurcation_notices(problem, np.log(draws))))]
+    checks: list[Callable[[], tuple[dict[str, Any], list[Notice]]]] = [
+        lambda: ({}, [] if draws is None else list(_bifurcation_notices(problem, np.log(draws))))
+    ]
     if problem.config.checks.mesh:
         checks.append(lambda: check_mesh(problem))
     mesh_shifts: dict[str, Any] = {}
@@ -101,8 +106,9 @@ def _bifurcation_notices(problem: Problem, points: Floats) -> Iterator[Notice]:
     if len(indices) > 1 or _touches_zero(softness):
         yield Notice(
             "bifurcation",
-            "A bifurcation lies within the posterior: the state changes its stability or merges with another there. "
-            "The posterior may be kinked or cut off, and another state may fit as well. See 'ldg landscape'.",
+            "A bifurcation lies within the posterior: the state changes its stability or merges with another"
+            " there. The posterior may be kinked or cut off, and another state may fit as well. See 'ldg"
+            " landscape'.",
         )
 
 

@@ -71,7 +71,8 @@ def opened(path: Path, kind: str) -> Iterator[h5py.File]:
                 raise InputError(f"{path} is not a {kind} file of ldg-fenicsx.")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(
-                    f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade ldg-fenicsx."
+                    f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}."
+                    " Upgrade ldg-fenicsx."
                 )
             yield file
     except (OSError, KeyError, json.JSONDecodeError) as error:

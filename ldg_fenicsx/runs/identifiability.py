@@ -35,8 +35,9 @@ def judge_identifiability(problem: Problem) -> tuple[dict[str, Profile], list[st
         if name == "noise":
             if curve.interval[0] is None:
                 message = (
-                    f"The data has no measurable noise, so the noise sits at its floor of {curve.values[0]:.1g}. "
-                    "The intervals then show numerical precision, not experimental error."
+                    "The data has no measurable noise, so the noise sits at its floor of"
+                    f" {curve.values[0]:.1g}. The intervals then show numerical precision, not experimental"
+                    " error."
                 )
                 notices.append(Notice("noise_floor", message))
             continue
@@ -47,9 +48,10 @@ def judge_identifiability(problem: Problem) -> tuple[dict[str, Profile], list[st
         if plateaus:
             improper.append(name)
             message = (
-                f"The likelihood of {name} levels off towards {('zero', 'infinity')[plateaus[-1]]}, only "
-                f"{curve.side(plateaus[-1])[1][-1]:.3g} below its peak, so under its prior the posterior is improper and has no mean. "
-                f"Give the prior {('a lower', 'an upper')[plateaus[-1]]} bound, or quote the likelihood interval."
+                f"The likelihood of {name} levels off towards {('zero', 'infinity')[plateaus[-1]]}, only"
+                f" {curve.side(plateaus[-1])[1][-1]:.3g} below its peak, so under its prior the posterior is"
+                f" improper and has no mean. Give the prior {('a lower', 'an upper')[plateaus[-1]]} bound, or"
+                " quote the likelihood interval."
             )
             notices.append(Notice("improper_posterior", message))
         elif reason := _prior_influence(problem, number, curve, likeliest):
@@ -67,8 +69,8 @@ def _verdict_notices(name: str, curve: Profile) -> Iterator[Notice]:
         )
     elif curve.verdict == "weak":
         message = (
-            f"The data determines {name} only weakly ({supported} at 95%): a value ten times off, or the end of "
-            "the state's branch, is not firmly ruled out. Quote the interval, not the mean and sd."
+            f"The data determines {name} only weakly ({supported} at 95%): a value ten times off, or the end"
+            " of the state's branch, is not firmly ruled out. Quote the interval, not the mean and sd."
         )
         yield Notice("weakly_identified", message)
 
@@ -77,7 +79,10 @@ def _prior_influence(problem: Problem, number: int, curve: Profile, likeliest: F
     lower, upper = np.exp(problem.prior.bounds[:, number])
     low, high = curve.interval
     if (low or curve.values[0]) < lower or (high or curve.values[-1]) > upper:
-        return f"its bounds, {lower:.3g} to {upper:.3g}, cut off values that the data allows (the best is {curve.best:.3g})"
+        return (
+            f"its bounds, {lower:.3g} to {upper:.3g}, cut off values that the data allows (the best is"
+            f" {curve.best:.3g})"
+        )
     if not any(each.prior == "normal" for each in problem.prior.settings.values()):
         return None
     if abs(problem.best.point[number] - likeliest.point[number]) > likeliest.sd[number]:

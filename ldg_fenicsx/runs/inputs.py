@@ -54,7 +54,8 @@ class Inputs:
         data, material = self.config.data, self.config.material
         if data is None:
             raise InputError(
-                "The config has no 'data'. Add 'data: {file: q.csv}' or 'data: {synthetic: {alpha: 0.004, beta: 1}}'."
+                "The config has no 'data'. Add 'data: {file: q.csv}' or 'data: {synthetic: {alpha: 0.004,"
+                " beta: 1}}'."
             )
         found = read_observations(
             data, bounds=self.space.mesh.bounds, length=material.length if material else None
@@ -81,8 +82,9 @@ class Inputs:
         covered = np.ptp(kept.points, axis=0) / np.ptp(self.space.mesh.bounds, axis=0)
         if covered.max() < 0.01:
             raise InputError(
-                f"{data.file}: the points span only {_span(kept.points)}, a speck of the domain {_span(self.space.nodes)}. "
-                "Give their unit with data.length_unit and material.length, or set data.fill_domain."
+                f"{data.file}: the points span only {_span(kept.points)}, a speck of the domain"
+                f" {_span(self.space.nodes)}. Give their unit with data.length_unit and material.length, or"
+                " set data.fill_domain."
             )
         return replace(kept, notices=tuple(notices))
 
@@ -119,7 +121,7 @@ class Inputs:
         return {name: values[name] for name in settings}
 
     def prior(self, observations: Observations | None) -> tuple[Prior, dict[str, float]]:
-        """The prior of what is inferred, and the values of the rest. None stands for synthetic data not yet made."""
+        """The prior of what is inferred, and the fixed values. None stands for data yet to be simulated."""
         config = self.config
         kind = observations.kind if observations else self.synthetic and self.synthetic.observe
         noise, scale = config.noise_model, config.parameters.scale
@@ -136,7 +138,8 @@ class Inputs:
         inferred = {name: each for name, each in settings.items() if isinstance(each, Inferred)}
         if not inferred.keys() & self.ranges.keys():
             raise InputError(
-                "parameters: all are fixed, so there is nothing to infer. Write 'alpha: {}' to infer it, or use 'ldg solve'."
+                "parameters: all are fixed, so there is nothing to infer. Write 'alpha: {}' to infer it, or"
+                " use 'ldg solve'."
             )
         size = float(np.sqrt(2 * np.mean(observations.q**2))) if observations else 1.0
         sigma = float(np.median(observations.sigma)) if observations else 1.0
@@ -152,7 +155,8 @@ class Inputs:
         distance = KDTree(saved.points).query(space.nodes)[0].max() / space.mesh.extent
         if distance > 0.2:
             raise InputError(
-                f"{state.file}: the saved field spans {_span(saved.points)}, and does not cover the domain {_span(space.nodes)}."
+                f"{state.file}: the saved field spans {_span(saved.points)}, and does not cover the domain"
+                f" {_span(space.nodes)}."
             )
         return Smoother(saved.points, saved.q, saved.sigma).at(space.nodes, 1 if distance < 1e-9 else 6)
 
@@ -168,7 +172,8 @@ class Inputs:
         for key, state in states.items():
             if isinstance(state, str) and state[0].isupper() and not self.is_well:
                 raise InputError(
-                    f"{key}: {state} is a state of a rectangle with tangent boundaries. Remove it, or use 'relaxed'."
+                    f"{key}: {state} is a state of a rectangle with tangent boundaries. Remove it, or use"
+                    " 'relaxed'."
                 )
 
 

@@ -37,7 +37,8 @@ class LogPosterior:
         values = np.asarray(values, dtype=float)
         if values.shape != self.best.shape:
             raise InputError(
-                f"Expected one value for each of {', '.join(self.names)}, not an array of shape {values.shape}."
+                f"Expected one value for each of {', '.join(self.names)}, not an array of shape"
+                f" {values.shape}."
             )
         if not (values > 0).all():
             return -np.inf

@@ -32,7 +32,10 @@ def check_mesh(problem: Problem) -> tuple[dict[str, Any], list[Notice]]:
     if coarse.morse_index == 0 and (fine is None or fine.morse_index):
         fine = relax(solver, guess, coarse.log_values)
     if fine is None:
-        message = "The fitted state was not found on a refined mesh, so it may be an artefact of this one. Refine the mesh and run again."
+        message = (
+            "The fitted state was not found on a refined mesh, so it may be an artefact of this one. Refine"
+            " the mesh and run again."
+        )
         return {}, [Notice("mesh_error", message)]
 
     refined = Objective(
@@ -58,10 +61,16 @@ def check_mesh(problem: Problem) -> tuple[dict[str, Any], list[Notice]]:
     finer = np.sqrt(1.5 * sds / _LARGEST_SHIFT)
     domain = inputs.config.domain
     if finer**2 * len(inputs.space.mesh.triangles) > _PRACTICAL_TRIANGLES:
-        advice = f"Matching this precision takes a mesh about {finer:,.0f} times finer. Refine as far as you can, and quote the shift as a systematic error."
+        advice = (
+            f"Matching this precision takes a mesh about {finer:,.0f} times finer. Refine as far as you can,"
+            " and quote the shift as a systematic error."
+        )
     elif domain.mesh:
         advice = f"Set domain.refine to {domain.refine + int(np.ceil(np.log2(finer)))}."
     else:
         advice = f"Set domain.cells to about {int(np.ceil(domain.cells * finer))}."
-    message = f"Halving the mesh size moves {name} by {100 * shifts[name]['relative']:+.2g}%, which is {sds:.2g} times its sd. {advice}"
+    message = (
+        f"Halving the mesh size moves {name} by {100 * shifts[name]['relative']:+.2g}%, which is {sds:.2g}"
+        f" times its sd. {advice}"
+    )
     return shifts, [Notice("mesh_error", message)]

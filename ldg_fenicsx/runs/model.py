@@ -83,7 +83,10 @@ def solve_state(branch: Branch, values: Mapping[str, float]) -> tuple[Solution, 
 
 def describe_solution(solver: Solver, solution: Solution, state: str, notices: list[Notice]) -> Equilibrium:
     if state in EDGE_ANGLES and well_state_name(solver, solution.field) == "WORS":
-        message = f"State {state} does not exist at these parameters: it has merged into the WORS, which is given instead."
+        message = (
+            f"State {state} does not exist at these parameters: it has merged into the WORS, which is given"
+            " instead."
+        )
         state, notices = "WORS", [*notices, Notice("state_merged", message)]
     return Equilibrium(
         state=state,

@@ -51,13 +51,15 @@ def plan_sampler(problem: Problem) -> tuple[Sampler, dict[str, Any]]:
     record |= {"proposal_efficiency": proposal.efficiency, "residual_tolerance": problem.predictor.tolerance}
     prefix = "" if exact else "surrogate "
     if settings.method != "adaptive" and proposal.efficiency >= _LEAST_EFFICIENCY:
-        return Independence(posterior, proposal.mixture, problem.best.point, exact), {
-            "method": f"{prefix}independence"
-        } | record
+        return (
+            Independence(posterior, proposal.mixture, problem.best.point, exact),
+            {"method": f"{prefix}independence"} | record,
+        )
     covariance = proposal.mixture.covariance if proposal.efficiency > 0.05 else problem.best.covariance
-    return Adaptive(posterior, problem.best.point, covariance, settings.burn_in, exact), {
-        "method": f"{prefix}adaptive"
-    } | record
+    return (
+        Adaptive(posterior, problem.best.point, covariance, settings.burn_in, exact),
+        {"method": f"{prefix}adaptive"} | record,
+    )
 
 
 def trace_ridge(problem: Problem) -> list[Fit]:
@@ -101,7 +103,8 @@ def _metropolis(problem: Problem) -> Metropolis:
     )
     if problem.posterior.log_density(start) == -np.inf:
         raise InputError(
-            f"parameters: state {problem.predictor.branch.name} does not exist at the given 'start'. Move it, or remove it."
+            f"parameters: state {problem.predictor.branch.name} does not exist at the given 'start'. Move it,"
+            " or remove it."
         )
     tuned = 2.38 / np.sqrt(len(names)) * np.exp(best.point) * best.sd
     steps = np.array([settings.step.get(name, step) for name, step in zip(names, tuned, strict=True)])
@@ -148,8 +151,8 @@ def _certified_surrogate(problem: Problem, box: Box, ridge: list[Fit]) -> tuple[
         if error <= allowed:
             return proposal, error
     raise LdgError(
-        f"The surrogate's error in the log-likelihood is {error:.2g}, above sampler.surrogate_tolerance ({allowed:g}). "
-        "Use 'method: auto', which is exact."
+        f"The surrogate's error in the log-likelihood is {error:.2g}, above sampler.surrogate_tolerance"
+        f" ({allowed:g}). Use 'method: auto', which is exact."
     )
 
 

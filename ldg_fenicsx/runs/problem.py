@@ -111,19 +111,22 @@ class Problem:
         ):
             yield Notice(
                 "empirical_noise",
-                "The paper's likelihood takes the field's variance for the noise, so the intervals reflect the number "
-                "of points and not the quality of the data. Use 'noise: infer' for error bars to publish.",
+                "The paper's likelihood takes the field's variance for the noise, so the intervals reflect"
+                " the number of points and not the quality of the data. Use 'noise: infer' for error bars to"
+                " publish.",
             )
         if self.observations.kind == "angle" or "scale" in self.prior.names:
             yield Notice(
                 "order_assumed",
-                f"The data does not give the size of Q. alpha and beta (and B and C) rest on taking the order on the "
-                f"boundary as {self.inputs.order:.3g}, and scale with its square. Only alpha/beta (and L) is free of that.",
+                "The data does not give the size of Q. alpha and beta (and B and C) rest on taking the order"
+                f" on the boundary as {self.inputs.order:.3g}, and scale with its square. Only alpha/beta"
+                " (and L) is free of that.",
             )
         if self.config.boundary.uses_data:
             yield Notice(
                 "boundary_from_data",
-                "The boundary values are smoothed from the data and then taken as exact, so the intervals leave out their error.",
+                "The boundary values are smoothed from the data and then taken as exact, so the intervals"
+                " leave out their error.",
             )
 
     def _branches(self) -> list[Branch]:
@@ -157,7 +160,8 @@ class Problem:
         if not candidates:
             states = f"State {branches[0].name} does not exist" if len(branches) == 1 else "No state exists"
             raise SolveError(
-                f"{states} at the parameters that the config allows. Widen the priors, refine the mesh or choose another 'state'."
+                f"{states} at the parameters that the config allows. Widen the priors, refine the mesh or"
+                " choose another 'state'."
             )
         scores = sorted((each.start.value for each in candidates), reverse=True)
         candidates = [
@@ -173,7 +177,7 @@ class Problem:
         fits, fields = zip(*self.ranks.share(fit, candidates), strict=True)
         distinct: list[int] = []
         for number, field in enumerate(fields):
-            # Two states may be one at their best fits, as D1 is the WORS at large alpha; the first name stays.
+            # Two states may be one at their best fits, as D1 and the WORS are; the first name stays.
             if not any(
                 np.abs(field - fields[other]).max() < 0.01 * self.solver.order
                 and fits[number].value < fits[other].value + 1
@@ -202,8 +206,9 @@ class Problem:
             self.notices.append(
                 Notice(
                     "state_ambiguous",
-                    f"State {self.state_margins[0]['state']} fits almost as well as {self.predictor.branch.name} (margin "
-                    f"{margin:.2g} in log-likelihood), and the intervals ignore it. Run both, or set 'state' if you know it.",
+                    f"State {self.state_margins[0]['state']} fits almost as well as"
+                    f" {self.predictor.branch.name} (margin {margin:.2g} in log-likelihood), and the"
+                    " intervals ignore it. Run both, or set 'state' if you know it.",
                 )
             )
 
@@ -229,7 +234,7 @@ def _with_empirical_sigma(observations: Observations) -> Observations:
     sd = observations.q.std(axis=0, ddof=1)
     if sd.min() <= 1e-9 * np.abs(observations.q).max():
         raise InputError(
-            f"noise: 'empirical' divides by the variance of {('Q11', 'Q12')[sd.argmin()]}, which is zero in this data "
-            "(as in the WORS). Set 'noise' to infer or to a number."
+            f"noise: 'empirical' divides by the variance of {('Q11', 'Q12')[sd.argmin()]}, which is zero in"
+            " this data (as in the WORS). Set 'noise' to infer or to a number."
         )
     return replace(observations, sigma=np.broadcast_to(sd, observations.q.shape).copy())

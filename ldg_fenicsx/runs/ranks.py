@@ -137,7 +137,8 @@ def joined(comm: MPI.Intracomm | None) -> Iterator[Ranks]:
 def refuse_uneven_groups(count: int, size: int) -> None:
     if count % size:
         raise InputError(
-            f"job.ranks_per_chain is {size}, but the job has {count} ranks. Start it with mpirun -n {size}, or a multiple."
+            f"job.ranks_per_chain is {size}, but the job has {count} ranks. Start it with mpirun -n {size},"
+            " or a multiple."
         )
 
 

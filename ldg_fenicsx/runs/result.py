@@ -44,7 +44,8 @@ def load_result(path: str | PathLike[str]) -> Result:
     path = path / "posterior.h5" if path.is_dir() else path
     if not path.exists():
         raise InputError(
-            f"{path} does not exist. Give the output folder of 'ldg run'; for an unfinished one, run 'ldg report' on it first."
+            f"{path} does not exist. Give the output folder of 'ldg run'; for an unfinished one, run 'ldg"
+            " report' on it first."
         )
     with opened(path, "posterior") as file:
         summary = document(file, "summary")

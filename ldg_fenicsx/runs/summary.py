@@ -99,8 +99,9 @@ def summarise_run(study: Study, history: History, analysis: dict[str, Any] | Non
         )
     if analysis is None:
         message = (
-            f"The run is not finished: {kept.shape[1]:,} of {settings['draws']:,} draws a chain are stored, and "
-            "identifiability, the residuals and the mesh are not checked yet. Let it run, or use --resume."
+            f"The run is not finished: {kept.shape[1]:,} of {settings['draws']:,} draws a chain are stored,"
+            " and identifiability, the residuals and the mesh are not checked yet. Let it run, or use"
+            " --resume."
         )
         notices.append(Notice("incomplete", message))
 
@@ -228,6 +229,7 @@ def _failure_notices(study: Study, kept: Floats, failures: Floats) -> Iterator[N
     if near := int(np.sum((offsets * np.linalg.solve(covariance, offsets.T).T).sum(axis=1) < 3**2)):
         yield Notice(
             "failed_solves",
-            f"{near:,} proposals close to the posterior were rejected because state {study.record['state']} was not found there. "
-            "That cuts the posterior off, and may bias it. Refine the mesh, or check the state with 'ldg landscape'.",
+            f"{near:,} proposals close to the posterior were rejected because state {study.record['state']}"
+            " was not found there. That cuts the posterior off, and may bias it. Refine the mesh, or check"
+            " the state with 'ldg landscape'.",
         )

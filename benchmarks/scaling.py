@@ -1,0 +1,104 @@
+"""Time and memory against the mesh, the chain's length and the image's size; and two ranks against one."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from isolation import alone, run
+
+DATA = {"synthetic": {"alpha": 0.004, "beta": 1.0, "noise": 0.05, "points": 1000}}
+
+
+def meshes():
+    print("| Cells | s | Peak MB |\n|---|---|---|")
+    for cells in (32, 100, 256):
+        summary, peak = alone(run, {"data": DATA, "domain": {"cells": cells}, "checks": {"mesh": False}})
+        print(f"| {cells} | {summary['seconds']:.1f} | {peak:.0f} |", flush=True)
+
+
+def resident_memory():
+    """In MB, after each tenth of 100,000 proposals."""
+    readings = {}
+
+    def note(share):
+        readings[int(10 * share)] = int(Path("/proc/self/statm").read_text().split()[1]) * 4096 // 2**20
+
+    run({"data": DATA, "sampler": {"draws": 25_000}}, progress=note)
+    return list(readings.values())
+
+
+def memory():
+    print("Resident MB over 100,000 proposals:", alone(resident_memory), flush=True)
+
+
+def write_images(folder):
+    import numpy as np
+    import tifffile
+    from scipy.interpolate import RegularGridInterpolator
+
+    import ldg_fenicsx as ldg
+
+    q = ldg.ForwardModel({"domain": {"cells": 100}, "state": "R1"}).solve(alpha=0.004, beta=1).q
+    nodes, centres = np.linspace(0, 1, 101), (np.arange(2048) + 0.5) / 2048
+    signal = RegularGridInterpolator((nodes, nodes), (q @ [1, 1j]).reshape(101, 101))(
+        (centres[::-1, None], centres)
+    )
+    signal += np.random.default_rng(0).normal(0, 0.2, (2048, 2048, 2)) @ [1, 1j]
+    tifffile.imwrite(
+        Path(folder, "angle.tif"), np.rint(np.angle(signal, deg=True) / 2 % 180 * 100).astype("u2")
+    )
+    tifffile.imwrite(Path(folder, "retardance.tif"), np.rint(np.abs(signal) * 20_000).astype("u2"))
+
+
+def run_with_report(config):
+    return run(config, report=True)
+
+
+def image():
+    with TemporaryDirectory() as folder:
+        alone(write_images, folder)
+        files = {"file": Path(folder, "angle.tif"), "retardance": Path(folder, "retardance.tif")}
+        started = time.monotonic()
+        summary, peak = alone(run_with_report, {"data": files | {"format": "polscope", "fill_domain": True}})
+    found = f"state {summary['state']}, alpha {summary['parameters']['alpha']['mean']:.5f}, {[each['code'] for each in summary['warnings']]}"
+    print(
+        f"2048 × 2048 pair to its report: {time.monotonic() - started:.0f} s, {peak:.0f} MB; {found}",
+        flush=True,
+    )
+
+
+def seconds_on(count, draws):
+    with TemporaryDirectory() as folder:
+        Path(folder, "c.yaml").write_text(
+            json.dumps({"data": DATA, "sampler": {"draws": draws, "burn_in": 0}, "checks": {"mesh": False}})
+        )
+        words = [
+            Path(sys.executable).parent / "mpirun",
+            "-n",
+            str(count),
+            sys.executable,
+            "-m",
+            "ldg_fenicsx",
+        ]
+        subprocess.run(
+            [*words, "run", "c.yaml", "-o", "run", "--no-report"], cwd=folder, check=True, capture_output=True
+        )
+        return json.loads(Path(folder, "run", "summary.json").read_text())["seconds"]
+
+
+def ranks():
+    """Sampling is what 20,000 draws a chain take beyond 100."""
+    short, long = ([seconds_on(count, draws) for count in (1, 2)] for draws in (100, 20_000))
+    one, two = (whole - start for whole, start in zip(long, short, strict=True))
+    print(
+        f"Sampling: {one:.1f} s on one rank, {two:.1f} s on two: {one / two:.2f}×. Set-up: {short[0]:.2f} s and {short[1]:.2f} s."
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (meshes, memory, image, ranks)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
