@@ -63,7 +63,10 @@ def image():
         files = {"file": Path(folder, "angle.tif"), "retardance": Path(folder, "retardance.tif")}
         started = time.monotonic()
         summary, peak = alone(run_with_report, {"data": files | {"format": "polscope", "fill_domain": True}})
-    found = f"state {summary['state']}, alpha {summary['parameters']['alpha']['mean']:.5f}, {[each['code'] for each in summary['warnings']]}"
+    found = (
+        f"state {summary['state']}, alpha {summary['parameters']['alpha']['mean']:.5f},"
+        f" {[each['code'] for each in summary['warnings']]}"
+    )
     print(
         f"2048 × 2048 pair to its report: {time.monotonic() - started:.0f} s, {peak:.0f} MB; {found}",
         flush=True,
@@ -94,7 +97,8 @@ def ranks():
     short, long = ([seconds_on(count, draws) for count in (1, 2)] for draws in (100, 20_000))
     one, two = (whole - start for whole, start in zip(long, short, strict=True))
     print(
-        f"Sampling: {one:.1f} s on one rank, {two:.1f} s on two: {one / two:.2f}×. Set-up: {short[0]:.2f} s and {short[1]:.2f} s."
+        f"Sampling: {one:.1f} s on one rank, {two:.1f} s on two: {one / two:.2f}×. Set-up: {short[0]:.2f} s"
+        f" and {short[1]:.2f} s."
     )
 
 

@@ -18,9 +18,10 @@ def baseline(method, truth, start):
     model = Textbook(truth)
     if method == "emcee":
         sampler = model.emcee(count, STEPS)
-        return time.monotonic() - started, STEPS / sampler.get_autocorr_time(
-            discard=BURN_IN // 8, tol=0
-        ).max()
+        return (
+            time.monotonic() - started,
+            STEPS / sampler.get_autocorr_time(discard=BURN_IN // 8, tol=0).max(),
+        )
     chain = model.metropolis(start, (np.outer(STEP, STEP) * [[1, 0.8], [0.8, 1]])[:count, :count], STEPS)
     return time.monotonic() - started, min(array_stats.ess(column[None, BURN_IN:]) for column in chain.T)
 
@@ -52,7 +53,8 @@ def warm_the_form_cache():
 def main():
     alone(warm_the_form_cache)
     print(
-        "| Case | Method | s | ESS | Speed per proposal | ESS/s against textbook | against emcee |\n|---|---|---|---|---|---|---|"
+        "| Case | Method | s | ESS | Speed per proposal | ESS/s against textbook | against emcee"
+        " |\n|---|---|---|---|---|---|---|"
     )
     for case, settings in CASES.items():
         results = {method: alone(baseline, method, *settings) for method in ("textbook", "emcee")}

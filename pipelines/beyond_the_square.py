@@ -23,7 +23,8 @@ def main():
     for name, summary, axes in zip(CASES, on_all_cores(run, CASES), figure.subplots(2, 3).flat, strict=True):
         charges = [defect["charge"] for defect in summary["fit"]["defects"]]
         print(
-            f"{name}: state {summary['state']}, index {summary['fit']['morse_index']}, defects {charges}, warnings {codes(summary)}"
+            f"{name}: state {summary['state']}, index {summary['fit']['morse_index']}, defects {charges},"
+            f" warnings {codes(summary)}"
         )
         for key, entry in (summary["parameters"] | summary["derived"]).items():
             truth, (lower, upper) = summary["truth"][key], entry["likelihood_interval"]
@@ -32,7 +33,8 @@ def main():
                 recovered &= (lower or 0) < truth < (upper or float("inf"))
             else:
                 print(
-                    f"  {key} = {truth:.4g}: {entry['mean']:.4g} ± {entry['sd']:.2g}, {entry['identifiability']}"
+                    f"  {key} = {truth:.4g}: {entry['mean']:.4g} ± {entry['sd']:.2g},"
+                    f" {entry['identifiability']}"
                 )
                 recovered &= abs(entry["mean"] - truth) < 3 * entry["sd"]
         picture = matplotlib.image.imread(folder / name / "figures" / "field.png")

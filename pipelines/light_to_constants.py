@@ -63,7 +63,8 @@ def main():
         entries = [summary["material"][name] for summary in summaries]
         text, plausible = coverage(entries, [truth] * REPEATS)
         print(
-            f"{name} = {truth:g}: covered in {text}; typical sd {np.median([entry['sd'] for entry in entries]) / truth:.2%}"
+            f"{name} = {truth:g}: covered in {text}; typical sd"
+            f" {np.median([entry['sd'] for entry in entries]) / truth:.2%}"
         )
         passed &= plausible
     print("Warnings:", dict(Counter(code for summary in summaries for code in codes(summary))))

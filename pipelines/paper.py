@@ -102,7 +102,10 @@ def main():
         for unit in ("MCSE", "points")
     )
     agreeing, total = sum(bool(each["agrees"]) for each in checked + vortices), len(checked + vortices)
-    verdict = f"{agreeing} of {total} checks agree with the exact values; the largest misses are {worst}. It took {time.monotonic() - started:.0f} s."
+    verdict = (
+        f"{agreeing} of {total} checks agree with the exact values; the largest misses are {worst}. It took"
+        f" {time.monotonic() - started:.0f} s."
+    )
     figures = {
         label: sorted(path.name for path in (folder / label / "figures").glob("*.png"))
         for label in sorted(jobs)
