@@ -14,7 +14,7 @@ BOUNDS = {"alpha": (0.002, 0.01), "beta": (0.7, 1.3), "noise": (0.02, 0.08)}
 # By name: the number of data sets, what is observed, and the fit's boundary.
 CASES = {
     "Q, inferred noise": (200, "tensor", "tangent"),
-    "angles alone": (200, "angle", "tangent"),
+    "angles alone": (400, "angle", "tangent"),
     "Q, boundary from the data": (30, "tensor", "data"),
 }
 

@@ -155,7 +155,8 @@ def progress(share):
         raise MemoryError
 
 try:
-    ldg.run(ldg.load_config(sys.argv[1], {"job.ranks_per_chain": sys.argv[3]}), sys.argv[2], progress=progress)
+    config = ldg.load_config(sys.argv[1], {"job.ranks_per_chain": sys.argv[3]})
+    ldg.run(config, sys.argv[2], progress=progress)
 except ldg.LdgError as error:
     sys.exit(str(error) if MPI.COMM_WORLD.rank == 0 else 1)
 """

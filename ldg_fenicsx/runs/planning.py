@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.errors import InputError, LdgError, SolveError
+from ldg_fenicsx.errors import LdgError, Notice, SolveError
 from ldg_fenicsx.forward.interpolant import Box
 from ldg_fenicsx.inference.adaptive import Adaptive
 from ldg_fenicsx.inference.chain import Sampler
@@ -101,11 +101,13 @@ def _metropolis(problem: Problem) -> Metropolis:
             for each, value in zip(problem.prior.settings.values(), best.point, strict=True)
         ]
     )
-    if problem.posterior.log_density(start) == -np.inf:
-        raise InputError(
-            f"parameters: state {problem.predictor.branch.name} does not exist at the given 'start'. Move it,"
-            " or remove it."
-        )
+    given = start
+    while problem.posterior.log_density(start) == -np.inf and not np.array_equal(start, best.point):
+        start = best.point if np.abs(start - best.point).max() < 0.05 else (start + best.point) / 2
+    if start is not given:
+        moved = ", ".join(f"{name} = {value:.3g}" for name, value in zip(names, np.exp(start), strict=True))
+        message = f"The state does not exist at the given start, so the chains start at {moved}."
+        problem.notices.append(Notice("start_moved", message))
     tuned = 2.38 / np.sqrt(len(names)) * np.exp(best.point) * best.sd
     steps = np.array([settings.step.get(name, step) for name, step in zip(names, tuned, strict=True)])
     is_manual = settings.step.keys() & names or settings.step_correlation is not None
