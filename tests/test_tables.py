@@ -32,12 +32,13 @@ def read(tmp_path_factory):
         "pixel size,0.1,0.1\nx,y,Q11\n0.5,2,-0.25\n1.5,3,0.001",
         "# made by savetxt\n# x y Q11\n 0.5   2  -0.25\n 1.5   3  1.0D-03",
         "x (um)  y (um)  Q11\n0,5 2 -0,25\n1,5 3 0,001",
+        "x,y,Q11\n-,-,-\n0.5,2,-0.25\n1.5,3,0.001",
         "x,y,Q11\num,um,-\n0.5,2,-0.25\n1.5,3,0.001",
         ',note,Q11,y,x\n0,"a, b",-0.25,2,0.5\n1,c,0.001,3,1.5',
         "x\ty\tQ11\tnote\n0.5\t2\t-0.25\twell 1 of 3\n1.5\t3\t0.001\twell 2 of 3",
         "x,y,Q11\n0.5,2,-0.25\nx,y,Q11\n1.5,3,0.001",
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_table_as_people_save_it(read, text):
     assert read(text).tolist() == [[0.5, 2, -0.25], [1.5, 3, 0.001]]

@@ -134,7 +134,8 @@ def _header(
             numeric.append(index)
         if count >= numbers_per_row:
             break
-        if not count and sum(map(bool, cells)) >= 2 and not all(map(is_missing, cells)):
+        is_gap = all(map(is_missing, cells)) and not all(map(is_unit, cells))
+        if not count and sum(map(bool, cells)) >= 2 and not is_gap:
             above.append((index, cells))
     if above:
         index, cells = above[-1]
