@@ -14,6 +14,8 @@ UNITS = {
     "W": "J/m²",
     "A": "J/m³",
     "length": "m",
+    "thickness": "m",
+    "wavelength": "m",
     "alpha_0": "J/(m³ K)",
     "T": "K",
     "T_star": "K",

@@ -32,7 +32,7 @@ class Skewed:
 
 class WithoutJacobian(Skewed):
     def log_density(self, point):
-        return super().log_density(point) - point.sum(axis=-1)
+        return super().log_density(point) - point[..., 0]
 
 
 def proposal(target):
@@ -61,7 +61,7 @@ SAMPLERS = {
     "adaptive": (lambda: Adaptive(Skewed(0.7), CENTRE, np.eye(2) / 50, 500), True),
     "surrogate": (lambda: Independence(Skewed(), proposal(Skewed()).mixture, CENTRE, exact=False), True),
     "surrogate adaptive": (lambda: Adaptive(Skewed(), CENTRE, COVARIANCE, 500, exact=False), True),
-    "no Jacobian": (lambda: Metropolis(WithoutJacobian(), CENTRE, np.eye(2)), False),
+    "no Jacobian": (lambda: Metropolis(WithoutJacobian(), CENTRE, np.array([[3.0, 2.5], [2.5, 4]])), False),
     "uncorrected": (
         lambda: Independence(Skewed(0.7), proposal(Skewed()).mixture, CENTRE, exact=False),
         False,

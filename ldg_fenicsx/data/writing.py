@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.files import replacing
 
 
 def write_observations(path: Path, observations: Observations) -> None:
@@ -17,8 +17,7 @@ def write_observations(path: Path, observations: Observations) -> None:
         values, sigmas = {"Q11": q[0], "Q12": q[1]}, {"sigma_Q11": sigma[0], "sigma_Q12": sigma[1]}
     columns = values | sigmas if observations.has_uncertainties else values
     rows = np.column_stack([observations.points, *columns.values()])
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savetxt(path, rows, fmt="%.17g", delimiter=",", header=",".join(["x", "y", *columns]), comments="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
+    with replacing(path) as scratch:
+        np.savetxt(
+            scratch, rows, fmt="%.17g", delimiter=",", header=",".join(["x", "y", *columns]), comments=""
+        )

@@ -5,8 +5,11 @@ from ldg_fenicsx.launching import start_mpi
 
 try:
     start_mpi()  # The wheel of DOLFINx loads only after MPI.
+    import petsc4py
+
+    # PETSc would take SIGTERM for a crash, and abort with no checkpoint.
+    petsc4py.init(["ldg", "-no_signal_handler"])
     import dolfinx  # noqa: F401
-    import petsc4py.PETSc  # noqa: F401
 except (ImportError, RuntimeError) as error:
     raise LdgError(
         f"DOLFINx 0.11 with PETSc could not be loaded ({error}). On Linux x86-64, run "

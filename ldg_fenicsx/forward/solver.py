@@ -194,7 +194,7 @@ class Solver:
             )
             raise InputError(f"solver.petsc: PETSc refused {given}: {reason.split('] ', 1)[-1]}") from None
         for key in given:
-            if not database.used(key):
+            if not PETSc.Options().used(prefix + key):
                 raise InputError(
                     f"solver.petsc.{key}: PETSc did not use this option. Check its spelling, without a dash."
                 )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.geometry.mesh import Mesh
@@ -22,7 +23,7 @@ class Defect:
 def find_defects(mesh: Mesh, q: Floats) -> list[Defect]:
     """The interior zeros of Q around which the director turns, ordered by x and then y.
 
-    Zeros in triangles that touch count as one, since the mesh does not resolve them. Zeros on the
+    Zeros within about an edge's length count as one, since the mesh does not resolve them. Zeros on the
     boundary, and lines of zeros that reach it, are not point defects.
     """
     q = q / (np.abs(q).max() or 1.0)
@@ -32,13 +33,14 @@ def find_defects(mesh: Mesh, q: Floats) -> list[Defect]:
 
     # An edge turns its two triangles oppositely, so the arbitrary turn along an edge on which Q
     # vanishes cancels from their sum.
-    turns = np.arctan2(cross(start, end), np.vecdot(start, end))
+    phases = np.arctan2(q[:, 1], q[:, 0])[mesh.edges]
+    turns = (phases[:, 1] - phases[:, 0] + np.pi) % (2 * np.pi) - np.pi
     forward = mesh.edges[mesh.triangle_edges, 0] == np.roll(mesh.triangles, -1, axis=1)
     windings = np.rint((np.where(forward, 1, -1) * turns[mesh.triangle_edges]).sum(axis=1) / (2 * np.pi))
 
     count, zero_sides = len(mesh.triangles), vanishes[mesh.triangle_edges]
     owners, zero_edges = np.nonzero(zero_sides)[0], mesh.triangle_edges[zero_sides]
-    patches = _linked(owners, zero_edges, count)
+    patches = components(np.column_stack([owners, count + zero_edges]), count + len(mesh.edges))[:count]
     at_boundary = np.isin(zero_edges, mesh.edge_numbers(mesh.boundary_edges))
     interior = ~np.isin(patches, patches[owners[at_boundary]])
     owners, zero_edges = owners[interior[owners]], zero_edges[interior[owners]]
@@ -50,17 +52,21 @@ def find_defects(mesh: Mesh, q: Floats) -> list[Defect]:
     weights = cross(np.roll(values, -1, axis=1), np.roll(values, 1, axis=1))[..., None]
     within = (weights * mesh.vertices[mesh.triangles[around]]).sum(axis=1) / weights.sum(axis=1)
 
-    owners, zeros = np.concatenate([owners, around]), np.vstack([on_edges, within])
-    cores = _linked(np.repeat(owners, 3), mesh.triangles[owners].ravel(), count)
-    charges = np.bincount(cores, windings) / 2
+    return _merged(mesh, np.vstack([on_edges, within]), np.concatenate([owners, around]), windings)
+
+
+def _merged(mesh: Mesh, zeros: Floats, owners: Integers, windings: Floats) -> list[Defect]:
+    """One defect for each cluster of zeros whose triangles, `owners`, have a net winding."""
+    if not len(zeros):
+        return []
+    corners = mesh.vertices[mesh.triangles[owners]]
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    # Interpolation splits a double zero into two that are up to an edge apart.
+    near = KDTree(zeros).query_ball_point(zeros, 1.25 * longest)
+    cores = components(np.array([(i, j) for i, found in enumerate(near) for j in found]), len(zeros))
     defects = []
-    for core in np.intersect1d(cores[owners], np.flatnonzero(charges)):
-        x, y = zeros[cores[owners] == core].mean(axis=0).tolist()
-        defects.append(Defect(x, y, float(charges[core])))
+    for core in np.unique(cores):
+        if winding := windings[np.unique(owners[cores == core])].sum():
+            x, y = zeros[cores == core].mean(axis=0).tolist()
+            defects.append(Defect(x, y, float(winding) / 2))
     return sorted(defects, key=lambda defect: (defect.x, defect.y))
-
-
-def _linked(triangles: Integers, parts: Integers, count: int) -> Integers:
-    """A label for each of `count` triangles, equal for those listed with a common part (edge or vertex)."""
-    pairs = np.column_stack([triangles, count + parts])
-    return components(pairs, count + int(parts.max(initial=0)) + 1)[:count]

@@ -4,7 +4,6 @@ meshio parses the nodes and elements. The physical groups are read here, because
 unnamed group of a curve, and fails on a file in which some elements have no group (`Mesh.SaveAll`).
 """
 
-import codecs
 import io
 import re
 import struct
@@ -18,28 +17,33 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.text import MIB, read_bytes, read_text
+
+MAX_BYTES = 512 * MIB
 
 
 def read_gmsh(path: Path) -> tuple[Floats, dict[str, Integers], dict[str, Integers]]:
     """The points, the cells by kind, and the lines by physical group."""
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16").encode()
-    header = re.search(rb"\$MeshFormat\s+(\S+)\s+([01])\s", content)
+    content = read_bytes(path, MAX_BYTES)
+    binary = re.search(rb"\$MeshFormat\s+\S+\s+1\s", content) is not None
+    if not binary:
+        rows = read_text(path, MAX_BYTES).encode().splitlines()
+        content = b"\n".join(filter(None, map(bytes.strip, rows)))
+    header = re.search(rb"\$MeshFormat\s+(\S+)", content)
     if not header:
         raise InputError("this is not a gmsh mesh: it has no $MeshFormat. Export it from gmsh as .msh.")
-    version, binary = header[1].decode(), header[2] == b"1"
+    version = header[1].decode()
     if version != "4.1" and not version.startswith("2"):
         raise InputError(f"gmsh format {version} is not supported. Export it with `-format msh41` or msh22.")
-    if not binary:
-        content = b"\n".join(filter(None, map(bytes.strip, content.splitlines())))
+    if b"$ParametricNodes" in content or b"$PartitionedEntities" in content:
+        raise InputError("the mesh is partitioned or has parametric nodes. Export it without either.")
 
     sections = {name: _section(content, name) for name in ("MeshFormat", "Nodes", "Elements")}
     if not binary:
         _check_counts(sections, version)
     mesh = _parse_with_meshio(sections)
     names = re.findall(rb'^1\s+(\d+)\s+"(.+)"', _section(content, "PhysicalNames"), re.MULTILINE)
-    name_of = {int(tag): _decoded(name) for tag, name in names}
+    name_of = {int(tag): name.decode(errors="replace") for tag, name in names}
     groups_of = _curve_groups(_section(content, "Entities"), binary) if version == "4.1" else None
     tags = mesh.cell_data.get("gmsh:physical" if groups_of is None else "gmsh:geometrical")
 
@@ -96,13 +100,6 @@ def _parse_with_meshio(sections: dict[str, bytes]) -> Any:
             return meshio.gmsh.read(plain)
         except IndexError as error:
             raise ValueError("an element is incomplete, or refers to a vertex that is not listed") from error
-
-
-def _decoded(name: bytes) -> str:
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        raise InputError(f"the group name {name!r} is not UTF-8. Save the file as UTF-8.") from None
 
 
 def _curve_groups(entities: bytes, binary: bool) -> dict[int, list[int]]:

@@ -11,7 +11,6 @@ from ldg_fenicsx.geometry.mesh import MAX_TRIANGLES, Mesh
 from ldg_fenicsx.geometry.validity import find_flaw
 from ldg_fenicsx.geometry.xdmf_format import read_xdmf
 
-MAX_FILE_BYTES = 10**9
 _READERS = {".msh": read_gmsh, ".msh2": read_gmsh, ".msh4": read_gmsh, ".xdmf": read_xdmf, ".xmf": read_xdmf}
 _SOLIDS = ("tetra", "hexa", "wedge", "pyramid")
 
@@ -21,23 +20,18 @@ def read_mesh(path: Path) -> Mesh:
     try:
         return _assemble(*_parse(path))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        prefix = f"{path}: "
+        raise InputError(prefix + str(error).removeprefix(prefix)) from error
 
 
 def _parse(path: Path) -> tuple[Floats, dict[str, Integers], dict[str, Integers]]:
     """The points, the cells by kind, and the lines by group."""
-    if not path.is_file():
-        raise InputError("there is no such mesh file. Paths are relative to the config file.")
     if path.suffix.lower() not in _READERS:
-        raise InputError("a mesh must be a gmsh .msh or an .xdmf file. Convert it with `meshio convert`.")
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"the file is over the limit of {MAX_FILE_BYTES / 1e9:g} GB. Use a coarser mesh.")
+        raise InputError("a mesh must be a gmsh .msh or an .xdmf file. Export it as one of those.")
     try:
         return _READERS[path.suffix.lower()](path)
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"cannot be read ({error}). Check the file and its permissions.") from error
     except Exception as error:  # The parsers meet damage with exceptions of every type.
         detail = " ".join(str(error).split())[:100] or "unexpected content"
         raise InputError(f"the file is damaged ({detail}). Export the mesh again.") from error

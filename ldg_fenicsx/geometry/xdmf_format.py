@@ -5,13 +5,14 @@ meshio reads only files with a single grid, which rules out time series and DOLF
 
 from collections import defaultdict
 from pathlib import Path
-from xml.etree.ElementTree import Element, parse
+from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.geometry.mesh import MAX_TRIANGLES
+from ldg_fenicsx.text import read_text
 
 _KINDS = {"polyvertex": "vertex", "polyline": "line", "edge_3": "line"}
 # The cells of a mixed topology, by XDMF's code: their kind and number of nodes.
@@ -21,7 +22,8 @@ _OTHERS = {5: "quadrilateral", 6: "tetrahedron", 7: "pyramid", 8: "wedge", 9: "h
 
 def read_xdmf(path: Path) -> tuple[Floats, dict[str, Integers], dict[str, Integers]]:
     """The points and cells of the first mesh in the file, and its tagged lines by tag."""
-    grids = [grid for grid in parse(path).iter("Grid") if grid.find("Topology") is not None]
+    root = fromstring(read_text(path).strip())
+    grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
     meshes = [(grid, geometry) for grid in grids for geometry in grid.findall("Geometry")]
     if not meshes:
         raise InputError("no grid has both a Topology and a Geometry. Write the mesh itself to the file.")

@@ -23,7 +23,15 @@ RATIO = "alpha_over_beta"
 # The warnings under which the intervals cannot be quoted as they stand, in the order they are shown.
 SEVERE = (
     *("not_converged", "incomplete", "misfit", "improper_posterior", "unidentifiable", "state_ambiguous"),
-    *("failed_solves", "mesh_error", "out_of_plane", "empirical_noise", "boundary_from_data"),
+    *(
+        "failed_solves",
+        "mesh_error",
+        "out_of_plane",
+        "stokes_misfit",
+        "permittivity_mismatch",
+        "empirical_noise",
+        "boundary_from_data",
+    ),
 )
 _VERDICTS = ("identifiable", "weak", "unidentifiable")
 # The quantities that each material constant is a function of.
@@ -165,7 +173,7 @@ def _truth(study: Study) -> dict[str, float]:
 def _material(study: Study, draws: dict[str, Floats], quantities: dict[str, Any]) -> dict[str, Any]:
     constants = material_draws(study, draws)
     if not constants:
-        return {"material": {}, "taken_as_exact": {}}
+        return {"material": {}, "taken_as_exact": _exact_optics(study)}
     material, fixed = Material.model_validate(study.config["material"]), study.record["fixed"]
 
     def ends(name: str) -> Floats:
@@ -197,7 +205,16 @@ def _material(study: Study, draws: dict[str, Floats], quantities: dict[str, Any]
             for end in (corners[name].min(), corners[name].max())
         ]
         entry["likelihood_interval"] = None if None in verdicts else interval
-    return {"material": entries, "taken_as_exact": exact_inputs(material)}
+    return {"material": entries, "taken_as_exact": exact_inputs(material) | _exact_optics(study)}
+
+
+def _exact_optics(study: Study) -> dict[str, float]:
+    data = study.config["data"] | (study.config["data"]["optics"] or {})
+    return {
+        key: data[key]
+        for key in ("eps_parallel", "eps_perpendicular", "thickness", "wavelength")
+        if data.get(key)
+    }
 
 
 def _correlation(draws: dict[str, Floats]) -> dict[str, dict[str, float | None]]:

@@ -1,0 +1,86 @@
+"""The manual and the layout, against the code."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+from support import ROOT
+
+import ldg_fenicsx as ldg
+from ldg_fenicsx.runs.summary import SEVERE
+
+PACKAGE, DOCS = ROOT / "ldg_fenicsx", ROOT / "docs"
+LAYERS = ["config", "data", "geometry", "forward", "inference", "runs", "report", "commands", "cli"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+def test_imports_run_one_way_and_only_forward_uses_fenicsx():
+    for rank, layer in enumerate(LAYERS):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text())))
+            modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+            modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+            for top, inner, *_ in (f"{module}.".split(".") for module in modules):
+                assert not (top == "ldg_fenicsx" and inner in LAYERS[rank + 1 :]), path
+                assert layer == "forward" or top not in ("dolfinx", "ufl", "basix", "petsc4py", "slepc4py"), (
+                    path
+                )
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, ldg_fenicsx.cli; print({'numpy', 'pydantic', 'mpi4py', 'rich'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_config_reference_is_the_schema_s():
+    made = subprocess.check_output([sys.executable, ROOT / "scripts" / "config_reference.py"], text=True)
+    assert made == (DOCS / "config.md").read_text()
+
+
+def test_every_warning_and_public_name_is_documented():
+    source = "".join(path.read_text() for path in PACKAGE.rglob("*.py"))
+    severe, notes = (DOCS / "warnings.md").read_text().split("## Notes")
+    for code in set(re.findall(r'Notice\(\s*"(\w+)"', source)) | set(SEVERE):
+        assert f"`{code}`" in (severe if code in SEVERE else notes)
+    for name in ldg.__all__:
+        assert getattr(ldg, name) and f"`{name}" in (DOCS / "python.md").read_text()
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks("python.md", "python")), names)
+    assert names["result"].draws["alpha"].mean() == pytest.approx(
+        names["sampler"].get_chain()[..., 0].mean(), rel=0.05
+    )
+
+
+def test_the_model_s_examples_are_valid():
+    lines = [
+        line for block in blocks("model.md", "yaml") for line in block.splitlines() if ".msh" not in line
+    ]
+    assert len(lines) == 6
+    for line in lines:
+        assert "ready" in ldg.check(yaml.safe_load(line) | {"parameters": {"alpha": 0.01, "beta": 1}})
+
+
+def test_the_tutorial_gives_its_answer(tmp_path):
+    example = PACKAGE / "examples" / "image.yaml"
+    assert blocks("tutorial.md", "yaml")[0] in example.read_text()
+    summary = ldg.run(ldg.load_config(example, {"sampler.draws": 300}), tmp_path, report=False).summary
+    stated = re.search(r"L \(J/m\) +(\S+) +(\S+)", blocks("tutorial.md", "text")[0])
+    elastic = summary["material"]["L"]
+    assert [elastic["mean"], elastic["sd"]] == pytest.approx(list(map(float, stated.groups())), abs=1e-14)
+    assert abs(elastic["mean"] - 2.925e-12) < 2 * elastic["sd"] and summary["reliable"]
