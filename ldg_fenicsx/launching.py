@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -14,7 +15,7 @@ from ldg_fenicsx.errors import InputError, Stopped
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
-_received: list[str] = []
+_received: dict[str, float] = {}  # when each signal first came
 
 
 def start_mpi() -> None:
@@ -67,13 +68,13 @@ def listening_for_signals() -> Iterator[None]:
 
 
 def received_signal() -> str | None:
-    return _received[0] if _received else None
+    return next(iter(_received), None)
 
 
 def _note(number: int, frame: object) -> None:
-    _received.append(signal.Signals(number).name)
-    # A second Ctrl-C is for a job that is deep in one long solve.
-    if number == signal.SIGINT and _received.count("SIGINT") > 1:
+    first = _received.setdefault(signal.Signals(number).name, time.monotonic())
+    # A second Ctrl-C is for a job that is deep in one long solve. A launcher may echo the first.
+    if number == signal.SIGINT and time.monotonic() - first > 1:
         os._exit(Stopped.exit_status)
 
 

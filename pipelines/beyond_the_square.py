@@ -38,7 +38,7 @@ def main():
                 )
                 recovered &= abs(entry["mean"] - truth) < 3 * entry["sd"]
         picture = matplotlib.image.imread(folder / name / "figures" / "field.png")
-        axes.imshow(picture[25:, : int(picture.shape[1] / 3)])
+        axes.imshow(picture[:, : int(0.31 * picture.shape[1])])
         axes.set_title(name)
         axes.set_axis_off()
     figure.savefig(folder / "beyond.png", dpi=100)

@@ -135,6 +135,7 @@ def test_eigenvalues_tend_to_the_laplacian_s():
 )
 def test_weak_anchoring_has_the_reference_energies_and_tends_to_dirichlet(state, energies):
     model = ldg.ForwardModel({"state": state, "parameters": {"alpha": 0.004, "beta": 1, "anchoring": 20}})
+    assert model.solve(anchoring=1e4).defects == []
     assert [model.solve(anchoring=w).energy for w in (20, 100, 1e10)] == pytest.approx(energies, abs=2e-6)
 
 

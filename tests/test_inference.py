@@ -248,6 +248,15 @@ def test_angles_alone_are_periodic(field, tmp_path):
     assert (summary["state"], codes(summary)) == ("R2", ["order_assumed"])
 
 
+def test_angles_of_the_wors_put_no_bound_on_alpha(tmp_path):
+    data = {"synthetic": {"alpha": 0.02, "observe": "angle", "noise": 0.05, "points": 1000}}
+    entry = ldg.profile(small(state="WORS", data=data, parameters={"beta": 1}), tmp_path)["parameters"][
+        "alpha"
+    ]
+    lower, upper = entry["likelihood_interval"]
+    assert entry["identifiability"] == "unidentifiable" and (lower or 0) < 0.02 < (upper or np.inf)
+
+
 def test_heavy_tails_shrug_off_outliers(field, tmp_path):
     q = noisy(field[1])
     q[::25] = 3

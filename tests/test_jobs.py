@@ -11,7 +11,17 @@ import time
 
 import numpy as np
 import pytest
-from support import MPIRUN, assert_same_draws, codes, command, command_line, small, write_config
+from support import (
+    MPIRUN,
+    ROOT,
+    assert_recovers,
+    assert_same_draws,
+    codes,
+    command,
+    command_line,
+    small,
+    write_config,
+)
 
 import ldg_fenicsx as ldg
 
@@ -226,6 +236,15 @@ def test_overwriting_spares_a_folder_that_is_not_ours(tmp_path):
     with pytest.raises(ldg.InputError, match="figures exists"):
         ldg.run(small(), tmp_path, overwrite=True)
     assert (tmp_path / "figures").exists()
+
+
+def test_angles_on_a_mesh_file_resume_under_mpirun(tmp_path):
+    model = {"domain": {"mesh": str(ROOT / "meshes" / "l_shape.msh")}, "parameters": {"beta": 1}}
+    ldg.simulate(small({"data.synthetic.observe": "angle"}, **model), tmp_path / "a.csv")
+    config = write_config(tmp_path / "c.yaml", data={"file": "a.csv", "angle_unit": "radians"}, **model)
+    ldg.run(ldg.load_config(config, {"sampler.draws": 100}), tmp_path / "out", report=False)
+    run(config, tmp_path / "out", "--resume", ranks=2)
+    assert_recovers(ldg.load_result(tmp_path / "out").summary, alpha=0.006)
 
 
 def test_a_sweep_shares_its_cases_and_survives_a_bad_one(tmp_path):

@@ -67,6 +67,15 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     )
 
 
+def test_the_optics_example_leads_back_to_its_parameters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = {"domain": {"cells": 6}, "state": "D1", "checks": {"mesh": False}}
+    ldg.solve(model | {"parameters": {"alpha": 0.01, "beta": 1}}, ".")
+    exec(blocks("optics.md", "python")[0], {})
+    summary = ldg.profile(model | yaml.safe_load(blocks("optics.md", "yaml")[0]), "fit")
+    assert summary["parameters"]["alpha"]["likeliest"] == pytest.approx(0.01, rel=0.01)
+
+
 def test_the_model_s_examples_are_valid():
     lines = [
         line for block in blocks("model.md", "yaml") for line in block.splitlines() if ".msh" not in line

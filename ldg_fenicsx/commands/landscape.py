@@ -17,11 +17,10 @@ from ldg_fenicsx.files import write_csv
 from ldg_fenicsx.forward.landscape import find_solutions, follow_in_alpha
 from ldg_fenicsx.forward.solver import Solution, Solver
 from ldg_fenicsx.forward.states import well_state_name
-from ldg_fenicsx.geometry.defects import find_defects
 from ldg_fenicsx.runs.equilibrium import Equilibrium
 from ldg_fenicsx.runs.folder import clear
 from ldg_fenicsx.runs.inputs import Inputs
-from ldg_fenicsx.runs.model import build_solver, describe_solution
+from ldg_fenicsx.runs.model import build_solver, describe_solution, interior_defects
 from ldg_fenicsx.runs.ranks import MPI, Ranks
 from ldg_fenicsx.runs.summary import summary_header, write_summary
 
@@ -103,7 +102,7 @@ def landscape(
 
 def _name(inputs: Inputs, solver: Solver, solution: Solution) -> str | None:
     """The minimisers of a well get their names after the search, which knows nothing of them."""
-    has_defects = bool(find_defects(inputs.space.node_mesh, solution.field))
+    has_defects = bool(interior_defects(solver, solution.field))
     return (
         well_state_name(solver, solution.field)
         if inputs.is_well and not (solution.morse_index or has_defects)

@@ -14,8 +14,9 @@ from ldg_fenicsx.geometry.space import Located, Space
 
 STUDENT_DEGREES_OF_FREEDOM = 4
 ANGLE_OUTLIER_SHARE = 0.05
-# Below this order, as in a corner or a defect's core, the director fades into a uniform angle.
-FADING_ORDER = 0.02
+# Below this order, as in a corner, there is no director and the angle counts as uniform. It is tiny
+# so that angles say nothing about the order.
+FADING_ORDER = 1e-6
 
 # Log-likelihoods from coordinates (m, rank) in a basis of fields, and noise levels (m,).
 type Reduced = Callable[[Floats, Floats], Floats]

@@ -8,13 +8,14 @@ from ldg_fenicsx.forward.solver import Solution, Solver  # isort: skip  Starts M
 
 from mpi4py import MPI
 
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.loading import ConfigSource, load_config
 from ldg_fenicsx.config.schema import SavedState
 from ldg_fenicsx.errors import InputError, Notice, SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.stability import lowest_modes
 from ldg_fenicsx.forward.states import EDGE_ANGLES, branches_near, named_branch, well_state_name
-from ldg_fenicsx.geometry.defects import find_defects
+from ldg_fenicsx.geometry.defects import Defect, find_defects
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.runs.equilibrium import Equilibrium
 from ldg_fenicsx.runs.inputs import Inputs
@@ -100,6 +101,16 @@ def describe_solution(solver: Solver, solution: Solution, state: str, notices: l
         energy=solver.energy(solution.field, solution.log_values),
         morse_index=solution.morse_index,
         eigenvalues=lowest_modes(solver, solution, min(solution.morse_index + 3, 8))[0].tolist(),
-        defects=find_defects(solver.space.node_mesh, solution.field),
+        defects=interior_defects(solver, solution.field),
         warnings=notices,
     )
+
+
+def interior_defects(solver: Solver, field: Floats) -> list[Defect]:
+    """Weak anchoring can move the zero of a corner a fraction of a cell inwards, where it is no defect."""
+    mesh, boundary = solver.space.node_mesh, solver.boundary
+    corners = mesh.vertices[boundary.nodes[np.abs(boundary.values).max(axis=1) < 1e-9 * solver.order]]
+    cell = np.sqrt(np.median(mesh.areas))
+    return [
+        each for each in find_defects(mesh, field) if (np.hypot(*(corners - (each.x, each.y)).T) > cell).all()
+    ]

@@ -1,5 +1,6 @@
 """From light to Q and back. docs/optics.md has the conventions."""
 
+from ldg_fenicsx.config.optics import Optics, Polarisers
 from ldg_fenicsx.data.optics.berreman import Layer, jones_matrices
 from ldg_fenicsx.data.optics.inverse import TensorFit
 from ldg_fenicsx.data.optics.microscope import crossed_polarisers
@@ -8,7 +9,9 @@ from ldg_fenicsx.data.optics.tensors import Permittivities, components_from_tens
 
 __all__ = [
     "Layer",
+    "Optics",
     "Permittivities",
+    "Polarisers",
     "TensorFit",
     "components_from_tensor",
     "crossed_polarisers",
