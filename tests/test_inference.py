@@ -43,7 +43,7 @@ def test_the_paper_s_first_posterior_has_the_exact_moments(method, tmp_path):
         assert summary["forward_solves"] < 200 and summary["sampler"]["surrogate_error"] < 0.01
 
 
-@pytest.mark.parametrize("method", ["auto", "surrogate"])
+@pytest.mark.parametrize("method", ["auto", "adaptive", "surrogate"])
 def test_the_skewed_rotated_posterior_has_the_exact_moments(method, tmp_path):
     config = {
         "state": "R4",

@@ -175,6 +175,7 @@ def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
 
 def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
     keys, names = sweep_columns(entries)
+    names = [name for name in names if name not in ("scale", "noise")]
     rows = []
     for entry in entries:
         summary = entry["summary"]
@@ -198,7 +199,7 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
         "Sweep",
         ["case", *keys, "state", *names, "warnings"],
         rows,
-        "Mean ± sd. Each case has its own folder in cases/.",
+        "Mean ± sd. sweep.csv has more, and cases/ has each run.",
     )
 
 

@@ -23,7 +23,7 @@ _SECONDS_BETWEEN_LINES = 15
 def show(table: Table, warnings: Sequence[Mapping[str, Any]] = (), *lines: str) -> None:
     """Warnings come first, so that nobody reads the numbers without them."""
     # With no markup, brackets in a user's file name stay brackets.
-    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 140)
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 1000)
     for warning in warnings:
         is_severe = warning["code"] in SEVERE
         console.print(
