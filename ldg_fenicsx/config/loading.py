@@ -14,11 +14,10 @@ from pydantic_core import ErrorDetails
 
 from ldg_fenicsx.config.base import Section
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.config.yaml_text import read_yaml
+from ldg_fenicsx.config.yaml_text import KeyPath, read_yaml
 from ldg_fenicsx.errors import InputError, suggest
 
 type ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
-type KeyPath = tuple[str | int, ...]
 
 
 _MOST_CASES = 10_000
