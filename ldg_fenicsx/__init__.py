@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ldg_fenicsx import optics
     from ldg_fenicsx.commands.check import check
     from ldg_fenicsx.commands.landscape import landscape
     from ldg_fenicsx.commands.profile import profile
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from ldg_fenicsx.commands.solve import simulate, solve
     from ldg_fenicsx.commands.sweep import run_sweep
     from ldg_fenicsx.config.loading import load_config
-    from ldg_fenicsx.data import optics
     from ldg_fenicsx.errors import InputError, LdgError, SolveError, Stopped
     from ldg_fenicsx.runs.equilibrium import Equilibrium
     from ldg_fenicsx.runs.log_posterior import LogPosterior
@@ -65,7 +65,7 @@ _NAMES_BY_MODULE = {
 
 def __getattr__(name: str) -> Any:
     if name == "optics":
-        return import_module(f"{__name__}.data.optics")
+        return import_module(f"{__name__}.optics")
     for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ldg_fenicsx.data.optics import Layer, jones_matrices
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics import Layer, jones_matrices
 
 WAVELENGTH = 633.0
 

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ldg_fenicsx.config.optics import Polarisers
-from ldg_fenicsx.data.optics import (
+from ldg_fenicsx.data.dielectric import ENTRIES, IN_PLANE, observations_from_dielectric
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics import (
     Layer,
     Permittivities,
     components_from_tensor,
@@ -12,8 +14,6 @@ from ldg_fenicsx.data.optics import (
     jones_matrices,
     tensor_from_reduced,
 )
-from ldg_fenicsx.data.optics.dielectric import ENTRIES, IN_PLANE, observations_from_dielectric
-from ldg_fenicsx.errors import InputError
 
 ANGLES = np.linspace(0, np.pi, 2000)
 DOUBLED = np.column_stack([np.cos(2 * ANGLES), np.sin(2 * ANGLES)])

@@ -13,7 +13,7 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.runs.summary import SEVERE
 
 PACKAGE, DOCS = ROOT / "ldg_fenicsx", ROOT / "docs"
-LAYERS = ["config", "data", "geometry", "forward", "inference", "runs", "report", "commands", "cli"]
+LAYERS = ["config", "optics", "data", "geometry", "forward", "inference", "runs", "report", "commands", "cli"]
 
 
 def blocks(page, language):

@@ -18,11 +18,11 @@ from scipy.io import savemat
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.optics.stokes_table import simulate_stokes_table
-from ldg_fenicsx.data.optics.tensors import Permittivities
 from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.data.writing import write_observations
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics.stokes_table import simulate_stokes_table
+from ldg_fenicsx.optics.tensors import Permittivities
 
 BOUNDS = np.array([[0, 0], [1.5, 1]])
 
@@ -281,7 +281,8 @@ def test_what_looks_wrong_is_noticed():
 def test_binning_averages_across_the_wrap():
     found = read(file=tiff(np.where(ROW % 2 < 1, 1.0, 179.0)), bin=2, **PICTURE)
     np.testing.assert_allclose(found.q, [[1, 0]] * 24, atol=1e-12)
-    np.testing.assert_allclose(found.sigma, 0.5)
+    np.testing.assert_allclose(found.sigma, 0.5 / np.cos(np.radians(2)) ** 0.5)
+    np.testing.assert_allclose(found.footprint, 1 / 16)
     np.testing.assert_allclose(found.points.min(axis=0), 1 / 8)
 
 
@@ -304,7 +305,8 @@ def test_uncertainties_match_simulated_scatter():
     place = {"x": rng.random(4000), "y": one}
     polar = {"theta": rng.normal(20, 1, 4000), "s": rng.normal(0.8, 0.01, 4000)}
     found = read(file=csv(**place, **polar, sigma_theta=one, sigma_s=one / 100), angle_unit="degrees")
-    np.testing.assert_allclose(found.sigma.mean(axis=0), found.q.std(axis=0), rtol=0.05)
+    np.testing.assert_allclose(found.sigma, [[np.radians(1), 0.01]] * 4000)
+    np.testing.assert_allclose(found.order, polar["s"])
     q = {"Q11": rng.normal(0.3, 0.01, 4000), "Q12": rng.normal(0.6, 0.03, 4000)}
     found = read(file=csv(**place, **q, sigma_Q11=one / 100, sigma_Q12=0.03 * one), amplitude="ignore")
     assert found.sigma.mean() == pytest.approx(np.arctan2(q["Q12"], q["Q11"]).std() / 2, rel=0.05)

@@ -6,7 +6,9 @@ from click.testing import CliRunner
 from ldg_fenicsx.cli.optics import stokes as stokes_command
 from ldg_fenicsx.config.loading import load_config
 from ldg_fenicsx.config.optics import Optics
-from ldg_fenicsx.data.optics import (
+from ldg_fenicsx.data.reading import read_observations
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics import (
     Layer,
     Permittivities,
     components_from_tensor,
@@ -15,8 +17,6 @@ from ldg_fenicsx.data.optics import (
     simulate_stokes_table,
     tensor_from_reduced,
 )
-from ldg_fenicsx.data.reading import read_observations
-from ldg_fenicsx.errors import InputError
 
 CRYSTAL = Permittivities(3.0, 2.3)
 NORMAL = [(0, 0)]
@@ -109,7 +109,7 @@ def test_clean_data_gives_back_a_tilted_director_with_a_warning(crystal):
     [
         (cell(), CONE, None, 400, set()),
         (cell(thickness=3e-7, plate_index=1.52), CONE, "sigma", 400, set()),
-        (cell(thickness=5e-6, q3=-0.3), CONE, None, 500, {"correlated_errors"}),
+        (cell(thickness=5e-6, q3=-0.3), CONE, None, 500, set()),
         (cell(thickness=6e-7, q3=-0.3, retardance_range=(0, 0.5)), NORMAL, "sigma", 2000, {"assumed_planar"}),
     ],
 )
@@ -218,7 +218,7 @@ def test_the_commands_table_reads_back_as_the_stokes_table_does(tmp_path, q3):
         read_observations(load_config(source).data, bounds=np.array([[0, 0], [1, 1]]), length=2e-5)
         for source in (config, {"data": {"file": output, **common}, "material": {"length": 2e-5}})
     )
-    for name in ("points", "q", "sigma"):
+    for name in ("points", "q", "sigma", "correlation"):
         np.testing.assert_allclose(getattr(converted, name), getattr(direct, name), rtol=1e-9)
     with pytest.raises(InputError, match="--overwrite"):
         CliRunner().invoke(stokes_command, arguments, catch_exceptions=False)

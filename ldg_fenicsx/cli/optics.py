@@ -26,7 +26,7 @@ _CONVERSIONS = {
 @options.overwrite
 def stokes(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
     """Fit dielectric tensors to a table of Stokes vectors."""
-    from ldg_fenicsx.data.optics.conversion import convert_stokes_file
+    from ldg_fenicsx.data.stokes_conversion import convert_stokes_file
 
     data = options.read_config(config, changes).data
     if output.is_dir():

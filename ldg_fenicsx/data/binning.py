@@ -6,6 +6,7 @@ from math import ceil, sqrt
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.data.bad_pixels import find_bad_pixels
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import InputError, Notice
 
@@ -13,10 +14,17 @@ MOST_POINTS = 65_536
 
 # Scattered points have about as many distinct x, and y, as there are points.
 _SPARSEST_GRID = 20
+# Keeps the uncertainty finite where the angles of a block cancel exactly.
+_SHORTEST_RESULTANT = 1e-12
 
 
-def bin_observations(observations: Observations, size: int | None, *, is_grid: bool) -> Observations:
-    """Blocks of `size` × `size`, or the smallest that leave MOST_POINTS. Unit vectors come back shorter."""
+def bin_observations(
+    observations: Observations, size: int | None, *, is_grid: bool, outliers: bool = False
+) -> Observations:
+    """Average blocks of `size` × `size` points, or with None the smallest blocks that leave MOST_POINTS.
+
+    With `outliers`, bad pixels are left out first, since a mean would pass them off as signal.
+    """
     count = len(observations.points)
     if size == 1 or (size is None and count <= MOST_POINTS):
         return observations
@@ -31,6 +39,8 @@ def bin_observations(observations: Observations, size: int | None, *, is_grid: b
         if size or block.max() < MOST_POINTS:
             break
         side += 1
+    if outliers:
+        observations, block = _without_bad_pixels(observations, block, _ranks(row), _ranks(column))
     binned = _average(observations, block)
     if size:
         return binned
@@ -56,15 +66,56 @@ def _ranks(numbers: Integers) -> Integers:
     return np.searchsorted(np.unique(numbers), numbers)
 
 
-def _average(observations: Observations, block: Integers) -> Observations:
+def _without_bad_pixels(
+    observations: Observations, block: Integers, row: Integers, column: Integers
+) -> tuple[Observations, Integers]:
+    is_bad = find_bad_pixels(observations, row, column)
+    if not is_bad.any() or is_bad.all():
+        return observations, block
+    message = (
+        f"Left out {is_bad.sum():,} of {len(is_bad):,} pixels before binning, as stuck at one value or far"
+        " from their neighbours."
+    )
+    kept = replace(
+        observations.select(~is_bad), notices=(*observations.notices, Notice("bad_pixels", message))
+    )
+    return kept, _ranks(block[~is_bad])
+
+
+def _average(pixels: Observations, block: Integers) -> Observations:
     # One weight for both components, so that they share a position.
-    weight = 1 / np.einsum("ij,ij->i", observations.sigma, observations.sigma)
+    is_polar = pixels.direction is not None
+    weight = 1 / (pixels.sigma[:, 1] ** 2 if is_polar else np.einsum("ij,ij->i", pixels.sigma, pixels.sigma))
     weight /= np.bincount(block, weight)[block]
 
     def mean(values: Floats) -> Floats:
         return np.column_stack([np.bincount(block, weight * part) for part in values.T])
 
-    variance = np.column_stack([np.bincount(block, (weight * part) ** 2) for part in observations.sigma.T])
-    return replace(
-        observations, points=mean(observations.points), q=mean(observations.q), sigma=np.sqrt(variance)
-    )
+    def covariance_of_mean(covariance: Floats) -> Floats:
+        return np.bincount(block, weight**2 * covariance)
+
+    points = mean(pixels.points)
+    footprint = np.sqrt(mean((pixels.points - points[block]) ** 2))
+    sigma = np.sqrt(np.column_stack([covariance_of_mean(part**2) for part in pixels.sigma.T]))
+    blocks = replace(pixels, points=points, footprint=footprint, q=mean(pixels.q), sigma=sigma)
+    if pixels.correlation is not None:
+        covariance = covariance_of_mean(pixels.correlation * pixels.sigma.prod(axis=1))
+        return replace(blocks, correlation=covariance / sigma.prod(axis=1))
+    if pixels.direction is not None:
+        direction, sigma[:, 0] = _mean_direction(mean(pixels.direction), sigma[:, 0])
+        return replace(blocks, q=direction * mean(pixels.order[:, None]), direction=direction)
+    if pixels.kind == "angle":
+        direction, sigma_theta = _mean_direction(blocks.q, sigma[:, 0])
+        return replace(blocks, q=direction, sigma=np.column_stack([sigma_theta] * 2))
+    return blocks
+
+
+def _mean_direction(resultant: Floats, sigma: Floats) -> tuple[Floats, Floats]:
+    """The direction of a mean of unit vectors, and the uncertainty of its angle.
+
+    Given its length, the mean of von Mises vectors is von Mises too, with a concentration in proportion
+    to that length. So a block whose angles disagree counts for less.
+    """
+    length = np.maximum(np.linalg.norm(resultant, axis=1), _SHORTEST_RESULTANT)
+    double_angle = np.arctan2(resultant[:, 1], resultant[:, 0])
+    return np.column_stack([np.cos(double_angle), np.sin(double_angle)]), sigma / np.sqrt(length)

@@ -8,12 +8,16 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.columns import Column, Table, plain_name
+from ldg_fenicsx.data.dielectric import observations_from_dielectric, observations_from_stokes
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.samples import Samples
 from ldg_fenicsx.errors import InputError, Notice, suggest
+from ldg_fenicsx.optics.stokes_table import OPTIONAL_STOKES_COLUMNS, STOKES_COLUMNS
 
 _COMMON = ("x", "y", "z", "keep")
 _EPS = ("eps11", "eps12", "eps22", "eps13", "eps23", "eps33")
+_EPS_SIGMAS = ("sigma", *(f"sigma_{name}" for name in _EPS))
+_CORRELATION = "sigma_correlation"
 _ANGLE_OPTIONS = {"angle_unit", "angle_scale", "angle_offset_degrees", "retardance"}
 _PERMITTIVITIES = {"eps_parallel", "eps_perpendicular"}
 
@@ -68,23 +72,13 @@ def find_quantity(table: Table, keys: dict[str, str | int], data: Data) -> tuple
     return quantity, columns
 
 
-def angles_alone(observations: Observations) -> Observations:
-    """The directions of the values of Q, leaving out any that is zero and so has none."""
-    observations = observations.select(observations.q.any(axis=1))
-    size = np.hypot(*observations.q.T)[:, None]
-    unit, sigma = observations.q / size, observations.sigma
-    if observations.has_uncertainties:
-        sigma = np.repeat(np.hypot(*(unit[:, ::-1] * sigma).T)[:, None] / (2 * size), 2, axis=1)
-    return replace(observations, q=unit, sigma=sigma, kind="angle")
-
-
 def _quantities() -> list[Quantity]:
-    from ldg_fenicsx.data.optics.stokes_table import OPTIONAL_STOKES_COLUMNS, STOKES_COLUMNS
-
     return [
-        Quantity(("Q11", "Q12"), ("Q22", "sigma", "sigma_Q11", "sigma_Q12"), set(), _from_tensor),
+        Quantity(
+            ("Q11", "Q12"), ("Q22", "sigma", "sigma_Q11", "sigma_Q12", _CORRELATION), set(), _from_tensor
+        ),
         Quantity(("theta",), ("s", "sigma", "sigma_theta", "sigma_s"), _ANGLE_OPTIONS, _from_angle),
-        Quantity(_EPS[:3], (*_EPS[3:], "sigma", *(f"sigma_{n}" for n in _EPS)), _PERMITTIVITIES, _from_eps),
+        Quantity(_EPS[:3], (*_EPS[3:], *_EPS_SIGMAS, _CORRELATION), _PERMITTIVITIES, _from_eps),
         Quantity(STOKES_COLUMNS, OPTIONAL_STOKES_COLUMNS, _PERMITTIVITIES | {"optics"}, _from_stokes),
     ]
 
@@ -113,7 +107,18 @@ def _from_tensor(samples: Samples, points: Floats, data: Data) -> Observations:
     # The in-plane block of a 3D tensor has a trace, which the reduced Q leaves out.
     q11 = (samples["Q11"] - samples["Q22"]) / 2 if "Q22" in samples.values else samples["Q11"]
     sigmas = _sigmas(samples, ("Q11", "Q12"))
-    return _observations(points, np.column_stack([q11, samples["Q12"]]), list(sigmas.values()))
+    observations = _observations(points, np.column_stack([q11, samples["Q12"]]), list(sigmas.values()))
+    return _with_correlation(observations, samples)
+
+
+def _with_correlation(observations: Observations, samples: Samples) -> Observations:
+    if _CORRELATION not in samples.values:
+        return observations
+    if not observations.has_uncertainties:
+        raise InputError(f"{samples.path}: has {_CORRELATION} but no uncertainties. Add them, or remove it.")
+    correlation = samples[_CORRELATION]
+    samples.refuse(np.abs(correlation) >= 1, _CORRELATION, "but a correlation must lie between -1 and 1.")
+    return replace(observations, correlation=correlation)
 
 
 def _from_angle(samples: Samples, points: Floats, data: Data) -> Observations:
@@ -145,15 +150,15 @@ def _from_angle(samples: Samples, points: Floats, data: Data) -> Observations:
     if "s" not in samples.values:
         sigmas = [radians * sigma for sigma in _sigmas(samples, ("theta",)).values()]
         return replace(_observations(points, q, sigmas), kind="angle", notices=notices)
+    direction = None
     if "sigma" in samples.values and "sigma_theta" not in samples.values:
         sigmas = list(_sigmas(samples, ("Q",)).values())
     elif polar := _sigmas(samples, ("theta", "s")):
-        along, across = polar["s"], 2 * radians * polar["theta"] * np.hypot(samples["s"], polar["s"])
-        sigmas = [np.hypot(q[:, 0] * along, q[:, 1] * across), np.hypot(q[:, 1] * along, q[:, 0] * across)]
+        sigmas, direction = [radians * polar["theta"], polar["s"]], q.copy()
     else:
         sigmas = []
     q *= samples["s"][:, None]
-    return replace(_observations(points, q, sigmas), notices=notices)
+    return replace(_observations(points, q, sigmas), direction=direction, notices=notices)
 
 
 def _permittivities(samples: Samples, data: Data) -> dict[str, float]:
@@ -165,17 +170,14 @@ def _permittivities(samples: Samples, data: Data) -> dict[str, float]:
 
 
 def _from_eps(samples: Samples, points: Floats, data: Data) -> Observations:
-    from ldg_fenicsx.data.optics.dielectric import observations_from_dielectric
-
     components = {name: samples[name] for name in _EPS if name in samples.values}
     uncertain = _EPS[:3] + tuple(n for n in _EPS[3:] if {"sigma", f"sigma_{n}"} & samples.values.keys())
     sigmas = _sigmas(samples, uncertain)
-    return observations_from_dielectric(points, components, sigmas, **_permittivities(samples, data))
+    observations = observations_from_dielectric(points, components, sigmas, **_permittivities(samples, data))
+    return _with_correlation(observations, samples)
 
 
 def _from_stokes(samples: Samples, points: Floats, data: Data) -> Observations:
-    from ldg_fenicsx.data.optics.stokes_table import observations_from_stokes
-
     if data.optics is None:
         raise InputError(
             f"{samples.path}: a table of Stokes vectors needs data.optics, to describe the cell."

@@ -15,14 +15,19 @@ from ldg_fenicsx.data.files import open_table
 from ldg_fenicsx.data.formats import Format, recognise
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.placement import find_placement
-from ldg_fenicsx.data.quantities import angles_alone, find_quantity
+from ldg_fenicsx.data.quantities import find_quantity
 from ldg_fenicsx.data.samples import gather_samples
 from ldg_fenicsx.data.selection import select_samples
 from ldg_fenicsx.errors import InputError, Notice
 
 
-def read_observations(data: Data, *, bounds: Floats, length: float | None) -> Observations:
-    """Read `data.file`, for a domain with these `bounds` whose unit of length is `length` metres."""
+def read_observations(
+    data: Data, *, bounds: Floats, length: float | None, outliers: bool = False
+) -> Observations:
+    """Read `data.file`, for a domain with these `bounds` whose unit of length is `length` metres.
+
+    With `outliers`, bad pixels are left out of any blocks that are averaged.
+    """
     path = data.file
     if path is None:
         raise ValueError("synthetic data has no file to read")
@@ -38,12 +43,15 @@ def read_observations(data: Data, *, bounds: Floats, length: float | None) -> Ob
         notices += _repeats(path, observations.points)
     is_grid = samples.is_image or form.lattice is not None
     del samples, chosen  # an image's take hundreds of megabytes
-    observations = bin_observations(observations, data.bin, is_grid=is_grid)
+    observations = bin_observations(observations, data.bin, is_grid=is_grid, outliers=outliers)
     observations = _with_amplitude(path, observations, data)
+    if data.angle_sense == "clockwise":
+        observations = observations.mirrored()
+    footprint = observations.footprint
     return replace(
         observations,
         points=placement.apply(observations.points),
-        q=observations.q * [1, -1 if data.angle_sense == "clockwise" else 1],
+        footprint=None if footprint is None else footprint * np.abs(placement.scale),
         sigma=np.array(observations.sigma),
         notices=notices + observations.notices,
     )
@@ -87,14 +95,10 @@ def _with_amplitude(path: Path, observations: Observations, data: Data) -> Obser
         raise InputError(f"{path}: Q is zero at every point. Check data.columns, and the crop or mask.")
     if data.amplitude == "arbitrary":
         return replace(observations, kind="scaled")
-    if observations.kind == "angle":
-        # The mean of a block is renormalised. Its sigma already refers to the angle.
-        angles = angles_alone(replace(observations, has_uncertainties=False))
-    elif data.amplitude == "ignore":
-        angles = angles_alone(observations)
-    else:
+    if observations.kind == "angle" or data.amplitude != "ignore":
         return observations
+    angles = observations.angles_alone()
     count = len(observations.q) - len(angles.q)
     dropped = Notice("points_dropped", f"Dropped {count:,} points of {path.name} where Q = 0 has no angle.")
     notices = (*angles.notices, dropped) if count else angles.notices
-    return replace(angles, has_uncertainties=observations.has_uncertainties, notices=notices)
+    return replace(angles, notices=notices)

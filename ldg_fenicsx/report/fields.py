@@ -11,10 +11,10 @@ from matplotlib.tri import Triangulation
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.optics import Polarisers
-from ldg_fenicsx.data.optics import crossed_polarisers
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.inference.misfit import angle_differences
+from ldg_fenicsx.optics import crossed_polarisers
 from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
 from ldg_fenicsx.runs.equilibrium import Equilibrium
 from ldg_fenicsx.runs.study import Study

@@ -6,17 +6,17 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
+from ldg_fenicsx.data.dielectric import ENTRIES, IN_PLANE
 from ldg_fenicsx.data.files import open_table
 from ldg_fenicsx.data.formats import recognise
-from ldg_fenicsx.data.optics.dielectric import ENTRIES, IN_PLANE
-from ldg_fenicsx.data.optics.inverse import TensorFit
-from ldg_fenicsx.data.optics.stokes_table import fit_stokes_table
-from ldg_fenicsx.data.optics.tensors import Permittivities, tensor_from_components
 from ldg_fenicsx.data.quantities import find_quantity
 from ldg_fenicsx.data.samples import gather_samples
 from ldg_fenicsx.data.selection import select_samples
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.files import replacing
+from ldg_fenicsx.optics.inverse import TensorFit
+from ldg_fenicsx.optics.stokes_table import fit_stokes_table
+from ldg_fenicsx.optics.tensors import Permittivities, tensor_from_components
 
 _NOTE = "# sigma_eps11 and sigma_eps22 are each sd(eps11 - eps22) / sqrt(2), so they combine as independent."
 
@@ -55,4 +55,5 @@ def _dielectric_columns(fit: TensorFit, permittivities: Permittivities, *, plana
     sigmas |= {"eps13": q13, "eps23": q23, "eps33": 2 * q3}
     names = IN_PLANE if planar else tuple(sigmas)
     values = {name: dielectric[:, *ENTRIES[name]] for name in names}
-    return values | {f"sigma_{name}": sigmas[name] for name in names} | {"retardance_waves": fit.retardance}
+    errors = {f"sigma_{name}": sigmas[name] for name in names}
+    return values | errors | {"retardance_waves": fit.retardance, "sigma_correlation": fit.correlation}

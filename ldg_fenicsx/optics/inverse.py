@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
-from ldg_fenicsx.data.optics.cell import Cell
-from ldg_fenicsx.data.optics.search import Minima, find_minima
-from ldg_fenicsx.data.optics.tensors import COMPONENTS
 from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.optics.cell import Cell
+from ldg_fenicsx.optics.search import Minima, find_minima
+from ldg_fenicsx.optics.tensors import COMPONENTS
 
 _LARGEST_ORDER = 1.5
 # Noise favours a wrong minimum by this much χ² with probability below Φ(-4) = 3e-5.
@@ -44,7 +44,13 @@ class TensorFit:
 
     @property
     def errors(self) -> Floats:
+        """The standard deviation of each component, (n, 5)."""
         return np.sqrt(np.einsum("nii->ni", self.covariance))
+
+    @property
+    def correlation(self) -> Floats:
+        """The correlation of the errors of Q11 and Q12 at each point."""
+        return self.covariance[:, 0, 1] / self.errors[:, :2].prod(axis=1)
 
 
 def fit_tensors(

@@ -1,20 +1,20 @@
-"""Observations of Q from a table of dielectric tensors."""
+"""Observations of Q from a table of dielectric tensors, or of the Stokes vectors that give them."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.optics.tensors import Permittivities, components_from_tensor, tensor_from_components
 from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.optics.stokes_table import fit_stokes_table
+from ldg_fenicsx.optics.tensors import Permittivities, components_from_tensor
+from ldg_fenicsx.optics.tilt import out_of_plane_notices
 
 ENTRIES = {f"eps{i + 1}{j + 1}": (i, j) for i in range(3) for j in range(i, 3)}
 IN_PLANE = ("eps11", "eps12", "eps22")
 
-# A tilt of 10° shortens the reduced Q by 3%.
-_LARGE_TILT_DEGREES = 10
-_LARGE_SHARE = 0.05
 _TRACE_TOLERANCE = 0.05
 
 
@@ -53,21 +53,25 @@ def observations_from_dielectric(
     return Observations(points, q[:, :2], sigma, has_uncertainties=bool(sigmas), notices=notices)
 
 
-def out_of_plane_notices(components: Floats, errors: Floats) -> tuple[Notice, ...]:
-    """Warn if the director leaves the plane by more than its `errors` explain. Both are (n, 5)."""
-    significant = components.copy()
-    significant[:, 3:] *= np.abs(components[:, 3:]) > 2.5 * errors[:, 3:]
-    orders, axes = np.linalg.eigh(tensor_from_components(significant))
-    tilt = np.degrees(np.arcsin(np.minimum(np.abs(axes[:, 2, -1]), 1)))
-    tilted = (tilt > _LARGE_TILT_DEGREES) & (orders[:, -1] > 1e-9)
-    if tilted.sum() <= _LARGE_SHARE * len(tilted):
-        return ()
-    message = (
-        f"The director is more than {_LARGE_TILT_DEGREES}° out of the plane at {tilted.mean():.0%} of the "
-        f"points (median {np.median(tilt[tilted]):.0f}° there). The reduced model takes it as in-plane, "
-        "so the parameters are biased."
+def observations_from_stokes(
+    points: Floats,
+    columns: Mapping[str, Floats],
+    optics: Optics,
+    *,
+    eps_parallel: float,
+    eps_perpendicular: float,
+    source: str,
+) -> Observations:
+    """Return the reduced Q of `fit_stokes_table`, with the whole covariance of Q11 and Q12."""
+    fit = fit_stokes_table(points, columns, optics, Permittivities(eps_parallel, eps_perpendicular), source)
+    return Observations(
+        fit.points,
+        fit.components[:, :2],
+        fit.errors[:, :2],
+        has_uncertainties=True,
+        notices=fit.notices,
+        correlation=fit.correlation,
     )
-    return (Notice("out_of_plane", message),)
 
 
 def _trace_notices(dielectric: Floats, permittivities: Permittivities) -> tuple[Notice, ...]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.optics import Coating, Optics
-from ldg_fenicsx.data.optics.berreman import Layer, jones_matrices
-from ldg_fenicsx.data.optics.tensors import COMPONENTS, Permittivities, tensor_from_components
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics.berreman import Layer, jones_matrices
+from ldg_fenicsx.optics.tensors import COMPONENTS, Permittivities, tensor_from_components
 
 BEAM_ANGLES = ("incidence", "polariser", "azimuth", "ellipticity")
 

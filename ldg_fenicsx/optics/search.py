@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
-from ldg_fenicsx.data.optics.cell import Cell
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics.cell import Cell
 
 _MOST_TRIALS = 2_000_000
 _POINTS_AT_ONCE = 256

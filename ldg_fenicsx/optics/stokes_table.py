@@ -8,32 +8,16 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.config.optics import Optics
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.optics.cell import BEAM_ANGLES, Cell
-from ldg_fenicsx.data.optics.dielectric import out_of_plane_notices
-from ldg_fenicsx.data.optics.inverse import TensorFit, fit_tensors
-from ldg_fenicsx.data.optics.tensors import Permittivities, components_from_tensor
 from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.optics.cell import BEAM_ANGLES, Cell
+from ldg_fenicsx.optics.inverse import TensorFit, fit_tensors
+from ldg_fenicsx.optics.tensors import Permittivities, components_from_tensor
+from ldg_fenicsx.optics.tilt import out_of_plane_notices
 
 STOKES_COLUMNS = ("incidence", "polariser", "S1", "S2", "S3")
 OPTIONAL_STOKES_COLUMNS = ("azimuth", "ellipticity", "S0", "sigma")
 
 _RADIANS = {"degrees": np.pi / 180, "radians": 1.0}
-
-
-def observations_from_stokes(
-    points: Floats,
-    columns: Mapping[str, Floats],
-    optics: Optics,
-    *,
-    eps_parallel: float,
-    eps_perpendicular: float,
-    source: str,
-) -> Observations:
-    """The reduced Q of `fit_stokes_table`, with its marginal standard deviations."""
-    fit = fit_stokes_table(points, columns, optics, Permittivities(eps_parallel, eps_perpendicular), source)
-    q, sigma = fit.components[:, :2], fit.errors[:, :2]
-    return Observations(fit.points, q, sigma, has_uncertainties=True, notices=fit.notices)
 
 
 def fit_stokes_table(
@@ -56,7 +40,7 @@ def fit_stokes_table(
         fit = fit_tensors(cell, distinct, table[..., :3], table[..., 3], calibrated="sigma" in columns)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    notices = out_of_plane_notices(fit.components, fit.errors) + _correlation_notices(fit)
+    notices = out_of_plane_notices(fit.components, fit.errors)
     if "sigma" not in columns:
         notices += _scatter_notices(fit.scatter, degree)
     if np.median(degree) < 0.9:
@@ -158,14 +142,3 @@ def _scatter_notices(scatter: float, degree: Floats) -> tuple[Notice, ...]:
         "permittivities, or give the noise in a column 'sigma'."
     )
     return (Notice("stokes_misfit", message),)
-
-
-def _correlation_notices(fit: TensorFit) -> tuple[Notice, ...]:
-    correlation = float(np.mean(np.abs(fit.covariance[:, 0, 1]) / fit.errors[:, :2].prod(axis=1)))
-    if correlation < 0.5:
-        return ()
-    message = (
-        f"The errors of Q11 and Q12 are correlated (by {correlation:.2f} on average), but are passed on as "
-        f"independent. Intervals may be up to {np.sqrt(1 + correlation):.2f} times too narrow."
-    )
-    return (Notice("correlated_errors", message),)
