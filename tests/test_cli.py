@@ -33,7 +33,9 @@ def test_init_and_run_reach_a_report(tmp_path):
     assert tree.posterior["alpha"].dims == ("chain", "draw") and tree.sample_stats["lp"].shape == (4, 300)
     assert float(arviz.ess(tree)["alpha"]) == pytest.approx(summary["parameters"]["alpha"]["ess"])
     with h5py.File(out / "posterior.h5") as file:
-        assert file["posterior/L"][()].mean() == pytest.approx(summary["material"]["L"]["mean"])
+        assert file["posterior/L"][()].mean() == pytest.approx(
+            summary["material"]["L"]["mean"], rel=1e-9, abs=0
+        )
         samples = file["fields/samples"][()]
         np.testing.assert_allclose(file["fields/mean"], samples.mean(axis=0), atol=1e-12)
         np.testing.assert_allclose(file["fields/sd"], samples.std(axis=0, ddof=1), atol=1e-12)
@@ -116,7 +118,7 @@ def test_without_dolfinx_a_stored_result_still_reports_and_a_run_says_what_to_in
 def test_a_result_stored_in_version_1_opens_whole_and_extends(tmp_path):
     stored = ldg.load_result(STORED)
     assert stored.summary == json.loads((STORED / "summary.json").read_text())
-    assert stored.draws["L"].mean() == pytest.approx(stored.summary["material"]["L"]["mean"])
+    assert stored.draws["L"].mean() == pytest.approx(stored.summary["material"]["L"]["mean"], rel=1e-9, abs=0)
     shutil.copytree(STORED, tmp_path / "out")
     longer = ldg.run(
         ldg.load_config(STORED / "config.yaml", {"sampler.draws": 250}),
@@ -124,7 +126,8 @@ def test_a_result_stored_in_version_1_opens_whole_and_extends(tmp_path):
         resume=True,
         report=False,
     )
-    np.testing.assert_array_equal(longer.draws["alpha"][:, :100], stored.draws["alpha"])
+    # The last bit of an exponential depends on the processor.
+    np.testing.assert_allclose(longer.draws["alpha"][:, :100], stored.draws["alpha"], rtol=1e-14)
     assert longer.draws["alpha"].shape == (2, 250)
 
 

@@ -83,7 +83,7 @@ def test_the_vortex_gets_the_paper_s_verdicts(alpha, verdict, warnings, tmp_path
     assert (entry["estimate"] is None) == (elastic["estimate"] is None) == bool(warnings)
     lower, upper = entry["likelihood_interval"]
     assert 0.1 * alpha < lower < alpha and (upper is None) == (alpha == 1)
-    assert elastic["likelihood_interval"][0] == pytest.approx(2 * lower * 3e5 * 1e-14)
+    assert elastic["likelihood_interval"][0] == pytest.approx(2 * lower * 3e5 * 1e-14, rel=1e-9, abs=0)
 
 
 def test_a_runaway_chain_finishes_and_says_first_that_it_has_not_converged(tmp_path):

@@ -18,7 +18,7 @@ def powers_of_ten(low, high):
 def test_mbba_has_the_papers_beta():
     material = Material(preset="MBBA", L=7e-12, length=1e-7)
     assert reduced_parameters(material) == pytest.approx({"alpha": 1e-3, "beta": 0.83592}, rel=3e-6)
-    assert exact_inputs(material) == pytest.approx({"A": -390095.238, "length": 1e-7})
+    assert exact_inputs(material) == pytest.approx({"A": -390095.238, "length": 1e-7}, rel=1e-6, abs=0)
     assert Material.model_validate(material.model_dump(mode="json")) == material
 
 
@@ -37,7 +37,7 @@ def test_parameters_round_trip(alpha, beta, depth, regime):
     constants = material_constants(Material(**known), {"alpha": alpha, "beta": beta})
     assert ("B" in constants) == (regime == "special")
     back = reduced_parameters(Material(**known, **{name: float(value) for name, value in constants.items()}))
-    assert back == pytest.approx({"alpha": alpha, "beta": beta}, rel=1e-12)
+    assert back == pytest.approx({"alpha": alpha, "beta": beta}, rel=1e-12, abs=0)
 
 
 def test_draws_at_a_general_temperature():

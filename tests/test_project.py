@@ -91,5 +91,7 @@ def test_the_tutorial_gives_its_answer(tmp_path):
     summary = ldg.run(ldg.load_config(example, {"sampler.draws": 300}), tmp_path, report=False).summary
     stated = re.search(r"L \(J/m\) +(\S+) +(\S+)", blocks("tutorial.md", "text")[0])
     elastic = summary["material"]["L"]
-    assert [elastic["mean"], elastic["sd"]] == pytest.approx(list(map(float, stated.groups())), abs=1e-14)
+    mean, sd = map(float, stated.groups())
+    assert elastic["mean"] == pytest.approx(mean, abs=0.2 * sd)
+    assert elastic["sd"] == pytest.approx(sd, rel=0.1, abs=0)
     assert abs(elastic["mean"] - 2.925e-12) < 2 * elastic["sd"] and summary["reliable"]
