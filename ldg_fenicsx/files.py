@@ -38,6 +38,14 @@ def write_whole(path: Path, content: str | bytes) -> None:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def refuse_to_overwrite(path: Path, *, overwrite: bool) -> None:
+    """Raise `InputError` if `path` is a folder, or if it exists and the user did not ask to replace it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, where a file is to be written. Choose another name with -o.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Use --overwrite to replace it, or -o to write somewhere else.")
+
+
 @contextmanager
 def locked(path: Path, *, refusal: str | None = None) -> Iterator[None]:
     """Hold a lock that ends with the process. Wait for it, or with `refusal` give up after a moment."""

@@ -8,6 +8,7 @@ import click
 
 from ldg_fenicsx.cli import options
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.files import refuse_to_overwrite
 
 if TYPE_CHECKING:
     from ldg_fenicsx.config.material import Material
@@ -29,10 +30,7 @@ def stokes(config: Path, changes: Sequence[str], output: Path, overwrite: bool) 
     from ldg_fenicsx.data.stokes_conversion import convert_stokes_file
 
     data = options.read_config(config, changes).data
-    if output.is_dir():
-        raise InputError(f"{output} is a folder. Give the name of a CSV file.")
-    if output.exists() and not overwrite:
-        raise InputError(f"{output} exists. Choose another name, or add --overwrite.")
+    refuse_to_overwrite(output, overwrite=overwrite)
     count, notices = convert_stokes_file(data, output)
     for notice in notices:
         click.echo(f"Warning ({notice.code}): {notice.message}", err=True)

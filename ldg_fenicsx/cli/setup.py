@@ -12,7 +12,7 @@ import click
 import ldg_fenicsx as api
 from ldg_fenicsx.cli import options
 from ldg_fenicsx.errors import InputError, LdgError, suggest
-from ldg_fenicsx.files import write_whole
+from ldg_fenicsx.files import refuse_to_overwrite, write_whole
 
 
 @click.command()
@@ -53,8 +53,7 @@ def init(example: str, output: Path, list_only: bool, overwrite: bool) -> None:
         if name.replace("_", ".").split(".")[0] == example
     }
     for path in wanted:
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Use --overwrite to replace it, or -o for another folder.")
+        refuse_to_overwrite(path, overwrite=overwrite)
     for path, source in wanted.items():
         write_whole(path, source.read_bytes())
     click.echo(f"Wrote {', '.join(map(str, wanted))}.\nNext: ldg run {output / f'{example}.yaml'} -o results")
