@@ -26,6 +26,11 @@ def outside():
     return Path(folder)
 
 
+@pytest.fixture
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def approx_without_blind_spot(expected, rel=None, abs=None, **options):
     """Refuse a comparison that pytest's absolute tolerance would loosen: at L = 7e-12, to 14%."""
     __tracebackhide__ = True

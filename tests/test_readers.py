@@ -13,78 +13,42 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 from pydantic import ValidationError
+from reading import (
+    COLUMN,
+    DEGREES,
+    GRIDS,
+    PICTURE,
+    Q11,
+    Q12,
+    ROW,
+    ROWS_DOWN,
+    THETA,
+    S,
+    X,
+    Y,
+    check,
+    codes,
+    csv,
+    npy,
+    npz,
+    read,
+    tensor,
+)
 from scipy.io import savemat
 
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.data.writing import write_observations
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.optics.stokes_table import simulate_stokes_table
 from ldg_fenicsx.optics.tensors import Permittivities
 
-BOUNDS = np.array([[0, 0], [1.5, 1]])
+pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 
-
-def angle(x, y):
-    return 0.2 + 0.9 * x + 1.3 * y**2 - 0.4 * x * y
-
-
-def order(x, y):
-    return 0.4 + 0.1 * x + 0.3 * y
-
-
-def tensor(x, y):
-    return order(x, y) * np.array([np.cos(2 * angle(x, y)), np.sin(2 * angle(x, y))])
-
-
-# A picture of the domain, 12 pixels by 8, with its first row on top.
-ROW, COLUMN = np.indices((8, 12)) + 0.5
-X, Y = COLUMN / 8, 1 - ROW / 8
-THETA, S, (Q11, Q12) = angle(X, Y), order(X, Y), tensor(X, Y)
-DEGREES = np.degrees(THETA)
-GRIDS = {"x": X, "y": Y, "Q11": Q11, "Q12": Q12}
 COLUMNS = {name: grid.ravel() for name, grid in GRIDS.items()}
 NUMBERED = {"x": 1, "y": 2, "Q11": 3, "Q12": 4}
-PICTURE = {"angle_unit": "degrees", "angle_sense": "counterclockwise", "fill_domain": True}
 POLSCOPE = {"format": "polscope", "fill_domain": True}
-
-
-def read(length=None, **options):
-    return read_observations(Data(**options), bounds=BOUNDS, length=length)
-
-
-def check(observations, kind="tensor", count=96, tolerance=1e-12, scale=1):
-    x, y = observations.points.T
-    assert (observations.kind, len(x)) == (kind, count)
-    truth = tensor(x, y) / (order(x, y) if kind == "angle" else 1)
-    np.testing.assert_allclose(observations.q / scale, truth.T, atol=tolerance)
-
-
-def codes(observations):
-    return [notice.code for notice in observations.notices]
-
-
-@pytest.fixture(autouse=True)
-def _in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def csv(**columns):
-    rows = np.column_stack([np.ravel(column) for column in columns.values()])
-    np.savetxt("t.csv", rows, delimiter=",", header=",".join(columns), comments="", encoding="utf-8")
-    return "t.csv"
-
-
-def npy(array, name="a.npy"):
-    np.save(name, array)
-    return name
-
-
-def npz(**arrays):
-    np.savez_compressed("a.npz", **arrays)
-    return "a.npz"
 
 
 def mat(arrays, **options):
@@ -132,7 +96,6 @@ def orientationj(**changes):
 MATRIX = np.column_stack(list(COLUMNS.values()))
 RECORDS = np.rec.fromarrays(MATRIX.T, names=list(COLUMNS))
 AXES = {"x": X[0], "y": Y[:, 0]}
-ROWS_DOWN = {"y_axis": "down", "angle_sense": "counterclockwise", "fill_domain": True}
 EPS = {"eps11": 3 + 0.5 * Q11, "eps12": 0.5 * Q12, "eps22": 3 - 0.5 * Q11}
 TENSOR_FILES = {
     "csv": lambda: {"file": csv(**GRIDS)},
@@ -190,12 +153,12 @@ ANGLE_FILES = {
     "polscope": lambda: {"file": tiff(azimuth(DEGREES)), **POLSCOPE},
     "polscope reference": lambda: {
         "file": tiff(
-            azimuth(DEGREES - 20),
+            azimuth(DEGREES),
             info=json.dumps({"~ Retardance Ceiling (nm)": 5, "~ Azimuth Reference (degrees)": 20}),
         ),
         "fill_domain": True,
     },
-    "polscope mirror": lambda: {"file": tiff(azimuth(180 - DEGREES), info="~ Mirror = Yes"), **POLSCOPE},
+    "polscope mirror": lambda: {"file": tiff(azimuth(DEGREES), info="~ Mirror = Yes"), **POLSCOPE},
 }
 
 

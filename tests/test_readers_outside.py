@@ -27,7 +27,8 @@ def test_square_well_states(outside, state, sign):
 def test_orientationj_starts_at_the_top_left(outside):
     found = read(outside / "fields/orientationj_C2C12_A02_t21_crop.csv", fill_domain=True)
     q11, q12 = value_near(found, (0.005, 0.995))
-    assert (found.kind, len(found.q)) == ("angle", 10_000)
+    assert (found.kind, len(found.q)) == ("angle", 9_974)
+    assert "26 with a short (DX, DY)" in found.notices[-1].message
     assert np.degrees(np.arctan2(q12, q11)) / 2 == pytest.approx(48.174)
 
 

@@ -37,8 +37,20 @@ def read(tmp_path_factory):
         ',note,Q11,y,x\n0,"a, b",-0.25,2,0.5\n1,c,0.001,3,1.5',
         "x\ty\tQ11\tnote\n0.5\t2\t-0.25\twell 1 of 3\n1.5\t3\t0.001\twell 2 of 3",
         "x,y,Q11\n0.5,2,-0.25\nx,y,Q11\n1.5,3,0.001",
+        'x,y,Q11,note\n0.5,2,-0.25,"two\nlines"\n1.5,3,0.001,"said ""no"",\n\n# 1,2,3,4\nand left"',
+        '"x\n(um)","y\n(um)",Q11\n0.5,2,-0.25\n1.5,3,0.001',
+        'x,y,Q11,note\n0.5,2,-0.25,"\n1.5,3,0.001,"',
+        'x,y,Q11,note\n0.5,2,-0.25,2" wafer\n1.5,3,0.001,3" wafer',
+        "x\ty\tQ11\nµm\tµm\t\nstage\tstage\tfrom the fit\n0.5\t2\t-0.25\n1.5\t3\t0.001",
+        "A\tB\tC\nx\ty\tQ11\nµm\tµm\t1\n\t\trun 3\n0.5\t2\t-0.25\n1.5\t3\t0.001",
+        "Long Name,x,y,Q11\nUnits,um,um,--\nComments,,,fit\n1,0.5,2,-0.25\n2,1.5,3,0.001",
+        "Sample,A\nUnits,um\nx,y,Q11\n0.5,2,-0.25\n1.5,3,0.001",
+        "# x y Q11\n# um um -\n0.5 2 -0.25\n1.5 3 0.001",
+        "# columns: x y Q11\n# made by me\n0.5 2 -0.25\n1.5 3 0.001",
+        "% Model,a.mph\n% x,y,Q11 (1) @ t=1, V=2\n0.5,2,-0.25\n1.5,3,0.001",
+        "% x    y    Q11 (1) @ t=1 s, V=2\n0.5 2 -0.25\n1.5 3 0.001",
     ],
-    ids=range(13),
+    ids=range(25),
 )
 def test_a_table_as_people_save_it(read, text):
     assert read(text).tolist() == [[0.5, 2, -0.25], [1.5, 3, 0.001]]
@@ -69,8 +81,11 @@ def test_missing_cells_are_nan_and_keep_their_place(read):
         ("x,y,Q11\n", "no rows"),
         ("", "no rows"),
         ("1," * 60_000, "characters"),
+        ("% Grid\n1 2\n1 2\n% Data\n1 2\n3 4", "COMSOL.*Spreadsheet"),
+        ('x,y,Q11\n1,2,3\n4,"5,6\n7,8,9', "line 3: .*Close the quotes"),
+        ('x,y,Q11,note\n1,2,3,"a\nb"\n4,5,O,c', "line 4: 'O'"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_refusals_name_the_line_and_the_cause(read, text, cause):
     with pytest.raises(InputError, match=rf"t\.csv.*{cause}"):

@@ -9,6 +9,7 @@ from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.config.synthetic import Synthetic
 
 LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
+NameOrNumber = Count | Annotated[str, Field(min_length=1)]
 
 
 class Crop(Section):
@@ -25,17 +26,28 @@ class Crop(Section):
 
 class Data(Section):
     synthetic: Synthetic | None = Field(None, description="Make the data from the model.")
-    file: InputPath | None = Field(None, description="A table, an array file or an image of angles.")
+    file: InputPath | None = Field(
+        None, description="A table, a spreadsheet, an array or VTK file, or an image of angles."
+    )
+    sheet: NameOrNumber | None = Field(
+        None, description="The name, or number from 1, of the sheet to read, where several hold numbers."
+    )
 
     format: Literal["auto", "orientationj", "openqmin", "polscope"] = Field(
         "auto", description="Whose conventions the file follows, where it does not show them itself."
     )
-    columns: dict[str, Count | Annotated[str, Field(min_length=1)]] = Field(
+    columns: dict[str, NameOrNumber] = Field(
         default_factory=dict,
         description="The file's name, or number from 1, for each quantity: {theta: phi, x: 1, y: 'xy:2'}.",
     )
     retardance: InputPath | None = Field(None, description="An image of the amplitude, in any unit.")
     slice: Number | None = Field(None, description="The value of z to keep, in a table with several.")
+    time_axis: Literal["first", "last"] | Count | None = Field(
+        None, description="The axis of a movie's arrays that is time, by name or by its number from 1."
+    )
+    frame: Number | None = Field(
+        None, description="The frame to keep: its number from 1 in a movie, or its time in a table."
+    )
 
     angle_unit: AngleUnit | None = Field(None, description="The unit of theta. It is never guessed.")
     angle_scale: Positive = Field(1.0, description="The angle, in angle_unit, of a stored value of 1.")
@@ -58,7 +70,8 @@ class Data(Section):
     transpose: bool | None = Field(None, description="Whether the first index of a grid runs along x, not y.")
     fill_domain: bool = Field(False, description="Scale and move the data, or its crop, to fill the domain.")
     pixel_size: Positive | None = Field(
-        None, description="The length of a pixel or coordinate unit: in length_unit, or else model units."
+        None,
+        description="The length of a pixel or coordinate unit: in length_unit, or else model units.",
     )
     length_unit: LengthUnit | None = Field(
         None, description="The unit of pixel_size, or else of x and y. It needs material.length."

@@ -23,10 +23,12 @@ def _bare(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    """Say whether a cell holds a number, with a decimal point or a decimal comma."""
     return bool(_NUMBER.fullmatch(_bare(cell)))
 
 
 def is_missing(cell: str) -> bool:
+    """Say whether a cell is empty, or says that it has no value."""
     return _bare(cell) in _MISSING
 
 
@@ -42,6 +44,7 @@ class CellColumn:
         self.has_decimal_comma = False
 
     def extend(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        """Add the `cells` that stand on these `lines`."""
         if self.fault:
             return
         joined = "".join(cells)
@@ -66,6 +69,7 @@ class CellColumn:
         return _WORDS.get(text, np.nan)
 
     def values(self) -> Floats:
+        """Return the numbers, or refuse the first cell that is none."""
         if self.fault:
             raise self.error(
                 self.fault,
@@ -74,14 +78,14 @@ class CellColumn:
         return np.concatenate(self.batches)
 
     def error(self, cell: tuple[int, str], message: str) -> InputError:
+        """Return the refusal of a cell, given as its line and its text."""
         return InputError(
             f"{self.path}, line {cell[0]}: {cell[1].strip()[:40]!r} in column {self.name} {message}"
         )
 
 
-def check_decimal_marks(column: CellColumn, table: Sequence[CellColumn]) -> None:
-    """Refuse `column` if one of its marks might separate thousands."""
-    decimal_commas = any(other.has_decimal_comma for other in table if not other.fault)
+def check_decimal_marks(column: CellColumn, decimal_commas: bool) -> None:
+    """Refuse `column` if a mark in it might separate thousands, in a table with `decimal_commas` or none."""
     fix = "Save the table with one decimal mark and no thousands separators."
     if decimal_commas and "." in column.marked:
         raise column.error(column.marked["."], f"has a point, but other numbers have decimal commas. {fix}")

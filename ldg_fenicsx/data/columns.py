@@ -1,31 +1,29 @@
 """Named columns or grids of numbers: what every kind of file is first read into."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ldg_fenicsx.arrays import Floats, Integers
-from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
+from ldg_fenicsx.data.names import plain_name, stem_and_unit
+from ldg_fenicsx.errors import InputError, Notice
 
 MAX_VALUES = 2**25
 
-_GREEK = str.maketrans({"θ": "theta", "ε": "eps", "σ": "sigma", "μ": "u"})
+_MOST_LISTED = 30
+_LAYERED_NAME = re.compile(r"(.+):([0-9]{1,9})")
 
-
-def plain_name(name: str) -> str:
-    """A name without its case, spacing and typography: `Q₁₁`, `q_11` and `Q11` are one."""
-    return re.sub(r"[\s_{}$\\'\"“”.-]", "", unicodedata.normalize("NFKC", name).casefold().translate(_GREEK))
+type Loader = Callable[[], NDArray[Any]]
 
 
 def check_size(path: Path, name: str, shape: Sequence[int]) -> None:
+    """Refuse an array of this shape if it is too large to load."""
     if prod(shape) > MAX_VALUES:
         raise InputError(
             f"{path}: {name} has {prod(shape):,} values, over the limit of {MAX_VALUES:,}. Crop or bin it."
@@ -34,41 +32,107 @@ def check_size(path: Path, name: str, shape: Sequence[int]) -> None:
 
 @contextmanager
 def decoding(path: Path, kind: str) -> Iterator[None]:
-    """Libraries raise all sorts of exceptions at a damaged file. To the user they are one."""
+    """Turn whatever a library raises at a damaged file into one InputError."""
     try:
         yield
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in a library written in Rust is no Exception
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(f"{path}: cannot be read as {kind} ({error}). Copy or save it again.") from error
 
 
 @dataclass(frozen=True)
 class Column:
-    """Loaded only when asked for, so that a column nobody uses may be huge or hold text."""
+    """An array that is loaded only when asked for, so that one nobody uses may be huge or hold text.
 
-    name: str  # empty if the file gives none
-    load: Callable[[], NDArray[Any]]
+    Attributes:
+        name: The file's name for it, or empty.
+        load: Returns the whole array.
+        unit: The unit that the file gives with it, as spelt there.
+        other_names: What further rows of a header call it.
+        axes: A letter for each axis, if the file says what they are: X, Y and P (points) for places, T for
+            time, and any other for layers.
+        layers: The numbers, from 1, in `name:2`.
+        counts: Returns the values as stored, if `load` applies a calibration to them.
+        time: The time of its values, if the file has a column for each time.
+        place: Its own x, y and z, if the file's arrays lie on different points.
+    """
+
+    name: str
+    load: Loader
     unit: str = ""
+    other_names: tuple[str, ...] = ()
+    axes: str = ""
+    layers: tuple[int, ...] = ()
+    counts: Loader | None = None
+    time: float | None = None
+    place: Mapping[str, "Column"] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """The name with any layers, as a config would write it."""
+        name = self.name if self.time is None else self.other_names[0]
+        return ":".join([name, *map(str, self.layers)])
+
+    @property
+    def stem(self) -> str:
+        """The plain name without its group and its unit: `x` for `run/X_um`."""
+        return plain_name(stem_and_unit(self.name)[0]).rpartition("/")[2]
+
+    def layer(self, *numbers: int) -> "Column":
+        """Return the column that stands for one layer of this one."""
+        return replace(self, layers=self.layers + numbers)
+
+
+@dataclass(frozen=True)
+class ImageFacts:
+    """What an image file says beside its values.
+
+    Attributes:
+        polscope: PolScope's entries, by name.
+        pixel_size: The width and height of a pixel, in metres.
+        visible: False at the pixels that the file marks as transparent or empty.
+        alpha: The alpha channel.
+    """
+
+    polscope: Mapping[str, str] = field(default_factory=dict)
+    pixel_size: tuple[float, float] | None = None
+    visible: Booleans | None = None
+    alpha: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Table(Mapping[str, Floats]):
-    """`table["Q11"]` finds a column whatever its case and spacing. Missing values are NaN."""
+    """A file's columns. `table["Q11"]` finds one whatever its case and spacing. Missing values are NaN.
+
+    Attributes:
+        path: The file.
+        columns: Its columns or arrays.
+        lines: The line of each row, in a text file or a spreadsheet.
+        image: What an image says beside its values. It is None for other files.
+        matrix: Returns all the cells as one picture, in a table with no header.
+        notes: Its comments, titles and attributes, which may state units.
+        notices: What the user should know about how it was read.
+    """
 
     path: Path
     columns: Sequence[Column]
-    lines: Integers | None = None  # of each row, in a text file
-    image_tags: Mapping[str, Any] | None = None  # if the file is an image
+    lines: Integers | None = None
+    image: ImageFacts | None = None
+    matrix: Loader | None = None
+    notes: Sequence[str] = ()
+    notices: tuple[Notice, ...] = ()
 
     def __iter__(self) -> Iterator[str]:
-        return (column.name for column in self.columns if column.name)
+        return (column.label for column in self.columns if column.name)
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
     def __contains__(self, name: object) -> bool:
-        return bool(self._matches(str(name)))
+        return bool(self.matches(str(name)))
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self:
@@ -76,54 +140,52 @@ class Table(Mapping[str, Floats]):
         return self.column(name).load().astype(float)
 
     def column(self, key: str | int) -> Column:
-        """By name, by number from 1, or as `name:2` for the second column or layer of an array."""
+        """Find a column by name, by number from 1, or as `name:2` for the second layer of an array."""
         if isinstance(key, int):
-            if self.lines is not None:
-                return self.columns[self._index(key, len(self.columns), "the table")]
-            if len(self.columns) > 1:
-                raise InputError(
-                    f"{self.path}: holds several arrays, so write 'name:{key}'. {self.listing()}"
-                )
-            return self._layer(self.columns[0], key)
-        matches = self._matches(key)
-        if not matches and (layer := re.fullmatch(r"(.+):([0-9]{1,9})", key)):
-            return self._layer(self.column(layer[1]), int(layer[2]))
+            return self._numbered(key)
+        matches = self.matches(key)
+        if not matches and (layered := _LAYERED_NAME.fullmatch(key)):
+            return self.column(layered[1]).layer(int(layered[2]))
         if not matches:
             raise InputError(f"{self.path}: has no '{key}'. {self.listing()}")
-        if len(matches) > 1:
-            raise InputError(
-                f"{self.path}: '{key}' could be any of {', '.join(column.name for column in matches)}. "
-                "Rename all but one, or choose with data.columns."
-            )
-        return matches[0]
-
-    def listing(self) -> str:
-        """A sentence that says what the file has."""
-        names = list(self)
-        if not names:
-            return "It names no columns."
-        return f"It has: {', '.join(name[:40] for name in names[:30])}{', ...' if names[30:] else ''}."
-
-    def _matches(self, name: str) -> list[Column]:
-        """Those of exactly this name, or else of a like one, or else of a like one inside a group."""
-        wanted = plain_name(name).strip("/")
-        return (
-            [column for column in self.columns if column.name == name]
-            or [column for column in self.columns if plain_name(column.name) == wanted]
-            or [column for column in self.columns if plain_name(column.name).endswith(f"/{wanted}")]
+        if len(matches) == 1:
+            return matches[0]
+        labels = ", ".join(column.label for column in matches[:_MOST_LISTED])
+        is_movie = len({column.time for column in matches}) > 1
+        fix = "Give the time as data.frame" if is_movie else "Rename all but one"
+        raise InputError(
+            f"{self.path}: '{key}' could be any of {labels}. {fix}, or choose with data.columns."
         )
 
-    def _layer(self, column: Column, number: int) -> Column:
-        def load() -> NDArray[Any]:
-            array = column.load()
-            array = np.array(array, ndmin=2 if self.image_tags is None else 3, copy=None)
-            shortest = array.ndim - 1 - int(np.argmin(array.shape[::-1]))
-            axis = shortest if self.image_tags is None else 0
-            return array.take(self._index(number, array.shape[axis], column.name or "the array"), axis)
+    def matches(self, name: str) -> list[Column]:
+        """Return the columns of exactly this name, or else of the likest one."""
+        wanted = plain_name(name).strip("/")
+        tests: list[Callable[[Column], bool]] = [
+            lambda column: column.name == name,
+            lambda column: plain_name(column.name) == wanted,
+            lambda column: plain_name(column.name).endswith(f"/{wanted}"),
+            lambda column: column.stem == wanted,
+            lambda column: name in column.other_names,
+            lambda column: wanted in map(plain_name, column.other_names),
+        ]
+        return next((found for test in tests if (found := list(filter(test, self.columns)))), [])
 
-        return Column(f"{column.name}:{number}", load, column.unit)
+    def listing(self) -> str:
+        """Return a sentence that says what the file has."""
+        names = [name[:40] for name in self]
+        if not names:
+            return "It names no columns."
+        return f"It has: {', '.join(names[:_MOST_LISTED])}{', ...' if names[_MOST_LISTED:] else ''}."
 
-    def _index(self, number: int, count: int, what: str) -> int:
-        if not 1 <= number <= count:
-            raise InputError(f"{self.path}: {what} has columns or layers 1 to {count}, and no {number}.")
-        return number - 1
+    def _numbered(self, number: int) -> Column:
+        count = len(self.columns)
+        if self.lines is not None:
+            if not 1 <= number <= count:
+                raise InputError(f"{self.path}: the table has columns 1 to {count}, and no {number}.")
+            return self.columns[number - 1]
+        if count > 1:
+            raise InputError(f"{self.path}: holds several arrays, so write 'name:{number}'. {self.listing()}")
+        alpha = self.image.alpha if self.image else None
+        if alpha is not None and number == 2 and self.columns[0].axes == "YX":
+            return Column("alpha", lambda: alpha, axes="YX")
+        return self.columns[0].layer(number)

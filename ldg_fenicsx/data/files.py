@@ -1,52 +1,74 @@
 """Opening a data file by what it holds, whatever its name."""
 
+import re
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from numpy.typing import NDArray
-
-from ldg_fenicsx.data.array_files import read_hdf5, read_mat, read_npy, read_npz
-from ldg_fenicsx.data.columns import Table
+from ldg_fenicsx.data.array_files import read_hdf5, read_npy, read_npz
+from ldg_fenicsx.data.columns import Table, decoding
 from ldg_fenicsx.data.images import read_png, read_tiff
+from ldg_fenicsx.data.matlab import read_mat
+from ldg_fenicsx.data.spreadsheets import is_workbook, read_spreadsheet
 from ldg_fenicsx.data.tables import read_table
+from ldg_fenicsx.data.unread_formats import refuse_by_signature, refuse_by_suffix
+from ldg_fenicsx.data.vtk.legacy import read_legacy_vtk
+from ldg_fenicsx.data.vtk.xml import read_xml_vtk
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.text import open_binary, read_start
 
-_READERS: dict[bytes | tuple[bytes, ...], Callable[[Path, BinaryIO], Table]] = {
-    b"\x93NUMPY": read_npy,
-    b"PK\x03\x04": read_npz,
-    (b"\x89HDF", b"MATLAB 7.3"): read_hdf5,
-    b"MATLAB 5": read_mat,
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): read_tiff,
-    b"\x89PNG": read_png,
+type _Reader = Callable[[Path, BinaryIO], Table]
+
+_START_BYTES = 4096
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# By the pattern with which a file begins.
+_READERS: dict[bytes, _Reader] = {
+    rb"\x93NUMPY": read_npy,
+    _ZIP: read_npz,
+    rb"\x89HDF|MATLAB 7\.3": read_hdf5,
+    rb"MATLAB 5": read_mat,
+    rb"II[*+]\0|MM\0[*+]": read_tiff,
+    rb"\x89PNG": read_png,
+    rb"(?i:(\xef\xbb\xbf)?\s*#\s*vtk DataFile)": read_legacy_vtk,
+    rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<VTKFile": read_xml_vtk,
 }
 # MATLAB 4 has no signature, and HDF5's may come after a block of the user's.
-_READERS_BY_SUFFIX = {".mat": read_mat, ".h5": read_hdf5, ".hdf5": read_hdf5}
+_READERS_BY_SUFFIX: dict[str, _Reader] = {".mat": read_mat, ".h5": read_hdf5, ".hdf5": read_hdf5}
 
 
 @contextmanager
-def open_table(path: Path) -> Iterator[Table]:
-    """The columns of any supported file. They can be loaded until the block ends."""
-    start = read_start(path, 256)
-    if start.startswith(b"version https://git-lfs"):
-        raise InputError(f"{path}: a Git LFS pointer, not the data. Run 'git lfs pull'.")
-    by_suffix = _READERS_BY_SUFFIX.get(path.suffix.lower()) if b"\0" in start else None
-    reader = next((reader for mark, reader in _READERS.items() if start.startswith(mark)), by_suffix)
-    if reader is None:
-        yield read_table(path)
-    else:
-        with open_binary(path) as file:
-            table = reader(path, file)
-            if not table.columns:
-                raise InputError(f"{path}: holds no arrays. Check that it is the right file.")
-            yield table
+def open_table(path: Path, sheet: str | int | None = None) -> Iterator[Table]:
+    """Open the columns of any supported file, or of one `sheet`. They can be loaded until the block ends."""
+    start = read_start(path, _START_BYTES)
+    with open_binary(path) as file:
+        try:
+            table = _read(path, file, start, sheet)
+        except InputError:
+            refuse_by_suffix(path)
+            raise
+        if not table.columns:
+            raise InputError(f"{path}: holds no arrays. Check that it is the right file.")
+        yield table
 
 
-def read_image(path: Path) -> NDArray[Any]:
-    """The one 2D array in a file."""
-    with open_table(path) as table:
-        if len(table.columns) == 1 and (pixels := table.columns[0].load()).ndim == 2:
-            return pixels
-    raise InputError(f"{path}: expected one greyscale image or one 2D array. Save it alone, as TIFF or .npy.")
+def _read(path: Path, file: BinaryIO, start: bytes, sheet: str | int | None) -> Table:
+    if start.startswith(_OLD_OFFICE) or (start.startswith(_ZIP) and _is_zipped_workbook(path, file)):
+        return read_spreadsheet(path, file, sheet)
+    if sheet is not None:
+        raise InputError(f"{path}: is no spreadsheet, so data.sheet has no effect. Remove it.")
+    for pattern, reader in _READERS.items():
+        if re.match(pattern, start, re.DOTALL):
+            return reader(path, file)
+    refuse_by_signature(path, start)
+    if b"\0" in start and path.suffix.lower() in _READERS_BY_SUFFIX:
+        return _READERS_BY_SUFFIX[path.suffix.lower()](path, file)
+    return read_table(path)
+
+
+def _is_zipped_workbook(path: Path, file: BinaryIO) -> bool:
+    with decoding(path, "a spreadsheet or an .npz file"), zipfile.ZipFile(file) as archive:
+        found = is_workbook(path, archive)
+    file.seek(0)
+    return found

@@ -1,4 +1,4 @@
-"""The quantities that a file may measure: finding their columns, and turning them into Q."""
+"""The quantities that a file may measure, and how each becomes Q."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,80 +7,41 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data.columns import Column, Table, plain_name
 from ldg_fenicsx.data.dielectric import observations_from_dielectric, observations_from_stokes
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.samples import Samples
-from ldg_fenicsx.errors import InputError, Notice, suggest
+from ldg_fenicsx.data.units import RADIANS
+from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.optics.stokes_table import OPTIONAL_STOKES_COLUMNS, STOKES_COLUMNS
+from ldg_fenicsx.optics.tensors import components_from_tensor
+from ldg_fenicsx.optics.tilt import out_of_plane_notices
 
-_COMMON = ("x", "y", "z", "keep")
+COMMON = ("x", "y", "z", "time", "keep")
+
 _EPS = ("eps11", "eps12", "eps22", "eps13", "eps23", "eps33")
 _EPS_SIGMAS = ("sigma", *(f"sigma_{name}" for name in _EPS))
 _CORRELATION = "sigma_correlation"
 _ANGLE_OPTIONS = {"angle_unit", "angle_scale", "angle_offset_degrees", "retardance"}
 _PERMITTIVITIES = {"eps_parallel", "eps_perpendicular"}
+_TENSOR_REST = ("Q22", "Q33", "q3", "Q13", "Q23")
+_TENSOR_SIGMAS = ("sigma", "sigma_Q11", "sigma_Q12", _CORRELATION)
+_POLAR_REST = ("s", "sigma", "sigma_theta", "sigma_s")
+
+# The share of tilted points is known well enough from so many.
+_POINTS_FOR_TILT = 20_000
+# A director that is tilted by 10°, and rounded, is this much shorter in the plane.
+_LENGTH_TOLERANCE = 0.02
+_LARGE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """The columns of one kind of measurement, and the function that turns them into observations."""
+
     required: tuple[str, ...]
     optional: tuple[str, ...]
     options: set[str]  # the keys of `data` that it uses and some other quantity does not
     observe: Callable[[Samples, Floats, Data], Observations]
-
-
-def find_quantity(table: Table, keys: dict[str, str | int], data: Data) -> tuple[Quantity, dict[str, Column]]:
-    """What the file measures, and the column for each name. `keys` gives those not under their own names."""
-    quantities = _quantities()
-    known = [*_COMMON, *(name for quantity in quantities for name in quantity.required + quantity.optional)]
-    by_plain_name = {plain_name(name): name for name in known}
-    chosen = {}
-    for name, key in data.columns.items():
-        if plain_name(name) not in by_plain_name:
-            raise InputError(f"data.columns: '{name}' is not a quantity. {suggest(name, known)}")
-        chosen[by_plain_name[plain_name(name)]] = key
-    columns = {name: table.column(key) for name, key in (keys | chosen).items()}
-    taken = {column.name for column in columns.values()}
-
-    def has(name: str) -> bool:
-        return name in columns or (name in table and table.column(name).name not in taken)
-
-    complete = [quantity for quantity in quantities if all(map(has, quantity.required))]
-    if not complete:
-        example = "{x: X, y: Y, theta: phi}" if len(table) else "{x: 1, y: 2, Q11: 3, Q12: 4}"
-        if table.image_tags is not None:
-            example = "{s: 1, theta: 2}"
-        raise InputError(
-            f"{table.path}: expected Q11 and Q12; or theta; or eps11, eps12 and eps22; or "
-            f"{', '.join(quantities[-1].required)}. {table.listing()} Say which column or layer is which, "
-            f"as in 'data.columns: {example}'."
-        )
-    # Of several, the one that the config speaks of.
-    changed = data.model_dump(exclude_defaults=True)
-    quantity = max(complete, key=lambda q: len(columns.keys() & q.required) + len(changed.keys() & q.options))
-    names = _COMMON + quantity.required + quantity.optional
-    measured = ", ".join(quantity.required)
-    if unused := [name for name in chosen if name not in names]:
-        raise InputError(f"data.columns: '{unused[0]}' has no effect on a file of {measured}. Remove it.")
-    others = set().union(*(other.options for other in quantities)) - quantity.options
-    if unused := sorted(others & changed.keys()):
-        raise InputError(f"{table.path}: data.{unused[0]} has no effect on a file of {measured}. Remove it.")
-    columns |= {name: table.column(name) for name in names if name not in columns and has(name)}
-    if data.retardance and "s" in columns:
-        raise InputError(f"{table.path}: has its own amplitude s. Remove data.retardance.")
-    return quantity, columns
-
-
-def _quantities() -> list[Quantity]:
-    return [
-        Quantity(
-            ("Q11", "Q12"), ("Q22", "sigma", "sigma_Q11", "sigma_Q12", _CORRELATION), set(), _from_tensor
-        ),
-        Quantity(("theta",), ("s", "sigma", "sigma_theta", "sigma_s"), _ANGLE_OPTIONS, _from_angle),
-        Quantity(_EPS[:3], (*_EPS[3:], *_EPS_SIGMAS, _CORRELATION), _PERMITTIVITIES, _from_eps),
-        Quantity(STOKES_COLUMNS, OPTIONAL_STOKES_COLUMNS, _PERMITTIVITIES | {"optics"}, _from_stokes),
-    ]
 
 
 def _sigmas(samples: Samples, names: tuple[str, ...]) -> dict[str, Floats]:
@@ -105,10 +66,70 @@ def _observations(points: Floats, q: Floats, sigmas: list[Floats]) -> Observatio
 
 def _from_tensor(samples: Samples, points: Floats, data: Data) -> Observations:
     # The in-plane block of a 3D tensor has a trace, which the reduced Q leaves out.
-    q11 = (samples["Q11"] - samples["Q22"]) / 2 if "Q22" in samples.values else samples["Q11"]
+    q11 = samples["Q11"]
+    if "Q22" in samples.values:
+        q11 = (q11 - samples["Q22"]) / 2
+    elif "Q33" in samples.values:
+        q11 = q11 + samples["Q33"] / 2
     sigmas = _sigmas(samples, ("Q11", "Q12"))
     observations = _observations(points, np.column_stack([q11, samples["Q12"]]), list(sigmas.values()))
-    return _with_correlation(observations, samples)
+    return _with_correlation(replace(observations, notices=_tilt_of_tensor(samples, observations)), samples)
+
+
+def _tilt_of_tensor(samples: Samples, observations: Observations) -> tuple[Notice, ...]:
+    """Look for a tilt, if the file has the components of a 3D tensor that would show one."""
+    names = samples.values.keys()
+    if not names & {"Q13", "Q23", "Q33", "q3"}:
+        return ()
+    zero = np.zeros(len(observations.q))
+    q13, q23 = (samples[name] if name in names else zero for name in ("Q13", "Q23"))
+    if {"Q22", "Q33"} <= names:
+        q3 = (2 * samples["Q33"] - samples["Q11"] - samples["Q22"]) / 6
+    elif "Q22" in names:
+        q3 = -(samples["Q11"] + samples["Q22"]) / 2
+    elif "Q33" in names:
+        q3 = samples["Q33"] / 2
+    else:
+        q3 = samples["q3"] if "q3" in names else -observations.order / 3  # as where it is uniaxial and flat
+    errors = observations.sigma[:, 1] if observations.has_uncertainties else zero
+    some = _some_of(len(zero))
+    components = np.column_stack([observations.q, q3, q13, q23])[some]
+    return out_of_plane_notices(components, np.broadcast_to(errors[some, None], components.shape))
+
+
+def _some_of(count: int) -> slice:
+    return slice(None, None, 1 + count // _POINTS_FOR_TILT)
+
+
+def _from_director(samples: Samples, points: Floats, data: Data) -> Observations:
+    nx, ny = samples["nx"], samples["ny"]
+    nz = samples["nz"] if "nz" in samples.values else np.zeros_like(nx)
+    in_plane = np.hypot(nx, ny)
+    length = np.hypot(in_plane, nz)
+    values = samples.values | {"theta": np.arctan2(ny, nx)}
+    if "s" in values:
+        values["s"] = samples["s"] * (in_plane / length) ** 2
+    # The unit of any sigma_theta, which is the only angle here.
+    if "sigma_theta" in values or ("sigma" in values and "s" not in values):
+        if data.angle_unit is None:
+            raise InputError(f"{samples.path}: the unit of its uncertainty is unknown. Set data.angle_unit.")
+        name = "sigma_theta" if "sigma_theta" in values else "sigma"
+        values[name] = samples[name] * RADIANS[data.angle_unit]
+    in_radians = data.model_copy(update={"angle_unit": "radians"})
+    observations = _from_angle(replace(samples, values=values), points, in_radians)
+
+    some = _some_of(len(nx))
+    director = np.column_stack([nx, ny, nz])[some] / length[some, None]
+    components = components_from_tensor(director[:, :, None] * director[:, None, :])
+    notices = out_of_plane_notices(components, np.zeros_like(components))
+    if np.mean(np.abs(length - 1) > _LENGTH_TOLERANCE) > _LARGE_SHARE:
+        message = (
+            f"The director in {samples.path.name} has lengths from {length.min():.3g} to {length.max():.3g}, "
+            "and only its direction was used. If it is short where it tilts, add nz. If its length is the "
+            "order, add that as a column s."
+        )
+        notices += (Notice("director_length", message),)
+    return replace(observations, notices=observations.notices + notices)
 
 
 def _with_correlation(observations: Observations, samples: Samples) -> Observations:
@@ -128,7 +149,7 @@ def _from_angle(samples: Samples, points: Floats, data: Data) -> Observations:
             f"{samples.path}: the unit of theta is unknown; it runs from {samples['theta'].min():g} to "
             f"{samples['theta'].max():g}. Set data.angle_unit to degrees or radians.{hint}"
         )
-    radians = data.angle_scale * (np.pi / 180 if data.angle_unit == "degrees" else 1)
+    radians = data.angle_scale * RADIANS[data.angle_unit]
     theta = samples["theta"] * radians
     samples.refuse(
         np.abs(theta) > 4.001 * np.pi,
@@ -182,6 +203,16 @@ def _from_stokes(samples: Samples, points: Floats, data: Data) -> Observations:
         raise InputError(
             f"{samples.path}: a table of Stokes vectors needs data.optics, to describe the cell."
         )
-    columns = {name: samples[name] for name in samples.values if name not in _COMMON}
+    columns = {name: samples[name] for name in samples.values if name not in COMMON}
     permittivities = _permittivities(samples, data)
     return observations_from_stokes(points, columns, data.optics, source=str(samples.path), **permittivities)
+
+
+# Where a file has several, the first is taken, unless the config speaks of another.
+QUANTITIES = (
+    Quantity(("Q11", "Q12"), _TENSOR_REST + _TENSOR_SIGMAS, set(), _from_tensor),
+    Quantity(("theta",), _POLAR_REST, _ANGLE_OPTIONS, _from_angle),
+    Quantity(_EPS[:3], (*_EPS[3:], *_EPS_SIGMAS, _CORRELATION), _PERMITTIVITIES, _from_eps),
+    Quantity(STOKES_COLUMNS, OPTIONAL_STOKES_COLUMNS, _PERMITTIVITIES | {"optics"}, _from_stokes),
+    Quantity(("nx", "ny"), ("nz", *_POLAR_REST), _ANGLE_OPTIONS - {"angle_scale"}, _from_director),
+)

@@ -2,22 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data import units
 from ldg_fenicsx.data.binning import bin_observations
-from ldg_fenicsx.data.columns import Column
-from ldg_fenicsx.data.files import open_table
-from ldg_fenicsx.data.formats import Format, recognise
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.placement import find_placement
-from ldg_fenicsx.data.quantities import find_quantity
-from ldg_fenicsx.data.samples import gather_samples
 from ldg_fenicsx.data.selection import select_samples
+from ldg_fenicsx.data.source import load_source
 from ldg_fenicsx.errors import InputError, Notice
 
 
@@ -28,21 +22,17 @@ def read_observations(
 
     With `outliers`, bad pixels are left out of any blocks that are averaged.
     """
-    path = data.file
-    if path is None:
-        raise ValueError("synthetic data has no file to read")
-    with open_table(path) as table:
-        form = recognise(table, data)
-        quantity, columns = find_quantity(table, form.columns, data)
-        data = _with_conventions(path, data, form, columns)
-        samples = gather_samples(table, columns, quantity.required[0], data)
+    source = load_source(data)
+    data, samples, form = source.data, source.samples, source.form
+    path = samples.path
     chosen, notices = select_samples(samples, data, form)
-    placement = find_placement(samples, data, form, np.asarray(bounds, dtype=float), length)
-    observations = quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
+    placement = find_placement(source, np.asarray(bounds, dtype=float), length)
+    notices = source.notices + notices + placement.notices
+    observations = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
     if not samples.is_image:
         notices += _repeats(path, observations.points)
     is_grid = samples.is_image or form.lattice is not None
-    del samples, chosen  # an image's take hundreds of megabytes
+    del source, samples, chosen  # an image's take hundreds of megabytes
     observations = bin_observations(observations, data.bin, is_grid=is_grid, outliers=outliers)
     observations = _with_amplitude(path, observations, data)
     if data.angle_sense == "clockwise":
@@ -57,33 +47,12 @@ def read_observations(
     )
 
 
-def _with_conventions(path: Path, data: Data, form: Format, columns: dict[str, Column]) -> Data:
-    """`data`, with what the format and the columns' units say filled in."""
-    stated: dict[str, Any] = dict(form.options) if form.fixed else {}
-    if "theta" in columns and (angle_unit := units.angle_unit(columns["theta"].unit)):
-        stated["angle_unit"] = angle_unit
-    lengths = {units.length_unit(columns[name].unit) for name in "xy" if name in columns} - {None}
-    if len(lengths) > 1:
-        raise InputError(f"{path}: x and y are in different units. Convert one of them.")
-    if lengths and not data.fill_domain and data.pixel_size is None:
-        if lengths == {"px"}:
-            raise InputError(f"{path}: x and y are in pixels. Give data.pixel_size, or set data.fill_domain.")
-        stated["length_unit"] = lengths.pop()
-    given = data.model_dump(exclude_defaults=True)
-    for key in stated.keys() & given.keys():
-        if given[key] != stated[key]:
-            raise InputError(f"{path}: its {key} is {stated[key]}, not {given[key]}. Remove data.{key}.")
-    defaults = {key: value for key, value in (form.options | stated).items() if key not in given}
-    if data.amplitude is None and (data.retardance or (form.saturates and "s" in columns)):
-        defaults["amplitude"] = "arbitrary"
-    return data.model_copy(update=defaults)
-
-
 def _repeats(path: Path, points: Floats) -> tuple[Notice, ...]:
     count = len(points) - len(np.unique(points[:, 0] + 1j * points[:, 1]))
     message = (
         f"{count:,} rows of {path.name} repeat the position of another, and count as further measurements "
-        "of one field. If they are frames or slices, name that column z in data.columns and set data.slice."
+        "of one field. If they are frames or slices, name that column time or z in data.columns, and set "
+        "data.frame or data.slice."
     )
     return (Notice("points_repeated", message),) if count else ()
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.columns import Column, Table
-from ldg_fenicsx.data.files import read_image
+from ldg_fenicsx.data.files import open_table
+from ldg_fenicsx.data.layers import Shape, chosen_values
 from ldg_fenicsx.errors import InputError
 
 # Larger numbers are fill values, and their squares would overflow.
@@ -36,6 +37,7 @@ class Samples:
         raise InputError(f"{self.path}, {place}: {name} is {value:g}, {problem}")
 
     def select(self, keep: Booleans) -> "Samples":
+        """Return the samples where `keep` is true, as lists."""
         values = {name: array[keep] for name, array in self.values.items()}
         chosen = replace(self, values=values, lines=None if self.lines is None else self.lines[keep])
         for name, array in values.items():
@@ -50,13 +52,14 @@ class Samples:
 
 
 def gather_samples(table: Table, columns: dict[str, Column], measured: str, data: Data) -> Samples:
-    """Bring `columns`, and the retardance image, to the shape of the one named `measured`."""
-    values = {name: np.atleast_1d(column.load()) for name, column in columns.items()}
+    """Bring the frame and layer of each of `columns` to the shape of the one named `measured`."""
+    values = _load(table, columns, data)
     shape = values[measured].shape
-    if len(shape) > 2:
+    if len(shape) > 2 or (len(shape) == 2 and "P" in columns[measured].axes):
         raise InputError(
             f"{table.path}: {measured} has the shape {shape}. Choose a layer, as in "
-            f"'columns: {{{measured}: \"{columns[measured].name}:1\"}}', or save one slice."
+            f"'columns: {{{measured}: \"{columns[measured].label}:1\"}}', or a movie's frame with "
+            "data.time_axis and data.frame."
         )
     is_image = "x" not in values and "y" not in values and len(shape) == 2
     if is_image:
@@ -71,29 +74,81 @@ def gather_samples(table: Table, columns: dict[str, Column], measured: str, data
             f"{table.path}: data.transpose has no effect, as each value has its x and y. Remove it."
         )
     for name, array in values.items():
-        if array.size == 1 and (name == "z" or name.startswith("sigma")):
+        if array.size == 1 and (name in ("z", "time") or name.startswith("sigma")):
             values[name] = np.broadcast_to(array, shape)
         elif array.shape != shape:
             raise InputError(
                 f"{table.path}: {name} has shape {array.shape}, but {measured} has {shape}. Match them."
             )
-    if data.retardance:
-        values["s"] = matching_image(data.retardance, shape)
-    return Samples(table.path, values, table.lines, is_image)
+    if table.image and table.image.visible is not None:
+        values["keep"] = np.where(table.image.visible, values.get("keep", True), False)
+    return Samples(table.path, values, table.lines if len(shape) == 1 else None, is_image)
 
 
-def matching_image(path: Path, shape: tuple[int, ...]) -> NDArray[Any]:
+def read_image(path: Path, data: Data, *, as_counts: bool) -> tuple[NDArray[Any], Table]:
+    """Return the one picture in a file, with NaN where it is transparent, and the table it came from.
+
+    A movie gives the frame that `data` asks for. With `as_counts`, no calibration is applied.
+    """
+    with open_table(path) as table:
+        column = Column("", table.matrix, axes="YX") if table.matrix else table.columns[0]
+        if as_counts and column.counts:
+            column = replace(column, load=column.counts)
+        is_alone = table.matrix is not None or len(table.columns) == 1
+        pixels = chosen_values(path, column, data, None)[0] if is_alone else np.empty(0)
+    if pixels.ndim != 2:
+        raise InputError(
+            f"{path}: expected one greyscale image or one 2D array. Save it alone, as TIFF or .npy."
+        )
+    if table.image and table.image.visible is not None:
+        pixels = np.where(table.image.visible, pixels, np.nan)
+    return pixels, table
+
+
+def matching_image(path: Path, data: Data, shape: Shape, *, as_counts: bool) -> tuple[NDArray[Any], Table]:
+    """Return what `read_image` does, if the picture has this `shape`."""
     if len(shape) != 2:
         raise InputError(
             f"{path}: an image cannot be matched to a list of points. Add a column to the table instead: "
             "'s' for the amplitude, or 'keep' for a mask."
         )
-    pixels = read_image(path)
+    pixels, table = read_image(path, data, as_counts=as_counts)
     if pixels.shape != shape:
         raise InputError(
             f"{path}: has {pixels.shape} rows and columns, but the data has {shape}. Match them."
         )
-    return pixels
+    return pixels, table
+
+
+def _load(table: Table, columns: dict[str, Column], data: Data) -> dict[str, NDArray[Any]]:
+    """The values of each column. Those of x and y come first, as they show the shape of one frame."""
+    loaded = {name: chosen_values(table.path, columns[name], data, None) for name in "xy" if name in columns}
+    grid = None
+    if len(loaded) == 2:
+        x, y = loaded["x"][0], loaded["y"][0]
+        grid = (len(y), len(x)) if x.ndim == y.ndim == 1 and _are_axes(x, y) else x.shape
+    loaded |= {
+        name: chosen_values(table.path, column, data, grid)
+        for name, column in columns.items()
+        if name not in loaded
+    }
+    is_movie = any(has_frames for _, has_frames in loaded.values())
+    has_times = "time" in columns or any(column.time is not None for column in columns.values())
+    if data.time_axis is not None and not is_movie:
+        raise InputError(
+            f"{table.path}: its arrays have no axis to spare, so data.time_axis has no effect. Remove it."
+        )
+    if data.frame is not None and not (is_movie or has_times):
+        raise InputError(
+            f"{table.path}: has no frames, so data.frame has no effect. Remove it, or name the table's "
+            "column of times, as in 'data.columns: {time: step}'."
+        )
+    return {name: loaded[name][0] for name in columns}
+
+
+def _are_axes(x: NDArray[Any], y: NDArray[Any]) -> bool:
+    """Whether x and y are the axes of a grid, and not a list of points, which would turn or repeat."""
+    return all((along[1:] > along[:-1]).all() or (along[1:] < along[:-1]).all() for along in (x, y))
 
 
 def _spread_axes(

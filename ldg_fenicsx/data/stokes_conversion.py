@@ -7,11 +7,9 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.dielectric import ENTRIES, IN_PLANE
-from ldg_fenicsx.data.files import open_table
-from ldg_fenicsx.data.formats import recognise
-from ldg_fenicsx.data.quantities import find_quantity
-from ldg_fenicsx.data.samples import gather_samples
+from ldg_fenicsx.data.quantities import COMMON
 from ldg_fenicsx.data.selection import select_samples
+from ldg_fenicsx.data.source import load_source
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.files import replacing
 from ldg_fenicsx.optics.inverse import TensorFit
@@ -31,21 +29,18 @@ def convert_stokes_file(data: Data | None, output: Path) -> tuple[int, tuple[Not
     if output.exists() and data.file.exists() and output.samefile(data.file):
         raise InputError(f"{output} is the Stokes table itself. Choose another name.")
     permittivities = Permittivities(data.eps_parallel, data.eps_perpendicular)
-    with open_table(data.file) as table:
-        form = recognise(table, data)
-        quantity, found = find_quantity(table, form.columns, data)
-        samples = gather_samples(table, found, quantity.required[0], data)
-    samples, notices = select_samples(samples, data, form)
-    columns = {name: samples[name] for name in quantity.required + quantity.optional if name in found}
+    source = load_source(data)
+    samples, notices = select_samples(source.samples, source.data, source.form)
+    columns = {name: samples[name] for name in samples.values if name not in COMMON}
     points = np.column_stack([samples["x"], samples["y"]])
     fit = fit_stokes_table(points, columns, data.optics, permittivities, str(data.file))
 
-    names = [f"{name} [{found[name].unit}]" if name in found and found[name].unit else name for name in "xy"]
+    names = [f"{name} [{source.lengths.label}]" if source.lengths else name for name in "xy"]
     fitted = _dielectric_columns(fit, permittivities, planar=data.optics.q3 is not None)
     rows, header = np.column_stack([fit.points, *fitted.values()]), ",".join([*names, *fitted])
     with replacing(output) as scratch:
         np.savetxt(scratch, rows, fmt="%.17g", delimiter=",", header=f"{_NOTE}\n{header}", comments="")
-    return len(rows), notices + fit.notices
+    return len(rows), source.notices + notices + fit.notices
 
 
 def _dielectric_columns(fit: TensorFit, permittivities: Permittivities, *, planar: bool) -> dict[str, Floats]:

@@ -1,0 +1,59 @@
+"""Columns that were not read, but would change the meaning of those that were."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ldg_fenicsx.data.columns import Column, Table
+from ldg_fenicsx.data.names import stem_and_unit
+from ldg_fenicsx.errors import InputError, Notice
+
+_TIMES = {"t", "time", "times", "frame", "frames", "step", "timestep", "iteration", "timepoint"}
+_MASKS = {"mask", "masked", "valid", "isvalid", "inside"}
+_SECOND_ANGLES = {"phi", "tilt", "polar", "zenith", "inclination", "elevation", "nz"}
+_FURTHER_COMPONENT = re.compile(r"q(yy|zz|xz|yz|22|33|13|23)")
+
+
+def unused_column_notices(table: Table, columns: dict[str, Column], size: int) -> tuple[Notice, ...]:
+    """Return a notice for each such column that has `size` values, as the measured ones do."""
+    taken = {column.name for column in columns.values()}
+    unused = [column for column in table.columns if column.name and column.name not in taken]
+    notices = []
+    for column, must_vary, advice in _suspects(unused, columns):
+        with suppress(InputError):  # text is no component
+            values = column.load()
+            levels = np.unique(values[np.isfinite(values)]) if values.size == size else np.empty(0)
+            if len(levels) > 1 or (levels.any() and not must_vary):
+                message = f"The column '{column.label}' of {table.path.name} was not used. {advice}"
+                notices.append(Notice("column_unused", message))
+    return tuple(notices)
+
+
+def _suspects(unused: list[Column], columns: dict[str, Column]) -> Iterator[tuple[Column, bool, str]]:
+    """Each column with a telling name, whether it matters only if it varies, and the advice."""
+    stems = {column.stem for column in unused}
+    for column in unused:
+        stem = column.stem
+        is_temperature = stem_and_unit(column.name)[0] == "T"
+        if stem in _TIMES and "time" not in columns and not is_temperature:
+            advice = f"If it counts frames, they were pooled: set 'data.columns: {{time: {column.name}}}'"
+            yield column, True, f"{advice} and data.frame."
+        elif stem in ("z", "slice") and "z" not in columns:
+            advice = f"If it counts slices, they were pooled: set 'data.columns: {{z: {column.name}}}'"
+            yield column, True, f"{advice} and data.slice."
+        elif stem in _MASKS and "keep" not in columns:
+            yield (
+                column,
+                True,
+                f"If it is zero at points to leave out, set 'data.columns: {{keep: {column.name}}}'.",
+            )
+        elif stem in _SECOND_ANGLES and "theta" in columns:
+            advice = (
+                "If the director leaves the plane, theta must be its azimuth, and the model may not hold."
+            )
+            yield column, False, advice
+        elif _FURTHER_COMPONENT.fullmatch(stem) and "Q11" in columns and not stems & {"qxx", "q11"}:
+            advice = f"If {columns['Q11'].label or 'Q11'} is of the same 3D tensor, name both in data.columns"
+            yield column, False, f"{advice}: Q11 is then (Q11 - Q22)/2."
