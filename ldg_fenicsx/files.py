@@ -1,10 +1,11 @@
 """Writing files so that a kill, a full disk or a second job cannot leave half of one."""
 
 import csv
-import errno
 import fcntl
 import io
+import logging
 import os
+import secrets
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,12 +14,20 @@ from pathlib import Path
 from ldg_fenicsx.errors import InputError, LdgError
 
 PARTIAL_SUFFIX = ".partial"
+_DYING_JOB_SECONDS = 2  # for which a job that was just killed may still hold its lock
+_LOCK_POLL_SECONDS = 0.02
+_log = logging.getLogger("ldg_fenicsx")
+
+
+def scratch_beside(path: Path) -> Path:
+    """Return an unused hidden name next to `path`. Process numbers would repeat between hosts."""
+    return path.with_name(f".{path.name}.{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path to write to, which takes the place of `path` once it is whole and on disk."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    scratch = scratch_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -34,6 +43,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
+    """Write `content` so that `path` never holds only a part of it."""
     with replacing(path) as scratch:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
@@ -48,9 +58,12 @@ def refuse_to_overwrite(path: Path, *, overwrite: bool) -> None:
 
 @contextmanager
 def locked(path: Path, *, refusal: str | None = None) -> Iterator[None]:
-    """Hold a lock that ends with the process. Wait for it, or with `refusal` give up after a moment."""
+    """Hold a lock that ends with the process. Wait for it, or with `refusal` give up after a moment.
+
+    On a file system that has no locks, the body runs without one.
+    """
     with path.open("a") as file:
-        deadline = time.monotonic() + 2  # a job that was just killed may still be dying
+        deadline = time.monotonic() + _DYING_JOB_SECONDS
         while True:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -58,11 +71,15 @@ def locked(path: Path, *, refusal: str | None = None) -> Iterator[None]:
             except BlockingIOError:
                 if refusal and time.monotonic() > deadline:
                     raise InputError(refusal) from None
-                time.sleep(0.02)
+                time.sleep(_LOCK_POLL_SECONDS)
             except OSError as error:
-                # Some cluster file systems have no locks; a job should still run there.
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                    raise
+                # File systems say "no locks" in many ways: ENOSYS, ENOLCK, EINVAL, and on a Cray 524.
+                if refusal:
+                    _log.warning(
+                        "%s cannot be locked (errno %s), so take care that no second job uses it.",
+                        path.parent,
+                        error.errno,
+                    )
                 break
         yield
 
