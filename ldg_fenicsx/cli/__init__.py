@@ -9,7 +9,10 @@ import click
 from ldg_fenicsx import __version__
 from ldg_fenicsx.cli import jobs, optics, setup
 from ldg_fenicsx.errors import LdgError, Stopped, describe
-from ldg_fenicsx.launching import default_to_one_thread, is_first_rank
+from ldg_fenicsx.launching import ForeignLauncher, default_to_one_thread, is_first_launched, is_first_rank
+
+# A launcher kills all its processes once one has failed, so the silent ones let the first one speak.
+_SPEAKING_SECONDS = 5
 
 
 @click.group(
@@ -46,6 +49,7 @@ class _LogLines(logging.Handler):
 
 
 def main() -> None:
+    """Run the command line, and turn any error into one message and an exit status."""
     default_to_one_thread()
     logger = logging.getLogger("ldg_fenicsx")
     logger.handlers, logger.propagate = [_LogLines()], False
@@ -54,6 +58,8 @@ def main() -> None:
         ldg(prog_name="ldg")
     except Exception as error:
         ours = error if isinstance(error, LdgError) else LdgError(describe(error))
-        if is_first_rank():
+        if isinstance(ours, ForeignLauncher) and not is_first_launched():
+            time.sleep(_SPEAKING_SECONDS)
+        elif is_first_rank():
             click.echo(str(ours) if isinstance(ours, Stopped) else f"Error: {ours}", err=True)
         sys.exit(ours.exit_status)

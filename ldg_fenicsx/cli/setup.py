@@ -1,5 +1,6 @@
 """The commands that come before a job."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -97,6 +98,8 @@ def _working_launcher() -> str:
             text=True,
             timeout=60,
             stdin=subprocess.DEVNULL,
+            # Inside a SLURM step, MPICH's mpirun would ask for another step and wait for this one to end.
+            env=os.environ | {"HYDRA_LAUNCHER": "fork"},
         ).stdout
     except subprocess.TimeoutExpired:
         sizes = ""
