@@ -7,7 +7,9 @@ import meshio
 import numpy as np
 import pytest
 
+import ldg_fenicsx as ldg
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.geometry.domain import build_mesh
 from ldg_fenicsx.geometry.mesh_files import read_mesh
 
 BUNDLED = Path(__file__).parents[1] / "meshes"
@@ -150,6 +152,74 @@ def test_xdmf_written_by_dolfinx_with_facet_tags(tmp_path, monkeypatch):
     assert mesh.vertices[mesh.groups["7"], 0] == pytest.approx(0)
 
 
+def test_node_tags_may_have_gaps_of_any_size(tmp_path):
+    mesh = read_mesh(saved(tmp_path, GMSH_41.replace("40", "4000000000000")))
+    assert mesh.vertices[mesh.triangles[1]].tolist() == [[0, 0], [1, 1], [0, 1]]
+
+
+def write_hexagon(path, form, *, rim_radius, spoke_turn=0.0):
+    """Write six second-order triangles round the origin, with corners on the unit circle."""
+    corners = np.exp(1j * np.pi / 3 * np.arange(6))
+    rim, spokes = rim_radius * corners * np.exp(1j * np.pi / 6), corners * np.exp(1j * spoke_turn) / 2
+    nodes = np.concatenate([corners, rim, spokes, [0]])
+    points = np.column_stack([nodes.real, nodes.imag, np.zeros(19)]).round(6)
+    triangles = [(18, k, (k + 1) % 6, 12 + k, 6 + k, 12 + (k + 1) % 6) for k in range(6)]
+    cells = [("triangle6", triangles), *([("line3", [(0, 1, 6)])] if form == "mixed" else [])]
+    if path.suffix == ".xdmf":
+        meshio.xdmf.write(path, meshio.Mesh(points, cells))
+    else:
+        meshio.gmsh.write(path, meshio.Mesh(points, cells), form, binary=form == "4.1")
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("a.msh", "2.2"), ("a.msh", "4.1"), ("a.xdmf", "plain"), ("a.xdmf", "mixed")]
+)
+def test_a_curved_wall_is_straightened_with_a_notice(tmp_path, name, form):
+    path = tmp_path / name
+    write_hexagon(path, form, rim_radius=1)
+    mesh = build_mesh(ldg.load_config({"domain": {"mesh": path, "scale": 3, "refine": 1}}).domain)
+    (notice,) = mesh.notices
+    assert notice.code == "curved_edges_straightened"
+    # The gap is 1 - cos 30°, and the width is 2.
+    assert all(part in notice.message for part in (name, "along 6 of", "up to 0.13 in", "6.7% of"))
+
+    write_hexagon(path, form, rim_radius=np.cos(np.pi / 6), spoke_turn=0.1)
+    assert read_mesh(path).notices == ()
+
+
+def test_a_third_order_wall_is_measured_at_both_inner_nodes(tmp_path):
+    corners = [(0, 0), (3, 0), (0, 3)]
+    inner = [(1, 0), (2.2, 0), (2, 1), (1, 2), (0, 2), (-0.3, 1), (1, 1)]
+    content = gmsh_22([(x, y, 0) for x, y in corners + inner], [(21, 1, range(10))])
+    (notice,) = read_mesh(saved(tmp_path, content)).notices
+    assert "along 1 of" in notice.message and "up to 0.3 in" in notice.message
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "message"),
+    [
+        ("data0", np.array(SQUARE) + 1j, "no array of numbers"),
+        ("data0", np.full((4, 3), b"1"), "no array of numbers"),
+        ("data0", 1.0, "no array of numbers"),
+        ("data0", np.ones((6, 2)), "has 2 columns"),
+        ("data1", [4, 0, 1, 2.5], "not a whole number"),
+        ("data1", [4, 0, 1, np.nan], "not a whole number"),
+        ("data1", [4, 0, 1, 2, 4, 0, 2], "cell 2 is a triangle that does not have 3 nodes"),
+        ("data1", [4, 0, 1, 2, 2, 4, 0, 1, 2, 3], "cell 2 is a polyline"),
+        ("data2", [1], "1 tags for 3 cells"),
+    ],
+)
+def test_odd_arrays_in_an_xdmf_s_data_file_are_refused(tmp_path, key, values, message):
+    cells = [("triangle", HALVES), ("line", [(0, 1)])]
+    source = meshio.Mesh(np.array(SQUARE, dtype=float), cells, cell_data={"tags": [[1, 1], [4]]})
+    meshio.xdmf.write(tmp_path / "mesh.xdmf", source)
+    with h5py.File(tmp_path / "mesh.h5", "a") as file:
+        del file[key]
+        file[key] = values
+    with pytest.raises(InputError, match=message):
+        read_mesh(tmp_path / "mesh.xdmf")
+
+
 BROKEN = [
     ("not a gmsh mesh", "x,y\n1,2\n"),
     ("format 4 is not supported", GMSH_41.replace("4.1", "4")),
@@ -166,6 +236,18 @@ BROKEN = [
     ("refers to a vertex", GMSH_41.replace("3 40\n$End", "3 39\n$End")),
     ("no area", triangles_22([*SQUARE, (2, 0, 0)], [*HALVES, (0, 1, 4)])),
     ("no area", triangles_22(SQUARE, [(0, 1, 1)])),
+    ("at one point", triangles_22(1e-200 * np.array(SQUARE), HALVES)),
+    ("announces", GMSH_41.replace("1 4 1 40", "1 4000000000 1 40")),
+    ("announces", GMSH_41.replace("1 4 1 40", "1 5 1 40")),
+    ("announces", GMSH_41.replace("2 1 2 2", "2 1 2 9000000000000")),
+    ("announces", GMSH_41.replace("0 2 1 0", "0 9000000000000 1 0")),
+    ("not a whole number", triangles_22(SQUARE, HALVES).replace("\n4 0 1", "\nnan 0 1")),
+    ("not a whole number", GMSH_41.replace("3 40\n$End", "3 40.5\n$End")),
+    ("node 3 more than once", GMSH_41.replace("3\n40\n", "3\n3\n")),
+    ("refers to a vertex, 0,", triangles_22(SQUARE, [(0, 1, 2), (0, 2, -1)])),
+    ("too few", triangles_22(SQUARE, [(1, 2), (0, 2, 3)])),
+    ("parametric", GMSH_41.replace("2 1 0 4", "2 1 1 4")),
+    ("type 999 cells", gmsh_22(SQUARE, [(999, 1, (0, 1, 2))])),
     ("duplicates", triangles_22(SQUARE, [*HALVES, HALVES[0]])),
     ("three or more", triangles_22([*SQUARE, (2, 0.5, 0)], [*HALVES, (0, 2, 4)])),
     ("folded", triangles_22([*SQUARE[:3], (0.8, 0.2, 0)], HALVES)),

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.errors import Notice
 
 MAX_TRIANGLES = 8_400_000
 
@@ -18,6 +19,7 @@ class Mesh:
     vertices: Floats  # (n, 2)
     triangles: Integers  # (m, 3)
     groups: dict[str, Integers] = field(default_factory=dict)  # each (k, 2), vertex numbers
+    notices: tuple[Notice, ...] = ()  # what the user should know of how the mesh was read
 
     @cached_property
     def bounds(self) -> Floats:
@@ -76,6 +78,7 @@ class Mesh:
             np.vstack([self.vertices, self.vertices[self.edges].mean(axis=1)]),
             six[:, [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]].reshape(-1, 3),
             groups,
+            self.notices,
         )
 
 
