@@ -1,4 +1,5 @@
-FROM python:3.12-slim-bookworm
+# The DOLFINx wheel is for x86-64 only, so an ARM host has to emulate one.
+FROM --platform=linux/amd64 python:3.12-slim-bookworm
 
 # Forms are compiled when first used, so the compiler stays in the image.
 RUN apt-get update \

@@ -1,19 +1,32 @@
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST := .venv-lowest
+PYTEST_FLAGS ?= -n 2 --dist worksteal
 
-.PHONY: install demo test lint paper benchmark
+.PHONY: install demo test test-lowest lint paper benchmark
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
-	scripts/install.sh .venv --editable '.[fenicsx,dev]'
-	touch $@
+	@scripts/install.sh .venv --editable '.[fenicsx,dev]'
+	@touch $@
 
 demo: install
 	$(BIN)/ldg run ldg_fenicsx/examples/demo.yaml -o results/demo --overwrite
 
 test: install
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+# The second installation pins the minimums, which the first one's Python reads from pyproject.toml.
+# Run it with Python 3.12, since the oldest versions have no wheels for a newer one.
+$(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
+	@scripts/install.sh $(LOWEST) pip
+	@$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	@CONSTRAINTS=$(LOWEST)/constraints.txt scripts/install.sh $(LOWEST) --only-binary :all: --editable '.[fenicsx,dev]'
+	@touch $@
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m pytest $(PYTEST_FLAGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ dependencies:
   - mpich
   - c-compiler
   - h5py
+  - imagecodecs
   - matplotlib-base
   - scipy
   - pip

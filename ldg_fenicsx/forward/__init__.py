@@ -12,6 +12,7 @@ try:
     import dolfinx  # noqa: F401
 except (ImportError, RuntimeError) as error:
     raise LdgError(
-        f"DOLFINx 0.11 with PETSc could not be loaded ({error}). On Linux x86-64, run "
-        "pip install '.[fenicsx]' in a clone of ldg-fenicsx; elsewhere use its environment.yml or Dockerfile."
+        f"DOLFINx 0.11 with PETSc could not be loaded ({error}). In a clone of ldg-fenicsx, run "
+        "pip install '.[fenicsx]' on Linux x86-64 with glibc 2.34 or newer. On macOS, ARM or an older Linux, "
+        "run conda env create -f environment.yml."
     ) from None
