@@ -259,7 +259,7 @@ def mutate(content: bytes, donor: bytes, words: Sequence[bytes], rng: random.Ran
         spans = [match.span() for match in pattern.finditer(text)]
         return rng.choice(spans) if spans else (at, end)
 
-    line = re.compile(rb".*\n")
+    line = re.compile(rb"^.*\n", re.MULTILINE)
     number = rng.choice(BINARY_NUMBERS)
     edits = [
         lambda: (some(NUMBER), rng.choice(NUMBERS)),

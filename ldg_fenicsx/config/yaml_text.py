@@ -130,8 +130,15 @@ class _Document:
                 event, f"more than {MAX_VALUES:,} values, aliases expanded. Keep data in its own file."
             )
 
+    def text(self, event: Any) -> str:
+        """JSON escapes a rare character as a pair of surrogates. Half of a pair cannot be printed."""
+        try:
+            return event.value.encode("utf-16", "surrogatepass").decode("utf-16")
+        except UnicodeDecodeError:
+            self.refuse(event, f"{event.value!a:.60} has an escape that is no character. Use single quotes.")
+
     def scalar(self, event: Any) -> Any:
-        text = event.value
+        text = self.text(event)
         if event.style == '"' and re.search(r"[\x00-\x1f]", text):
             self.refuse(event, f"\\ is an escape in double quotes, giving {text!r}. Use / or single quotes.")
         if (event.tag or "").endswith(":str") or (event.style and not event.tag):
@@ -160,7 +167,7 @@ class _Document:
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 self.refuse(key, "a key must be a name. Check the brackets, and fill in any {{template}}.")
-            name = key.value
+            name = self.text(key)
             self.scalar(key)
             if number := _split_number(previous, key):
                 self.refuse_comma(key, number)
