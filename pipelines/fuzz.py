@@ -77,10 +77,17 @@ def tokens(text: str) -> list[bytes]:
 
 # Tables. A file's name chooses its options.
 
-TABLE_OPTIONS = {"angles.csv": {"angle_unit": "degrees"}, "filling.csv": {"fill_domain": True, "bin": 2}}
+AS_PICTURE = {"angle_unit": "degrees", "y_axis": "down", "angle_sense": "clockwise", "fill_domain": True}
+TABLE_OPTIONS = {
+    "angles.csv": {"angle_unit": "degrees"},
+    "filling.csv": {"fill_domain": True, "bin": 2},
+    "movie.txt": {"frame": 2},
+    "matrix.csv": AS_PICTURE,
+}
 TABLE_TOKENS = tokens("""
     , ; | # % // "" ↵↵ x y z Q11 Q12 Qxx Qxy Qyy theta s sigma sigma_theta sigma_s nx ny nz eps11 eps12 eps22
     (um) [deg] (rad) [px] µm ° NaN N/A #DIV/0! sep=; 1D+02 1.000,5 "a↵b"
+    ␣@␣t=2 ,␣V=1 time t phi Qxz Qzz x_um theta_deg (arcmin) (0.01°) (10^-6␣m) #␣Length␣unit:␣pm↵ ␣in␣ unit
 """)
 
 
@@ -98,6 +105,9 @@ def table_samples(folder: Path) -> list[Sample]:
         return "".join(separator.join(row) + "\n" for row in [header.split(","), *rows])
 
     plain = table("x,y,Q11,Q12", q11, q12)
+    comsol = "x,y,Q11 (1) @ t=1,Q12 (1) @ t=1,Q11 (1) @ t=2,Q12 (1) @ t=2"
+    matrix = np.arange(49).reshape(7, 7) ** 2 % 180
+    vectors = "".join(f"{left},{top},-0.6,0.8,53.13,0.5\n" for left in (7, 17, 27) for top in (7, 17, 27))
     return [
         {"q.csv": plain.encode()},
         {"q.csv": plain.encode("utf-16")},
@@ -106,7 +116,62 @@ def table_samples(folder: Path) -> list[Sample]:
         {"q.txt": ("# a comment\n" + table("x,y,Q11,Q12,sigma", q11, q12, sigma, separator=" ")).encode()},
         {"q.tsv": table('"x (um)","y (um)",theta [deg]', degrees, separator="\t").encode()},
         {"angles.csv": table("x,y,theta,s,sigma_theta,sigma_s", degrees, y, sigma, sigma).encode()},
+        {
+            "q.csv": table(
+                "x_um,y_um,nx,ny,nz,S,sigma_theta (deg),sigma_s", q11, y, q12, y, sigma, sigma
+            ).encode()
+        },
+        {"q.csv": table("x,y,Qxx,Qxy,Qxz,Qyy,Qyz,time", q11, q12, sigma, x, y, x).encode()},
+        {"q.csv": plain.replace("Q12\n", 'Q12\nµm,µm,1,1\nstage,stage,"a\nb",fit\n').encode()},
+        {"movie.txt": table("x,y,t,Q11,Q12", 1 + (x > 0.5), q11, q12).encode()},
+        {"movie.txt": ("% Length unit: µm\n% " + table(comsol, q11, q12, y, x, separator="  ")).encode()},
+        {"matrix.csv": "\n".join(",".join(map(str, row)) for row in matrix).encode()},
+        {"filling.csv": ("X,Y,DX,DY,Orientation,Coherency\n" + vectors).encode()},
     ]
+
+
+# VTK files. They are read as tables are.
+
+VTK_TOKENS = tokens("""
+    ASCII BINARY DATASET STRUCTURED_POINTS RECTILINEAR_GRID STRUCTURED_GRID POLYDATA DIMENSIONS POINTS CELLS
+    POLYGONS OFFSETS POINT_DATA CELL_DATA SCALARS VECTORS TENSORS TENSORS6 COLOR_SCALARS LOOKUP_TABLE FIELD
+    ↵METADATA↵COMPONENT_NAMES↵ ↵METADATA↵NAME␣UNITS_LABEL␣a↵DATA␣um↵↵ bit string float int NULL_ARRAY
+    ImageData RectilinearGrid StructuredGrid PolyData Collection Piece PointData CellData FieldData String
+    Int8 UInt64 Float32 ascii binary appended raw base64 BigEndian vtkLZ4DataCompressor vtkLZMADataCompressor
+    n Q Q11 Q12 s theta units vtkGhostType vtkValidPointMask = AAAA //// <Piece/> <!--␣x␣in␣mm␣-->
+""")
+VTK_GRIDS = (
+    "STRUCTURED_POINTS\nDIMENSIONS 2 2 1\nORIGIN 0 0 0\nSPACING 1 1 1",
+    "RECTILINEAR_GRID\nFIELD f 1\nunits 1 1 string\num\nDIMENSIONS 2 2 1\nX_COORDINATES 2 float\n0 1\n"
+    "Y_COORDINATES 2 float\n0 1\nZ_COORDINATES 1 float\n0",
+    "POLYDATA\nPOINTS 4 float\n0 0 0 1 0 0 0 1 0 1 1 0\nPOLYGONS 1 5\n4 0 1 3 2",
+)
+VTK_ARRAYS = (
+    "POINT_DATA 4\nVECTORS n float\n1 0 0 0 1 0 1 1 0 1 2 0\n"
+    "SCALARS s float 1\nLOOKUP_TABLE default\n1 1 1 1",
+    "CELL_DATA 1\nTENSORS Q double\n1 2 0 2 -1 0 0 0 0",
+)
+VTK_IMAGE = b"""<VTKFile type="ImageData"><ImageData Origin="0 0 0" Spacing="1 1 1"><FieldData>
+    <Array type="String" Name="units" format="ascii">117 109 0</Array></FieldData><Piece Extent="0 2 0 1 0 0">
+    <CellData><DataArray type="Float32" Name="n" NumberOfComponents="2" format="appended" offset="0"/>
+    </CellData></Piece></ImageData><AppendedData encoding="raw">_%b</AppendedData></VTKFile>"""
+
+
+def vtk_samples(folder: Path) -> list[Sample]:
+    head = "# vtk DataFile Version 3.0\nx in um\nASCII\nDATASET"
+    contents = [f"{head} {grid}\n{arrays}\n".encode() for grid in VTK_GRIDS for arrays in VTK_ARRAYS]
+    contents.append(VTK_IMAGE % struct.pack("<I4f", 16, 1, 0, 0.6, 0.8))
+    square, path = small_mesh(curved=False), folder / "field"
+    for data in (
+        {"point_data": {"n": square.points + np.array([1, 0, 0])}},
+        {"cell_data": {"Q": [np.ones((8, 9))]}},
+    ):
+        mesh = meshio.Mesh(square.points, square.cells[1:], **data)
+        for kind, options in [("vtk42", {}), ("vtk", {}), ("vtu", {}), ("vtu", {"compression": None})]:
+            for binary in (False, True):
+                mesh.write(path, kind, binary=binary, **options)
+                contents.append(path.read_bytes())
+    return [{path.name: content} for content in dict.fromkeys(contents)]
 
 
 # Configs, and the values of --set.
@@ -244,6 +309,7 @@ def add_odd_datasets(path: Path) -> None:
 
 TARGETS = {
     "tables": Target(read_table, table_samples, TABLE_TOKENS),
+    "vtk": Target(read_table, vtk_samples, VTK_TOKENS),
     "yaml": Target(read_yaml, config_samples, config_tokens()),
     "gmsh": Target(read_mesh, gmsh_samples, GMSH_TOKENS),
     "xdmf": Target(read_mesh, xdmf_samples, XDMF_TOKENS),

@@ -87,6 +87,7 @@ def test_text_image():
     np.savetxt("angle.txt", picture, fmt="%.3f", delimiter="\t")
     found = read("angle.txt", y_axis="down", **PICTURE)
     assert_angles(found, picture)
+    assert codes(read("angle.txt", columns={"x": 1, "y": 2, "Q11": 3, "Q12": 4})) == ["column_unused"]
     np.testing.assert_array_equal(found.points, read(npy(picture), y_axis="down", **PICTURE).points)
 
 

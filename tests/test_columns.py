@@ -85,6 +85,13 @@ def test_a_further_component_counts_only_in_its_own_family():
     assert codes(stray) == ["column_unused"]
 
 
+def test_q33_does_not_change_a_q11_that_may_be_reduced():
+    found = read(file=csv(**GRIDS, Q33=-S))
+    check(found)
+    assert codes(found) == ["column_unused"]
+    check(read(file=npz(**GRIDS, q3=-0.2)))
+
+
 def test_plain_names_come_before_newer_spellings():
     found = read(file=csv(x=X, y=Y, theta=THETA, Qxx=S, Qxy=S, nx=S, ny=S, s_nm=S), angle_unit="radians")
     check(found, "angle")

@@ -192,6 +192,13 @@ def test_a_frame_of_a_hyperstack_and_of_an_animated_png():
         read(file="a.png", **PICTURE)
 
 
+def test_an_array_with_time_last_that_was_saved_as_tiff():
+    movie = DEGREES[..., None] + np.arange(-1, 6)
+    check(read(file=tiff(movie), time_axis="last", frame=2, **PICTURE), "angle")
+    check(read(file=tiff(movie, metadata={"axes": "YXT"}), frame=2, **PICTURE), "angle")
+    check(read(file=tiff(DEGREES[..., None]), **PICTURE), "angle")
+
+
 def test_jpeg_compression_is_reported():
     assert codes(read(file=tiff(WHOLE_DEGREES, compression="jpeg"), **PICTURE)) == ["lossy_image"]
 

@@ -28,6 +28,7 @@ IN_MICRONS = (20 * X, 20 * Y, DEGREES)
         "x (10^-6 m),y (1e-3 mm),theta (arcdegree)",
         "x,y,theta\nmicrometer,micrometer,degree",
         "x,y,theta\nµm,µm,°\nstage,stage,fitted",
+        "x,y,theta\n1e-6 m,1e-6 m,arcdegree",
         "# x, y in µm, theta in degrees\nx,y,theta",
         "# All lengths are in microns. Angles are given in degrees.\nx,y,theta",
         "# length_unit = um\n# angle_unit = deg\nx,y,theta",
@@ -100,6 +101,7 @@ def test_units_in_array_files_are_used(write):
         ("# the stage was read in mm\nx,y,Q11,Q12", "stage was read in mm"),
         ("# pixel size: 0.65 um\nx,y,Q11,Q12", "0.65 um"),
         ("# lengths in units of 10 nm\nx,y,Q11,Q12", "10 nm"),
+        ("# x: 0 to 1.5 mm\nx,y,Q11,Q12", "1.5 mm"),
         ("% Length unit: m\nx,y,Q11,Q12", "x and y in m"),
     ],
 )

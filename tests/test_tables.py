@@ -84,8 +84,9 @@ def test_missing_cells_are_nan_and_keep_their_place(read):
         ("% Grid\n1 2\n1 2\n% Data\n1 2\n3 4", "COMSOL.*Spreadsheet"),
         ('x,y,Q11\n1,2,3\n4,"5,6\n7,8,9', "line 3: .*Close the quotes"),
         ('x,y,Q11,note\n1,2,3,"a\nb"\n4,5,O,c', "line 4: 'O'"),
+        ("x,y,Q11\n1;2;3\n4,5,6\n7,8,9", "line 2: has 1 cells"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals_name_the_line_and_the_cause(read, text, cause):
     with pytest.raises(InputError, match=rf"t\.csv.*{cause}"):

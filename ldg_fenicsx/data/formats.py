@@ -49,12 +49,20 @@ class Format:
 
 def as_picture(table: Table, data: Data) -> Table:
     """Return a wide table with no header, and no columns chosen, as the picture that its cells make."""
-    if table.matrix is None or table.lines is None or data.format != "auto" or data.columns:
+    if table.matrix is None or table.lines is None or data.format != "auto":
         return table
-    width = len(table.columns)
-    if width <= _MOST_COLUMNS or len(table.lines) > _MOST_ROWS_PER_COLUMN * width or _is_openqmin(table):
+    width, height = len(table.columns), len(table.lines)
+    if width <= _MOST_COLUMNS or height > _MOST_ROWS_PER_COLUMN * width:
         return table
-    return replace(table, columns=[Column("", table.matrix)], lines=None)
+    if not data.columns:
+        return (
+            table if _is_openqmin(table) else replace(table, columns=[Column("", table.matrix)], lines=None)
+        )
+    message = (
+        f"{table.path.name} was read as {height} points, but with {width} columns it may be a picture. If it "
+        "is, remove data.columns."
+    )
+    return replace(table, notices=(Notice("column_unused", message),)) if height <= 2 * width else table
 
 
 def recognise(table: Table, data: Data) -> Format:

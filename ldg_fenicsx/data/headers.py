@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 
 from ldg_fenicsx.data.cells import is_missing, is_number
 from ldg_fenicsx.data.names import name_and_unit, plain_name, stem_and_unit
 from ldg_fenicsx.data.rows import Row, Rows, split_row
-from ldg_fenicsx.data.units import is_unit, known_unit
+from ldg_fenicsx.data.units import is_unit, known_unit, parse_unit
 
 _MOST_HEADER_ROWS = 50
 _LIST_OF_NAMES = re.compile(r"^\s*(columns?|fields|variables)\s*[:=]", re.IGNORECASE)
+_NUMBER_START = re.compile(r"[-+]?\.?[0-9]")
 _TIME = re.compile(r"\b(?:t|time)=([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)", re.IGNORECASE)
 
 # The number of a line, and its cells.
@@ -54,13 +55,15 @@ def find_header(rows: Rows, delimiter: str, numbers_per_row: int) -> Header:
     if line_of_names is None:
         return Header([], _start_without_header(rows.filled, delimiter, first_numeric))
 
+    worded = list(takewhile(lambda row: row[0] <= line_of_names or not _is_mistyped_data(row[1]), worded))
     names = dict(worded)[line_of_names]
     # Between spaces an empty cell leaves no trace, so a shorter row cannot be matched to the names.
     aligned = [row for row in worded if delimiter != " " or len(row[1]) == len(names)]
+    below = [row for row in aligned if row[0] > line_of_names]
     line_of_units, units = next(
-        (row for row in aligned if row[0] > line_of_names and _are_units(row[1])), (line_of_names, [])
+        (row for row in below if _are_units(row[1]) or _has_rare_units(row[1])), (line_of_names, [])
     )
-    others = [cells for line, cells in aligned if line > line_of_names and line != line_of_units]
+    others = [cells for line, cells in below if line != line_of_units]
     headings = [
         _heading(name, unit, further)
         for name, unit, *further in zip_longest(names, units, *others, fillvalue="")
@@ -102,6 +105,15 @@ def _are_units(cells: list[str]) -> bool:
         return False
     plausible = sum(map(is_unit, filled))
     return plausible == len(filled) or (known >= 2) or (known > 0 and 2 * plausible > len(filled))
+
+
+def _has_rare_units(cells: list[str]) -> bool:
+    return sum(parse_unit(cell) is not None for cell in cells) >= 2
+
+
+def _is_mistyped_data(cells: list[str]) -> bool:
+    begin_as_numbers = all(_NUMBER_START.match(cell) for cell in cells if cell)
+    return begin_as_numbers and not _are_units(cells)
 
 
 def _names_axes(cells: list[str]) -> bool:

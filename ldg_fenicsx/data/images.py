@@ -141,9 +141,10 @@ def _tiff_picture(path: Path, tiff: Any, pages: list[Any]) -> _Picture:
         pixels, axes = np.stack([each.asarray() for each in pages]), "I" + page.axes
     if pixels.dtype.kind not in "biuf":
         raise InputError(f"{path}: holds {pixels.dtype.name} values. Save an image of real numbers.")
-    if page.samplesperpixel == 1:
-        return _Picture(np.atleast_2d(pixels), axes[:-2].replace("X", "I").replace("Y", "I") + "YX")
-    return _merge_samples(path, page, np.moveaxis(pixels, axes.rindex("S"), -1), axes.replace("S", ""))
+    places = ("Y", "X") if page.samplesperpixel == 1 else ("Y", "X", "S")
+    pixels = np.moveaxis(pixels, [axes.rindex(letter) for letter in places], range(-len(places), 0))
+    axes = "".join(letter for letter in axes if letter not in places) + "YX"
+    return _Picture(pixels, axes) if page.samplesperpixel == 1 else _merge_samples(path, page, pixels, axes)
 
 
 def _merge_samples(path: Path, page: Any, pixels: NDArray[Any], axes: str) -> _Picture:

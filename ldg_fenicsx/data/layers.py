@@ -12,6 +12,7 @@ from ldg_fenicsx.errors import InputError
 
 _PLACE_AXES = "XYP"
 _UNKNOWN = "?"
+_UNNAMED_PAGES = "Q"
 # No picture is as narrow as a vector's components. One may be as narrow as a tensor's, if it is small.
 _VECTOR_LAYERS = 3
 _TENSOR_LAYERS = 9
@@ -27,6 +28,8 @@ def chosen_values(path: Path, column: Column, data: Data, grid: Shape | None) ->
     """
     array = np.atleast_1d(column.load())
     axes = column.axes or _UNKNOWN * array.ndim
+    if data.time_axis is not None and _UNNAMED_PAGES in axes:
+        axes = _UNKNOWN * array.ndim  # an array that was saved as TIFF has its first axis as pages
     layers = list(column.layers)
     time = _time_axis(path, column, array.shape, axes, data, grid)
     if time is not None:

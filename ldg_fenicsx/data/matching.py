@@ -118,18 +118,18 @@ def _vector_key(table: Table) -> dict[str, str | int]:
 
 
 def _complete(table: Table, columns: dict[str, Column], data: Data) -> list[Quantity]:
-    """The quantities that have all their columns. Those that the file names plainly come first."""
+    """The quantities that have all their columns. Another spelling counts only if none has its own."""
 
     def has(name: str) -> bool:
         return name in columns or _own_key(table, name, columns, data) is not None
 
-    def is_plain(quantity: Quantity) -> bool:
-        return all(name in columns or _is_named(table, name) for name in quantity.required)
+    def is_asked_for(quantity: Quantity) -> bool:
+        if columns.keys() & quantity.required:
+            return True
+        return "nx" not in quantity.required and all(_is_named(table, name) for name in quantity.required)
 
     complete = [quantity for quantity in QUANTITIES if all(map(has, quantity.required))]
-    plain = [quantity for quantity in complete if is_plain(quantity) and quantity is not QUANTITIES[-1]]
-    chosen = [quantity for quantity in complete if columns.keys() & quantity.required]
-    return chosen if chosen and not any(each in plain for each in chosen) else plain or complete
+    return list(filter(is_asked_for, complete)) or complete
 
 
 def _is_named(table: Table, name: str) -> bool:
@@ -147,6 +147,9 @@ def _in_letters(name: str) -> str:
 def _own_key(table: Table, name: str, columns: dict[str, Column], data: Data) -> str | None:
     """The name under which the file has `name` unasked, in a column that is not yet taken."""
     if name == "time" and data.frame is None:
+        return None
+    # Without a Q22 beside it, Q11 may be the reduced one, which Q33 does not change.
+    if name == "Q33" and "Q22" not in columns and not columns["Q11"].stem.endswith("xx"):
         return None
     taken = {column.name for column in columns.values()}
     is_exact_only = name in _EXACT_ONLY and not (name == "z" and data.slice is not None)

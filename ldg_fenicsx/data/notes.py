@@ -40,6 +40,7 @@ _SUBJECTS = {
     | {"coordinate", "coordinates", "coords", "xy", "xyz"},
     ANGLES: {"angle", "angles", "angular", "orientation", "orientations"},
 }
+_PLURAL_SUBJECTS = {"lengths", "distances", "positions", "coordinates", "angles", "orientations"}
 _AXES = {"x", "y", "z"}
 _DECLARES_UNIT = re.compile(r"units?\W*[:=,\t]\W*(\w[^,;\t]*)|in units of\s+(.+)", re.IGNORECASE)
 _GIVES_SCALE = re.compile(
@@ -121,14 +122,19 @@ def _claims(clause: str, column_names: set[str]) -> Iterator[tuple[str, str]]:
             continue
         before, after = words[start:index], words[index + 1 : index + 2]
         start = index + 1
-        # `5 µm` and `thickness (µm): 5` give a quantity, and say nothing of the columns.
+        # `5 µm` and `thickness (µm): 5` give a quantity, which matters only as in `x: 0 to 20 µm`.
         if any(neighbour[0] in "0123456789." for neighbour in before[-1:] + after):
-            is_multiple = _UNIT_WORDS & {word.lower() for word in before}
-            yield from [("", word)] if is_multiple else []
+            if _speaks_of_columns(before, column_names):
+                yield "", word
         elif subjects := _subjects(before, unit, column_names):
             yield from ((subject, word) for subject in subjects)
         elif len(word) > 1 and (unit.dimension != "pixel" or "in" in before):
             yield "", word
+
+
+def _speaks_of_columns(words: list[str], column_names: set[str]) -> bool:
+    nouns = [word for word in map(plain_name, words) if word not in _FILLERS]
+    return bool(_UNIT_WORDS & set(nouns) or set(nouns[:1]) & (column_names | _AXES | _PLURAL_SUBJECTS))
 
 
 def _declarations(note: str, column_names: set[str]) -> Iterator[tuple[str, str]]:

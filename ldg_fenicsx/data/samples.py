@@ -16,6 +16,7 @@ from ldg_fenicsx.errors import InputError
 
 # Larger numbers are fill values, and their squares would overflow.
 _LARGEST = 1e30
+_MAY_BE_CONSTANT = ("z", "time", "q3", "Q33", "Q13", "Q23")
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def gather_samples(table: Table, columns: dict[str, Column], measured: str, data
             f"{table.path}: data.transpose has no effect, as each value has its x and y. Remove it."
         )
     for name, array in values.items():
-        if array.size == 1 and (name in ("z", "time") or name.startswith("sigma")):
+        if array.size == 1 and (name in _MAY_BE_CONSTANT or name.startswith("sigma")):
             values[name] = np.broadcast_to(array, shape)
         elif array.shape != shape:
             raise InputError(

@@ -95,11 +95,9 @@ def _unit_from_pint(label: str) -> Unit | None:
     # Pint evaluates expressions, so it is shown single words alone.
     if not label.isalpha() or label.lower() in _AMBIGUOUS:
         return None
-    import pint
-
     try:
         root = _registry().Quantity(1.0, label if len(label) <= len("kpc") else label.lower()).to_root_units()
-    except (pint.PintError, ValueError):
+    except Exception:  # its parser raises all sorts
         return None
     dimensions: dict[str, Dimension] = {"meter": "length", "radian": "angle"}
     dimension = dimensions.get(str(root.units))
