@@ -140,4 +140,5 @@ VTK_HEADS = {
 @pytest.mark.parametrize("head", VTK_HEADS, ids=["legacy", "xml"])
 def test_vtk(head):
     rows = "".join(f"{nx:.8g} {ny:.8g} 0\n" for nx, ny in zip(COS, SIN, strict=True))
-    assert_field(read(saved(head + rows + VTK_HEADS[head], "director")))
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        assert_field(read(saved((head + rows + VTK_HEADS[head]).encode(encoding), "director")))

@@ -22,6 +22,7 @@ IN_MICRONS = (20 * X, 20 * Y, DEGREES)
     [
         "x (Micrometres),y (microns),theta (degs)",
         "x_um,y_um,theta_deg",
+        "x（µm）,y（µm）,theta［deg］",
         "X in µm,Y in μm,θ°",
         "x/um,y/um,theta/deg",
         "x [$\\mu$m],y [Âµm],theta [º]",

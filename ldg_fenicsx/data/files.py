@@ -4,6 +4,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,25 +13,27 @@ from ldg_fenicsx.data.columns import Table, decoding
 from ldg_fenicsx.data.images import read_png, read_tiff
 from ldg_fenicsx.data.matlab import read_mat
 from ldg_fenicsx.data.spreadsheets import is_workbook, read_spreadsheet
-from ldg_fenicsx.data.tables import read_table
+from ldg_fenicsx.data.tables import parse_table
 from ldg_fenicsx.data.unread_formats import refuse_by_signature, refuse_by_suffix
 from ldg_fenicsx.data.vtk.legacy import read_legacy_vtk
 from ldg_fenicsx.data.vtk.xml import read_xml_vtk
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.text import open_binary, read_start
+from ldg_fenicsx.text import open_binary, read_start, read_text
 
 type _Reader = Callable[[Path, BinaryIO], Table]
 
 _START_BYTES = 4096
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # By the pattern with which a file begins.
-_READERS: dict[bytes, _Reader] = {
+_BINARY_READERS: dict[bytes, _Reader] = {
     rb"\x93NUMPY": read_npy,
     _ZIP: read_npz,
-    rb"\x89HDF|MATLAB 7\.3": read_hdf5,
+    rb"\x89HDF|MATLAB 7\.[0-9] MAT": read_hdf5,
     rb"MATLAB 5": read_mat,
     rb"II[*+]\0|MM\0[*+]": read_tiff,
     rb"\x89PNG": read_png,
+}
+_VTK_READERS: dict[bytes, _Reader] = {
     rb"(?i:(\xef\xbb\xbf)?\s*#\s*vtk DataFile)": read_legacy_vtk,
     rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<VTKFile": read_xml_vtk,
 }
@@ -58,13 +61,20 @@ def _read(path: Path, file: BinaryIO, start: bytes, sheet: str | int | None) -> 
         return read_spreadsheet(path, file, sheet)
     if sheet is not None:
         raise InputError(f"{path}: is no spreadsheet, so data.sheet has no effect. Remove it.")
-    for pattern, reader in _READERS.items():
-        if re.match(pattern, start, re.DOTALL):
-            return reader(path, file)
+    if reader := _reader_for(start, _BINARY_READERS | _VTK_READERS):
+        return reader(path, file)
     refuse_by_signature(path, start)
     if b"\0" in start and path.suffix.lower() in _READERS_BY_SUFFIX:
         return _READERS_BY_SUFFIX[path.suffix.lower()](path, file)
-    return read_table(path)
+    text = read_text(path)
+    # A VTK file that passed through Windows may be in UTF-16.
+    if reader := _reader_for(text[:_START_BYTES].encode(errors="replace"), _VTK_READERS):
+        return reader(path, BytesIO(text.encode(errors="replace")))
+    return parse_table(path, text)
+
+
+def _reader_for(start: bytes, readers: dict[bytes, _Reader]) -> _Reader | None:
+    return next((reader for pattern, reader in readers.items() if re.match(pattern, start, re.DOTALL)), None)
 
 
 def _is_zipped_workbook(path: Path, file: BinaryIO) -> bool:

@@ -104,7 +104,7 @@ def tiff_pixel_size(tiff: Any, page: Any) -> tuple[PixelSize | None, list[str]]:
         metres = [unit.size for unit in units if unit and unit.dimension == "length"]
         if len(metres) == len(sizes):
             size = (sizes[0] * metres[0], sizes[1] * metres[1])
-            return (unless_printers(size) if metres[0] == _INCH else _if_positive(size)), []
+            return (unless_printers(size) if metres[0] in (_INCH, METRES["cm"]) else _if_positive(size)), []
         is_pixel = units[0] is not None and units[0].dimension == "pixel"
         return None, [] if is_pixel else [f"pixel size: {sizes[0]:g} {labels[0]}"]
     width, height = _resolution_steps(page)

@@ -6,6 +6,7 @@ import unicodedata
 from ldg_fenicsx.data.units import known_unit
 
 _GREEK = str.maketrans({"θ": "theta", "φ": "phi", "ε": "eps", "σ": "sigma", "μ": "u"})
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _LONGEST_LABEL = 200
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|\s/\s*(\S+))")
 _TRAILING_UNIT = re.compile(r"(.+?)(?:[\s_]in[\s_]|[\s_/,.]+|(?=°))([^\s_/,.]+)\.?")
@@ -18,7 +19,7 @@ def plain_name(name: str) -> str:
 
 def name_and_unit(label: str) -> tuple[str, str]:
     """Split a label such as `x (µm)`, `theta [deg]` or `x / mm`. The unit is empty if there is none."""
-    label = label.strip()
+    label = label.strip().translate(_WIDE_BRACKETS)
     parts = _BRACKETED_UNIT.fullmatch(label[:_LONGEST_LABEL])
     return (parts[1], parts[2] or parts[3] or "") if parts and parts[1] else (label, "")
 

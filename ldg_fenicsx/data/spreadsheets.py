@@ -90,4 +90,4 @@ def _has_rows_of_numbers(sheet: Any) -> bool:
 
 def _cell_text(cell: Any) -> str:
     """A number with all its digits, or text on one line and with no quotes."""
-    return re.sub(r'[\s"]+', " ", cell).strip() if isinstance(cell, str) else str(cell)
+    return re.sub(r'[\s"]+', " ", cell).strip() if isinstance(cell, str) else str(cell).removesuffix(".0")

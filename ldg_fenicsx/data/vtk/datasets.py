@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.data.columns import Column, Loader, Table, check_size, decoding
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.text import MIB
+
+MOST_BYTES = 512 * MIB
 
 # ParaView marks with these the points that a probe missed, and the copies of another piece's points.
 _VALID, _GHOST = "vtkValidPointMask", "vtkGhostType"
@@ -26,6 +29,14 @@ class Piece:
     point_data: dict[str, Loader] = field(default_factory=dict)
     cell_data: dict[str, Loader] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+
+
+def content_of(path: Path, file: BinaryIO) -> bytes:
+    """Return all of a file from its first word, unless it is too large."""
+    content = file.read(MOST_BYTES + 1)
+    if len(content) > MOST_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MOST_BYTES // MIB} MiB. Save one slice of it.")
+    return content.lstrip()
 
 
 def rectilinear_points(path: Path, axes: Sequence[NDArray[Any]]) -> Floats:

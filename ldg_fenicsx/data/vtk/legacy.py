@@ -14,9 +14,7 @@ from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.data.columns import Loader, Table, check_size, decoding
 from ldg_fenicsx.data.notes import could_state_unit, note_of
 from ldg_fenicsx.data.vtk import datasets
-from ldg_fenicsx.text import MIB, read_bytes
 
-_MOST_BYTES = 512 * MIB
 _TYPES = {
     **{"char": "i1", "signed_char": "i1", "unsigned_char": "u1", "short": "i2", "unsigned_short": "u2"},
     **{"int": "i4", "unsigned_int": "u4", "long": "i8", "unsigned_long": "u8", "vtkidtype": "i4"},
@@ -265,7 +263,7 @@ class _Dataset:
 
 def read_legacy_vtk(path: Path, file: BinaryIO) -> Table:
     """Read the point data and the cell data of a .vtk file."""
-    scanner = _Scanner(path, read_bytes(path, _MOST_BYTES).lstrip())
+    scanner = _Scanner(path, datasets.content_of(path, file))
     dataset = _Dataset(scanner)
     with decoding(path, "VTK"), np.errstate(all="ignore"):
         scanner.line()

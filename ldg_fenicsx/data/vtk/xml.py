@@ -19,9 +19,8 @@ from ldg_fenicsx.data.columns import Table, check_size, decoding
 from ldg_fenicsx.data.notes import could_state_unit, note_of
 from ldg_fenicsx.data.vtk import datasets
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.text import MIB, read_bytes
+from ldg_fenicsx.text import MIB
 
-_MOST_BYTES = 512 * MIB
 _GRIDS = ("ImageData", "RectilinearGrid", "StructuredGrid")
 # In the order in which they number their cells.
 _CELL_LISTS = {"UnstructuredGrid": ("Cells",), "PolyData": ("Verts", "Lines", "Polys", "Strips")}
@@ -41,9 +40,9 @@ def _lz4(block: bytes, size: int) -> bytes:
 # Each takes a block, and the size beyond which not to unpack it.
 _DECOMPRESSORS: dict[str, Callable[[bytes, int], bytes]] = {
     "vtkZLibDataCompressor": lambda block, size: zlib.decompressobj().decompress(block, size + 1),
-    "vtkLZMADataCompressor": lambda block, size: lzma.LZMADecompressor(memlimit=_MOST_BYTES).decompress(
-        block, size + 1
-    ),
+    "vtkLZMADataCompressor": lambda block, size: lzma.LZMADecompressor(
+        memlimit=datasets.MOST_BYTES
+    ).decompress(block, size + 1),
     "vtkLZ4DataCompressor": _lz4,
 }
 
@@ -108,9 +107,9 @@ class _Arrays:
             )
         count, usual, last = map(int, np.frombuffer(stored, entry, _BLOCK_HEADER_ENTRIES))
         header = np.frombuffer(stored, entry, _BLOCK_HEADER_ENTRIES + count)
-        if (count - 1) * usual + (last or usual) > _MOST_BYTES:
+        if (count - 1) * usual + (last or usual) > datasets.MOST_BYTES:
             raise InputError(
-                f"{self.path}: an array unpacks to over {_MOST_BYTES // MIB} MiB. Save one slice."
+                f"{self.path}: an array unpacks to over {datasets.MOST_BYTES // MIB} MiB. Save one slice."
             )
         blocks, start = [], header.nbytes
         for number, packed in enumerate(map(int, header[_BLOCK_HEADER_ENTRIES:]), 1):
@@ -124,7 +123,7 @@ class _Arrays:
 
 def read_xml_vtk(path: Path, file: BinaryIO) -> Table:
     """Read the point data and the cell data of all the pieces in the file."""
-    content = read_bytes(path, _MOST_BYTES).lstrip()
+    content = datasets.content_of(path, file)
     with decoding(path, "VTK"), np.errstate(all="ignore"):
         arrays = _parse(path, content)
         kind = arrays.root.get("type", "")
@@ -151,7 +150,9 @@ def _parse(path: Path, content: bytes) -> _Arrays:
     if b"<!ENTITY" in markup:
         raise ValueError("it defines XML entities")
     appended = content[mark.end() :].rsplit(b"</AppendedData>", 1)[0] if mark else b""
-    return _Arrays(path, fromstring(markup), appended, mark is not None and b"base64" not in mark[1])
+    # The numbers are ASCII whatever the encoding, and a declared one is often stale.
+    root = fromstring(markup.decode("utf-8-sig", errors="replace"))
+    return _Arrays(path, root, appended, mark is not None and b"base64" not in mark[1])
 
 
 def _other_kind(path: Path, root: Element) -> InputError:
