@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ldg_fenicsx import optics
     from ldg_fenicsx.commands.check import check
+    from ldg_fenicsx.commands.forward_model import ForwardModel
     from ldg_fenicsx.commands.landscape import landscape
+    from ldg_fenicsx.commands.log_posterior import LogPosterior
     from ldg_fenicsx.commands.profile import profile
     from ldg_fenicsx.commands.report import write_report
     from ldg_fenicsx.commands.run import run
     from ldg_fenicsx.commands.solve import simulate, solve
     from ldg_fenicsx.commands.sweep import run_sweep
-    from ldg_fenicsx.config.loading import load_config
     from ldg_fenicsx.errors import InputError, LdgError, SolveError, Stopped
-    from ldg_fenicsx.runs.equilibrium import Equilibrium
-    from ldg_fenicsx.runs.log_posterior import LogPosterior
-    from ldg_fenicsx.runs.model import ForwardModel
-    from ldg_fenicsx.runs.result import Result, load_result
+    from ldg_fenicsx.problem.equilibrium import Equilibrium
+    from ldg_fenicsx.problem.loading import load_config
+    from ldg_fenicsx.storage.result import Result, load_result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,13 +54,17 @@ _NAMES_BY_MODULE = {
     "commands.run": ("run",),
     "commands.solve": ("simulate", "solve"),
     "commands.sweep": ("run_sweep",),
-    "config.loading": ("load_config",),
+    "problem.loading": ("load_config",),
     "errors": ("InputError", "LdgError", "SolveError", "Stopped"),
-    "runs.equilibrium": ("Equilibrium",),
-    "runs.log_posterior": ("LogPosterior",),
-    "runs.model": ("ForwardModel",),
-    "runs.result": ("Result", "load_result"),
+    "problem.equilibrium": ("Equilibrium",),
+    "commands.log_posterior": ("LogPosterior",),
+    "commands.forward_model": ("ForwardModel",),
+    "storage.result": ("Result", "load_result"),
 }
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:

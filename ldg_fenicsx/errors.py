@@ -2,7 +2,7 @@
 
 import os
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -37,8 +37,22 @@ class Notice:
     message: str
 
 
+def attribute(notices: Sequence[Sequence[Notice]], *, is_joint: bool) -> list[Notice]:
+    """Return the notices of all experiments. In a joint fit each is said once, after whom it concerns."""
+    numbers: dict[Notice, list[str]] = {}
+    for number, own_notices in enumerate(notices, 1):
+        for notice in own_notices:
+            numbers.setdefault(notice, []).append(str(number))
+    if not is_joint:
+        return list(numbers)
+    return [
+        Notice(notice.code, f"Experiment{'s' * (len(whose) > 1)} {', '.join(whose)}: {notice.message}")
+        for notice, whose in numbers.items()
+    ]
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `choices`, or else lists them."""
+    """Return a sentence that offers the nearest of `choices`, or else lists them."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
@@ -47,7 +61,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def describe(error: Exception) -> str:
-    """One line for an error that has no message of ours."""
+    """Return one line for an error that has no message of ours."""
     if os.environ.get("LDG_DEBUG"):
         traceback.print_exception(error)
     if isinstance(error, MemoryError):

@@ -1,18 +1,21 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.io
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
+from scipy.special import ellipk
 from support import codes
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.config.domain import Boundary
-from ldg_fenicsx.forward.energy import energy
+from ldg_fenicsx.forward.descent import relax
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import named_branch
-from ldg_fenicsx.geometry.boundary import BoundaryValues, boundary_values
-from ldg_fenicsx.geometry.mesh import rectangle_mesh
-from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models.reduced import ReducedModel
+from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.problem.setup import build_space
 
 QUARTER_POINT = {
     "D1": (0, 0.927906),
@@ -58,23 +61,24 @@ def test_a_manufactured_solution_converges_at_the_element_s_order(degree):
     def exact(x, y, module):
         return [module.cos(2 * x + y), x * module.sin(3 * y)]
 
-    errors = []
-    for cells in (8, 16):
-        norms = []
-
-        def forced(q, q_boundary, parameters, dx, ds, norms=norms):
+    class Forced(ReducedModel):
+        def energy(self, q, q_wall, values, dx, ds):
             wanted = ufl.as_vector(exact(*ufl.SpatialCoordinate(dx.ufl_domain()), ufl))
             source = -ufl.div(ufl.grad(wanted)) + (ufl.inner(wanted, wanted) - 1) * wanted / 0.2
-            norms += [ufl.inner(error, error) * dx(degree=6) for error in (q - wanted, ufl.grad(q - wanted))]
-            return energy(q, q_boundary, parameters, dx, ds) - 2 * ufl.inner(source, q) * dx(degree=6)
+            self.norms = [
+                ufl.inner(error, error) * dx(degree=6) for error in (q - wanted, ufl.grad(q - wanted))
+            ]
+            return super().energy(q, q_wall, values, dx, ds) - 2 * ufl.inner(source, q) * dx(degree=6)
 
-        space = Space(rectangle_mesh((1, 1), cells, "right"), degree)
-        edge = boundary_values(space, Boundary())
-        values = np.column_stack(exact(*space.nodes[edge.nodes].T, np))
-        solver = Solver(
-            space, BoundaryValues(edge.nodes, values, edge.edge_midpoints), ["alpha", "beta"], energy=forced
-        )
-        assert solver.newton(np.zeros_like(space.nodes), np.log([0.2, 1]), damped=True) is not None
+        def wall_values(self, values):
+            return np.column_stack(exact(*self.space.nodes[self.wall.nodes].T, np))
+
+    errors = []
+    for cells in (8, 16):
+        config = ldg.load_config({"domain": {"cells": cells, "degree": degree}})
+        model = Forced(config, build_space(config))
+        solver, norms = Solver(model), model.norms
+        assert solver.newton(np.zeros(model.field_shape), np.log([0.2, 1]), damped=True) is not None
         errors.append([np.sqrt(fem.assemble_scalar(fem.form(norm))) for norm in norms])
     assert np.log2(np.divide(*errors)) == pytest.approx([degree + 1, degree], abs=0.1)
 
@@ -139,15 +143,43 @@ def test_weak_anchoring_has_the_reference_energies_and_tends_to_dirichlet(state,
     assert [model.solve(anchoring=w).energy for w in (20, 100, 1e10)] == pytest.approx(energies, abs=2e-6)
 
 
-def test_sensitivities_match_finite_differences():
-    space = Space(rectangle_mesh((1, 1), 8, "left"))
-    centre = np.log([0.005, 0.9, 30])
-    branch = named_branch(
-        Solver(space, boundary_values(space, Boundary()), ["alpha", "beta", "anchoring"]), "R1", centre
-    )
-    for tangent, step in zip(branch.anchor.tangents, 1e-4 * np.eye(3), strict=True):
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"parameters": {"anchoring": 30}},
+        {"boundary": {"order": {}, "ramp": {}}},
+        {"boundary": {"order": "bulk", "ramp": {}}, "parameters": {"anchoring": 30}},
+    ],
+)
+def test_sensitivities_match_finite_differences(sections):
+    config = ldg.load_config({"domain": {"cells": 8, "diagonal": "left"}} | sections)
+    branch = named_branch(Solver(ReducedModel(config, build_space(config))), "R1")
+    centre = branch.anchor.point
+    for tangent, step in zip(branch.anchor.tangents, 1e-4 * np.eye(len(centre)), strict=True):
         difference = (branch.solve(centre + step).field - branch.solve(centre - step).field) / 2e-4
+        assert np.abs(tangent).max() > 1e-3
         np.testing.assert_allclose(tangent, difference, atol=1e-6)
+
+
+def test_a_wall_with_the_bulk_s_order_is_a_wall_of_order_root_beta():
+    tied = ldg.ForwardModel({"domain": {"cells": 8}, "boundary": {"order": "bulk"}})
+    given = ldg.ForwardModel({"domain": {"cells": 8}, "boundary": {"order": 0.7}})
+    np.testing.assert_allclose(
+        tied.solve(alpha=0.003, beta=0.49).q, given.solve(alpha=0.003, beta=0.49).q, atol=1e-9
+    )
+
+
+def test_an_inferred_ramp_tends_to_the_fixed_one_as_the_mesh_is_refined():
+    def gap(cells):
+        fixed, inferred = (
+            ldg.ForwardModel({"domain": {"cells": cells}, "boundary": {"ramp": ramp}}).solve(
+                alpha=0.01, beta=1
+            )
+            for ramp in (0.25, {"mean": 0.25, "sd": 0.1})
+        )
+        return np.sqrt(np.mean((fixed.q - inferred.q) ** 2))
+
+    assert gap(32) < gap(16) / 2.5 < 0.003
 
 
 def test_scaling_q_is_a_symmetry():
@@ -182,3 +214,33 @@ def test_petsc_options_change_the_solver_but_not_the_solution(options):
 def test_petsc_options_take_effect_or_are_refused(options, error, words):
     with pytest.raises(error, match=words):
         ldg.ForwardModel({"domain": {"cells": 8}, "solver": {"petsc": options}}).solve(alpha=0.01, beta=1)
+
+
+def test_the_solver_takes_another_number_of_components_and_dimensions():
+    """A pendulum's energy on an interval buckles at a load of π², and then has θ(½) from an elliptic
+    integral.
+    """
+    import ufl
+
+    nodes, load = np.linspace(0, 1, 201)[:, None], Parameter("load", 12.0, (1, 99), (1, 99))
+    cells, mesh = (
+        np.column_stack([np.arange(200), np.arange(1, 201)]),
+        SimpleNamespace(vertices=nodes, extent=1.0),
+    )
+    model = SimpleNamespace(
+        space=SimpleNamespace(nodes=nodes, cells=cells, mesh=mesh, degree=1),
+        components=["theta"],
+        field_shape=(201, 1),
+        parameters=ParameterSpace([load]),
+        wall=SimpleNamespace(nodes=np.array([0, 200]), edge_midpoints=nodes[[0, 200]]),
+        wall_parameters=(),
+        is_anchored_weakly=False,
+        order=1.0,
+        amplitude=lambda values: 1.0,
+        wall_values=lambda values: np.zeros((2, 1)),
+        energy=lambda u, wall, values, dx, ds: (ufl.grad(u) ** 2 - values["load"] * ufl.sin(u[0]) ** 2) * dx,
+    )
+    solver, flat = Solver(model), np.zeros((201, 1))
+    assert [solver.factorise(flat, np.log([factor * np.pi**2])) for factor in (0.99, 1.01)] == [0, 1]
+    buckled = relax(solver, flat, np.log([(2 * ellipk(np.sin(1) ** 2)) ** 2]))
+    assert np.abs(buckled.field).max() == pytest.approx(1, abs=1e-4)

@@ -1,87 +1,165 @@
 """Priors and likelihoods against SciPy's distributions, and the misfit test on known residuals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from ldg_fenicsx.config.parameters import MODEL_RANGES, Inferred
+import ldg_fenicsx as ldg
+from ldg_fenicsx.checks.misfit import judge_fit
+from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.geometry.mesh import rectangle_mesh
-from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.inference.likelihoods import choose_likelihood
-from ldg_fenicsx.inference.misfit import judge_fit
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.profiles import Profile
+from ldg_fenicsx.measurement.observers import SCALE
+from ldg_fenicsx.measurement.parts import NOISE
+from ldg_fenicsx.measurement.tensor_noise import Gaussian
+from ldg_fenicsx.models.anchoring import ANCHORING
+from ldg_fenicsx.models.reduced import ALPHA, BETA, ReducedModel
+from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.parameters.transforms import Below, Linear
+from ldg_fenicsx.problem.experiment import build_likelihood
+from ldg_fenicsx.problem.setup import build_space
 
 
 def test_priors_match_scipy():
     settings = {
-        "alpha": Inferred(prior="normal", mean=0.004, sd=0.002),
-        "beta": Inferred(prior="normal", mean=1, sd=0.3),
-        "anchoring": Inferred(prior="log-uniform", lower=2, upper=50),
+        ALPHA: Inferred(prior="normal", mean=0.004, sd=0.002),
+        BETA: Inferred(mean=1, sd=0.3),
+        ANCHORING: Inferred(prior="log-uniform", lower=2, upper=50),
+        Parameter("negative", -1, (-9, -0.1), (-99, -0.01), Below(0)): Inferred(mean=-3, sd=0.5),
+        Parameter("signed", 0, (-5, 5), (-9, 9), Linear(2)): Inferred(mean=-1, sd=2),
     }
-    values = np.random.default_rng(0).uniform([0.001, 0.5, 2], [0.01, 2, 50], (20, 3))
-    normal = stats.multivariate_normal([0.004, 1], [[4e-6, 3e-4], [3e-4, 0.09]])
+    values = np.random.default_rng(0).uniform([0.001, 0.5, 2, -5, -4], [0.01, 2, 50, -1, 4], (20, 5))
     expected = (
-        normal.logpdf(values[:, :2])
+        stats.multivariate_normal([0.004, 1], [[4e-6, 3e-4], [3e-4, 0.09]]).logpdf(values[:, :2])
         + stats.loguniform(2, 50).logpdf(values[:, 2])
-        + np.log(values).sum(axis=1)
+        + stats.norm([-3, -1], [0.5, 2]).logpdf(values[:, 3:]).sum(axis=1)
+        + np.log(np.abs(values[:, :4])).sum(axis=1)
     )
-    prior = Prior(settings, MODEL_RANGES, 0.5)
-    assert np.ptp(prior.log_density(np.log(values)) - expected) < 1e-10
-    assert prior.log_density(np.log([0.004, 1, 51])) == -np.inf
+    prior = Prior(settings, {("alpha", "beta"): 0.5})
+    assert np.ptp(prior.log_density(prior.space.coordinates(values)) - expected) < 1e-10
+    assert prior.log_density(prior.space.coordinates([0.004, 1, 51, -3, 0])) == -np.inf
 
 
-def reference(kind, outliers, data, predicted, sd):
-    if kind == "angle":
-        turn = np.angle((data @ [1, 1j]) / (predicted @ [1, 1j]))
-        density = stats.vonmises(1 / (2 * sd[:, 0]) ** 2).pdf(turn)
-        return np.log(0.95 * density + 0.05 / (2 * np.pi) if outliers else density).sum()
-    if outliers:
-        return stats.multivariate_t([0, 0], df=4).logpdf((data - predicted) / sd).sum() - np.log(sd).sum()
-    return stats.norm(predicted, sd).logpdf(data).sum()
+def turn(first, second):
+    return np.angle((first @ [1, 1j]) / (second @ [1, 1j]))
+
+
+def angle_reference(outliers, direction, predicted, sd):
+    density = stats.vonmises(1 / (2 * sd) ** 2).pdf(turn(direction, predicted))
+    return np.log(0.95 * density + 0.05 / (2 * np.pi) if outliers else density).sum()
+
+
+def reference(data, outliers, predicted, noise):
+    sd = noise * data.sigma
+    if data.kind == "angle":
+        return angle_reference(outliers, data.q, predicted, sd[:, 0])
+    if data.direction is not None:
+        order = (
+            stats.t(4, np.hypot(*predicted.T), sd[:, 1])
+            if outliers
+            else stats.norm(np.hypot(*predicted.T), sd[:, 1])
+        )
+        return angle_reference(outliers, data.direction, predicted, sd[:, 0]) + order.logpdf(data.order).sum()
+    total, correlations = (
+        -np.log(sd).sum(),
+        np.zeros(len(sd)) if data.correlation is None else data.correlation,
+    )
+    for correlation in np.unique(correlations):
+        shape = [[1, correlation], [correlation, 1]]
+        density = (
+            stats.multivariate_t(shape=shape, df=4) if outliers else stats.multivariate_normal(cov=shape)
+        )
+        total += density.logpdf(((data.q - predicted) / sd)[correlations == correlation]).sum()
+    return total
+
+
+def random_observations(kind, count, rng):
+    points, q = rng.random((count, 2)) ** 2, rng.normal(1, 0.3, (count, 2))
+    data, unit = Observations(points, q, rng.uniform(0.1, 2, (count, 2))), q / np.hypot(*q.T)[:, None]
+    return {
+        "tensor": data,
+        "correlated": replace(data, correlation=rng.choice([-0.9, 0.2, 0.7], count)),
+        "angle": replace(data, q=unit, sigma=data.sigma[:, [0, 0]], kind="angle"),
+        # Some orders are negative, as noise can make them.
+        "polar": replace(data, q=unit * rng.normal(1, 0.7, (count, 1)), direction=unit),
+    }[kind]
+
+
+def likelihood_of(data, outliers=False, degree=1):
+    config = ldg.load_config({"domain": {"cells": 3, "degree": degree}, "outliers": outliers})
+    model = ReducedModel(config, build_space(config))
+    return model.space, build_likelihood(model, data, ParameterSpace([ALPHA, SCALE, NOISE]))
 
 
 @pytest.mark.parametrize(("count", "degree"), [(30, 1), (3000, 1), (400, 2)])
 @pytest.mark.parametrize("outliers", [False, True])
-@pytest.mark.parametrize("kind", ["tensor", "angle"])
+@pytest.mark.parametrize("kind", ["tensor", "correlated", "angle", "polar"])
 def test_likelihoods_and_their_gradients_match_scipy(kind, outliers, count, degree):
-    rng, space = np.random.default_rng(0), Space(rectangle_mesh((1, 1), 3, "right"), degree)
-    points, q = rng.random((count, 2)) ** 2, rng.normal(1, 0.3, (count, 2))
-    sigma = rng.uniform(0.5, 2, (count, 2))
-    if kind == "angle":
-        q, sigma = q / np.linalg.norm(q, axis=1, keepdims=True), sigma[:, [0, 0]]
-    likelihood = choose_likelihood(
-        Observations(points, q, sigma, kind), space, space.locate(points), outliers=outliers
-    )
-    fields, noises = rng.normal(1, 0.1, (4, *space.nodes.shape)), rng.uniform(0.1, 0.3, 4)
+    rng = np.random.default_rng(0)
+    data = random_observations(kind, count, rng)
+    space, likelihood = likelihood_of(data, outliers, degree)
+    fields = rng.normal(1, 0.1, (4, *space.nodes.shape))
+    values = {"scale": rng.uniform(0.8, 1.2, 4), "noise": rng.uniform(0.2, 0.3, 4)}
 
-    def expected(field, noise):
-        return reference(kind, outliers, q, space.evaluate(field, points), noise * sigma)
+    def expected(field, scale, noise):
+        return reference(data, outliers, scale * space.evaluate(field, data.points), noise)
 
-    ours = [
-        likelihood.log_density(likelihood.operator @ field.ravel(), noise)
-        for field, noise in zip(fields, noises, strict=True)
+    rows = list(zip(fields, *values.values(), strict=True))
+    ours = [likelihood.log_density(field, {"scale": scale, "noise": noise}) for field, scale, noise in rows]
+    assert np.ptp(np.subtract(ours, [expected(*row) for row in rows])) < 1e-5
+    assert likelihood.on_basis(fields.reshape(4, -1))(np.eye(4), values) == pytest.approx(ours)
+
+    def moved(step):
+        return expected(fields[0] + step[0] * fields[1], 1.1 * np.exp(step[1]), 0.2 * np.exp(step[2]))
+
+    slopes = [(moved(step) - moved(-step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    expansion = likelihood.expand(fields[0], fields[1:2], np.log([1, 1.1, 0.2]), np.ones(3, dtype=bool), None)
+    assert expansion.gradient == pytest.approx(slopes, rel=1e-5, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["tensor", "correlated"])
+def test_gaussian_data_is_compressed_to_the_size_of_the_mesh(kind):
+    data = random_observations(kind, 3000, np.random.default_rng(0))
+    space, likelihood = likelihood_of(data)
+    operator, _ = likelihood.noise.compressed(likelihood.observer.operator)
+    assert operator.shape[0] <= (2 if kind == "tensor" else 3) * space.triangle_nodes.size
+
+
+@pytest.mark.parametrize("kind", ["tensor", "angle", "polar"])
+def test_a_binned_prediction_is_the_mean_over_the_block_s_pixels(kind):
+    offsets = 0.01 * (np.indices((5, 3)).reshape(2, -1).T - [2, 1])
+    data = random_observations(kind, 20, np.random.default_rng(0))
+    data = replace(data, points=0.1 + 0.8 * data.points, footprint=np.tile(offsets.std(axis=0), (20, 1)))
+    space, likelihood = likelihood_of(data, degree=2)
+
+    def field(x, y):
+        return np.stack([0.5 + 3 * x**2 - y, 2 * y**2 + x * y], axis=-1)
+
+    pixels = field(*(data.points[:, None] + offsets).transpose(2, 0, 1))
+    order = np.linalg.norm(pixels, axis=2, keepdims=True)
+    direction = (pixels / order).mean(axis=1)
+    direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+    expected = {"tensor": pixels.mean(axis=1), "angle": direction, "polar": direction * order.mean(axis=1)}[
+        kind
     ]
-    assert np.ptp(np.subtract(ours, list(map(expected, fields, noises)))) < 1e-7
-    assert likelihood.on_basis(fields.reshape(4, -1))(np.eye(4), noises) == pytest.approx(ours)
-    predicted, change = (likelihood.operator @ fields.reshape(4, -1)[:2].T).T
-    slope = (expected(fields[0] + 1e-6 * fields[1], 0.2) - expected(fields[0] - 1e-6 * fields[1], 0.2)) / 2e-6
-    assert likelihood.derivatives(predicted, change[:, None], 0.2)[0] == pytest.approx(
-        slope, rel=1e-5, abs=1e-5
+    predicted = likelihood.observer.as_q(likelihood.predict(field(*space.nodes.T), {"scale": 1}))
+    at_centres = field(*data.points.T) / (
+        np.hypot(*field(*data.points.T).T)[:, None] if kind == "angle" else 1
     )
-    if (kind, outliers) == ("tensor", False):
-        assert len(predicted) <= 2 * space.triangle_nodes.size
+    assert np.abs(predicted - expected).max() < 0.02 * np.abs(at_centres - expected).max()
 
 
 def test_misfit_is_rare_for_white_noise_and_found_for_large_or_correlated_residuals():
-    rng = np.random.default_rng(0)
+    rng, config = np.random.default_rng(0), ldg.load_config({})
     points, model = rng.random((1000, 2)), np.ones((1000, 2))
 
     def problems(errors, noise=0.1):
-        return " ".join(
-            judge_fit(Observations(points, model + errors, model), model, noise, outliers=False).problems
-        )
+        data = Observations(points, model + errors, model)
+        return " ".join(judge_fit(data, Gaussian(config, data), model.T, model, {"noise": noise}).problems)
 
     assert sum(bool(problems(rng.normal(0, 0.1, model.shape))) for _ in range(300)) <= 4
     white = rng.normal(0, 0.1, model.shape)
@@ -95,6 +173,7 @@ def test_misfit_is_rare_for_white_noise_and_found_for_large_or_correlated_residu
 def test_verdicts_follow_the_plateau_s_depth(plateau, verdict):
     x = np.linspace(-10, 10, 401)
     drops = np.where(x > 0, np.minimum(x**2 / 0.08, plateau), x**2 / 0.08)
-    curve = Profile(np.exp(x), -drops, ("fell", "limit"))
+    curve = Profile(x, x[:, None], -drops, ("fell", "limit"))
     assert curve.verdict == verdict
-    assert curve.interval == pytest.approx((np.exp(-0.392), None if plateau < 1.92 else np.exp(0.392)))
+    reaches = [curve.reach(side, 1.96**2 / 2) for side in (0, 1)]
+    assert reaches == pytest.approx([0.392, np.inf if plateau < 1.92 else 0.392])

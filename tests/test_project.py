@@ -1,6 +1,7 @@
 """The manual and the layout, against the code."""
 
 import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -10,10 +11,13 @@ import yaml
 from support import ROOT
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.runs.summary import SEVERE
+from ldg_fenicsx.runs.warnings import SEVERE
 
 PACKAGE, DOCS = ROOT / "ldg_fenicsx", ROOT / "docs"
-LAYERS = ["config", "optics", "data", "geometry", "forward", "inference", "runs", "report", "commands", "cli"]
+LAYERS = [
+    *("config", "parameters", "optics", "data", "geometry", "models", "forward", "surrogate", "parallel"),
+    *("measurement", "inference", "problem", "checks", "storage", "runs", "report", "commands", "cli"),
+]
 
 
 def blocks(page, language):
@@ -28,9 +32,36 @@ def test_imports_run_one_way_and_only_forward_uses_fenicsx():
             modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
             for top, inner, *_ in (f"{module}.".split(".") for module in modules):
                 assert not (top == "ldg_fenicsx" and inner in LAYERS[rank + 1 :]), path
-                assert layer == "forward" or top not in ("dolfinx", "ufl", "basix", "petsc4py", "slepc4py"), (
-                    path
-                )
+                assert layer == "forward" or top not in ("dolfinx", "basix", "petsc4py", "slepc4py"), path
+                assert layer in ("forward", "models") or top != "ufl", path
+                assert layer != "inference" or inner not in ("data", "geometry", "models", "forward"), path
+
+
+def test_only_the_models_the_config_and_the_old_format_name_alpha_and_beta():
+    for path in PACKAGE.rglob("*.py"):
+        if path.parent.name not in ("models", "config") and path.name != "version1.py":
+            # Matplotlib's word for opacity is another alpha.
+            source = re.sub(r"""alpha=0\.[1-9]\b|"alpha": 0\.[1-9]\b""", "", path.read_text())
+            assert not re.search(r"(?i)(?<![a-z])(alpha|beta)(?![a-z])(?! channel)|[αβ]", source), path
+
+
+def test_public_names_have_docstrings_in_whole_sentences():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.name.startswith("_"):
+                docstring = ast.get_docstring(node) or ""
+                assert len(docstring.split()) > 2 and "." in docstring, (path.name, node.name)
+
+
+def test_help_documents_the_arguments_results_and_errors_of_the_public_functions():
+    for name in ldg.__all__:
+        function = getattr(ldg, name)
+        if inspect.isfunction(function):
+            text, signature = inspect.getdoc(function), inspect.signature(function)
+            assert all(f"    {argument}: " in text for argument in signature.parameters), name
+            assert "Raises:" in text and ("Returns:" in text) == (signature.return_annotation is not None), (
+                name
+            )
 
 
 def test_help_loads_nothing_heavy():

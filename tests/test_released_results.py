@@ -189,6 +189,12 @@ def test_a_fresh_run_writes_all_that_the_release_did(name, tmp_path):
     for group in ("parameters", "derived", "material"):
         for key, entry in released[group].items():
             profile = {each: entry[each] for each in ("identifiability", "likelihood_interval")}
+            if key == "W":
+                # The release did not profile W, but took the corners of two intervals, which is too wide.
+                lower, upper = profile.pop("likelihood_interval")
+                now = summary[group][key]["likelihood_interval"]
+                assert lower < now[0] < entry["median"] < now[1] < upper
+                assert now == pytest.approx(entry["interval"], abs=0.5 * entry["sd"])
             assert_keeps(summary[group][key], profile, rel=0.01, where=key)
 
     arrays = arrays_in(tmp_path)

@@ -9,7 +9,10 @@ from ldg_fenicsx.inference.diagnostics import statistics
 from ldg_fenicsx.inference.independence import Independence
 from ldg_fenicsx.inference.metropolis import Metropolis
 from ldg_fenicsx.inference.mixture import Mixture, fit_proposal
+from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.space import ParameterSpace
 
+SPACE = ParameterSpace(Parameter(name, 1, (0.1, 10), (0.1, 10)) for name in "ab")
 CENTRE, COVARIANCE = np.log([3.0, 3.0]), np.array([[0.3, 0.3], [0.3, 0.55]])
 
 
@@ -56,12 +59,15 @@ def is_right(block):
 
 
 SAMPLERS = {
-    "metropolis": (lambda: Metropolis(Skewed(), CENTRE, np.array([[6.0, 5], [5, 12]])), True),
+    "metropolis": (lambda: Metropolis(Skewed(), SPACE, CENTRE, np.array([[6.0, 5], [5, 12]])), True),
     "independence": (lambda: Independence(Skewed(0.7), proposal(Skewed(0.7)).mixture, CENTRE), True),
     "adaptive": (lambda: Adaptive(Skewed(0.7), CENTRE, np.eye(2) / 50, 500), True),
     "surrogate": (lambda: Independence(Skewed(), proposal(Skewed()).mixture, CENTRE, exact=False), True),
     "surrogate adaptive": (lambda: Adaptive(Skewed(), CENTRE, COVARIANCE, 500, exact=False), True),
-    "no Jacobian": (lambda: Metropolis(WithoutJacobian(), CENTRE, np.array([[3.0, 2.5], [2.5, 4]])), False),
+    "no Jacobian": (
+        lambda: Metropolis(WithoutJacobian(), SPACE, CENTRE, np.array([[3.0, 2.5], [2.5, 4]])),
+        False,
+    ),
     "uncorrected": (
         lambda: Independence(Skewed(0.7), proposal(Skewed()).mixture, CENTRE, exact=False),
         False,

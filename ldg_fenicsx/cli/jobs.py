@@ -14,6 +14,7 @@ from ldg_fenicsx.launching import is_first_rank, listening_for_signals
 
 if TYPE_CHECKING:
     from ldg_fenicsx.config.schema import Config
+    from ldg_fenicsx.report.tables import Table
 
 
 @click.command()
@@ -33,7 +34,7 @@ def run(
     if loaded.sweep:
         cases = api.run_sweep(loaded, output, **settings)["cases"]
         if is_first_rank():
-            terminal.show(tables.sweep_table(cases), [], f"Report: {output / 'report.html'}")
+            terminal.show([tables.sweep_table(cases)], [], f"Report: {output / 'report.html'}")
         if failed := [case for case in cases if case["status"] == "failed"]:
             raise LdgError(
                 f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}:"
@@ -64,7 +65,7 @@ def solve(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -
 
     if is_first_rank():
         table = tables.Table(f"State {found['state']}", [], tables.equilibrium_rows(found))
-        terminal.show(table, found["warnings"], f"Field: {output / 'field.csv'}, .vtu and .png")
+        terminal.show([table], found["warnings"], f"Field: {output / 'field.csv'}, .vtu and .png")
 
 
 @click.command()
@@ -88,10 +89,9 @@ def profile(config: Path, changes: Sequence[str], output: Path, overwrite: bool)
     """Profile likelihoods and verdicts, with no sampling."""
     command, loaded = _start("profile", config, changes)
     summary = command(loaded, output, overwrite=overwrite)
-    from ldg_fenicsx.report import tables, terminal
+    from ldg_fenicsx.report import tables
 
-    if is_first_rank():
-        terminal.show(tables.profile_table(summary), summary["warnings"], f"Report: {output / 'report.html'}")
+    _show_fit(tables.profile_table(summary), summary, f"Report: {output / 'report.html'}")
 
 
 @click.command()
@@ -99,14 +99,16 @@ def profile(config: Path, changes: Sequence[str], output: Path, overwrite: bool)
 @options.output_folder
 @options.overwrite
 def landscape(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
-    """Find minimisers and saddles, and follow them in alpha."""
+    """Find minimisers and saddles, and draw their bifurcation diagram."""
     command, loaded = _start("landscape", config, changes)
     found = command(loaded, output, overwrite=overwrite)
     from ldg_fenicsx.report import tables, terminal
 
     if is_first_rank():
         terminal.show(
-            tables.landscape_table([each.summary for each in found]), [], f"Report: {output / 'report.html'}"
+            [tables.landscape_table([solution.summary for solution in found])],
+            [],
+            f"Report: {output / 'report.html'}",
         )
 
 
@@ -117,9 +119,14 @@ def _start(name: str, config: Path, changes: Sequence[str]) -> tuple[Callable[..
 
 
 def _show_run(summary: Mapping[str, Any], path: Path) -> None:
-    from ldg_fenicsx.report import tables, terminal
+    from ldg_fenicsx.report import tables
+
+    _show_fit(tables.answer_table(summary), summary, tables.run_line(summary), f"Report: {path}")
+
+
+def _show_fit(answer: "Table", summary: Mapping[str, Any], *lines: str) -> None:
+    from ldg_fenicsx.report import joint, terminal
 
     if is_first_rank():
-        terminal.show(
-            tables.answer_table(summary), summary["warnings"], tables.run_line(summary), f"Report: {path}"
-        )
+        experiments = joint.experiments_table(summary) if "experiments" in summary else None
+        terminal.show([answer, experiments, joint.budget_table(summary)], summary["warnings"], *lines)

@@ -22,6 +22,7 @@ output_file = click.option(
 
 
 def takes_config(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the argument CONFIG and the option --set."""
     changes = click.option(
         "--set",
         "changes",
@@ -33,8 +34,9 @@ def takes_config(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def read_config(path: Path, changes: Sequence[str]) -> "Config":
-    from ldg_fenicsx.config.loading import load_config
+    """Load a config, with the overrides that --set gave."""
     from ldg_fenicsx.config.yaml_text import parse_yaml_value
+    from ldg_fenicsx.problem.loading import load_config
 
     overrides = {}
     for change in changes:

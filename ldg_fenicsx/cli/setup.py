@@ -65,6 +65,7 @@ def doctor() -> None:
     """Check the installation: DOLFINx, the compiler, a solve and MPI."""
     from ldg_fenicsx.forward.compiling import find_compiler
     from ldg_fenicsx.forward.versions import versions
+    from ldg_fenicsx.models.reduced import REFERENCE_ENERGY, REFERENCE_VALUES
 
     found = versions()
     click.echo("\n".join(f"{name:<13}{version}" for name, version in found.items()))
@@ -74,10 +75,11 @@ def doctor() -> None:
             " ldg-fenicsx."
         )
     click.echo(f"{'compiler':<13}{find_compiler()}")
-    energy = api.ForwardModel({}).solve(alpha=0.004, beta=1).energy
-    if abs(energy - 51.236626) > 1e-5:
+    energy = api.ForwardModel({}).solve(**REFERENCE_VALUES).energy
+    if abs(energy - REFERENCE_ENERGY) > 1e-5:
         raise LdgError(
-            f"The paper's D1 state has energy {energy:.8g} here, not 51.236626. Reinstall DOLFINx and its"
+            f"The paper's D1 state has energy {energy:.8g} here, not {REFERENCE_ENERGY}. Reinstall DOLFINx"
+            " and its"
             " BLAS."
         )
     click.echo(f"{'solve':<13}D1 has the right energy")

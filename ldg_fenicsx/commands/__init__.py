@@ -1,1 +1,1 @@
-"""One module for each thing that users ask for. Each joins `runs` to `report`."""
+"""The public functions and classes: one module for each thing that users ask for."""

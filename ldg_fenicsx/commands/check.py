@@ -1,15 +1,27 @@
 """`ldg check`."""
 
-from ldg_fenicsx.config.loading import ConfigSource, load_case, load_config, sweep_cases
+from collections.abc import Iterator, Mapping
+
+from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.runs.inputs import Inputs
-
-_KINDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
+from ldg_fenicsx.problem.layout import describe_kind, preview_layout
+from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.problem.setup import Setup, read_setups, true_values
 
 
 def check(config: ConfigSource) -> str:
-    """Read and validate a config and all its files, with no solve. Returns what was understood, as text."""
+    """Read and validate a config and all its files, with no solve. It needs no DOLFINx.
+
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+
+    Returns:
+        What was understood, as text: the mesh, the data with any notes on it, and what will be inferred.
+
+    Raises:
+        InputError: If the config or a file is not valid. In a sweep it names every case that is not.
+    """
     loaded = load_config(config)
     if not loaded.sweep:
         return _describe(loaded)
@@ -25,28 +37,37 @@ def check(config: ConfigSource) -> str:
 
 
 def _describe(config: Config) -> str:
-    inputs = Inputs(config)
-    lines = [
-        f"Mesh: {len(inputs.space.mesh.triangles):,} triangles, P{inputs.space.degree},"
-        f" {inputs.space.nodes.size:,} unknowns"
-    ]
-    if config.data is None:
-        return "\n".join(
-            [*lines, f"No data: ready for 'ldg solve' at {_listed(inputs.values(truth_first=False))}"]
+    setups = read_setups(config)
+    if not config.experiments and config.data is None:
+        values = setups[0].values(truth_first=False)
+        return "\n".join([*_describe_mesh(setups[0]), f"No data: ready for 'ldg solve' at {_listed(values)}"])
+    names = preview_layout(setups).prior.space.names
+    lines = []
+    for index, setup in enumerate(setups):
+        own_lines = list(_describe_mesh(setup))
+        if measured := setup.measured:
+            own_lines.append(f"Data: {len(measured.points):,} points, {describe_kind(measured)}")
+            own_lines += [f"Note: {notice.message}" for notice in measured.notices]
+        else:
+            own_lines.append(f"Data: synthetic, at {_listed(true_values(setups, index))}")
+        lines += (
+            [f"Experiment {index + 1}", *(f"  {line}" for line in own_lines)]
+            if config.experiments
+            else own_lines
         )
-    observations = None if inputs.synthetic else inputs.measured
-    if observations:
-        lines.append(f"Data: {len(observations.points):,} points, {_KINDS[observations.kind]}")
-        lines += [f"Note: {notice.message}" for notice in observations.notices]
-    else:
-        lines.append(f"Data: synthetic, at {_listed(inputs.values(truth_first=True))}")
-    prior, _ = inputs.prior(observations)
-    lines.append(f"Inferred: {', '.join(prior.names)}")
     sampler = config.sampler
-    return "\n".join(
-        [*lines, f"Sampler: {sampler.method}, {sampler.chains} chains of {sampler.draws:,} draws"]
-    )
+    lines += [
+        f"Inferred: {', '.join(names)}",
+        f"Sampler: {sampler.method}, {sampler.chains} chains of {sampler.draws:,} draws",
+    ]
+    return "\n".join(lines)
 
 
-def _listed(values: dict[str, float]) -> str:
+def _describe_mesh(setup: Setup) -> Iterator[str]:
+    space, (nodes, components) = setup.model.space, setup.model.field_shape
+    yield f"Mesh: {len(space.cells):,} triangles, P{space.degree}, {nodes * components:,} unknowns"
+    yield from (f"Note: {notice.message}" for notice in space.mesh.notices)
+
+
+def _listed(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in values.items())

@@ -1,6 +1,7 @@
 """`ldg landscape`."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,21 +13,21 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.commands.solve import write_field
 from ldg_fenicsx.config.loading import ConfigSource
-from ldg_fenicsx.errors import InputError, SolveError
+from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.files import write_csv
-from ldg_fenicsx.forward.landscape import find_solutions, follow_in_alpha
-from ldg_fenicsx.forward.solver import Solution, Solver
-from ldg_fenicsx.forward.states import well_state_name
-from ldg_fenicsx.runs.equilibrium import Equilibrium
-from ldg_fenicsx.runs.folder import clear
-from ldg_fenicsx.runs.inputs import Inputs
-from ldg_fenicsx.runs.model import build_solver, describe_solution, interior_defects
-from ldg_fenicsx.runs.ranks import MPI, Ranks
-from ldg_fenicsx.runs.summary import summary_header, write_summary
+from ldg_fenicsx.forward.landscape import find_solutions, follow_in_stiffness
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.solver import Solver
+from ldg_fenicsx.parallel.ranks import MPI, Ranks
+from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.setup import Setup, only_setup
+from ldg_fenicsx.problem.solving import build_solver, describe_solution
+from ldg_fenicsx.storage.folder import clear
+from ldg_fenicsx.storage.summaries import summary_header, write_summary
 
 log = logging.getLogger(__name__)
 
-_DIAGRAM_STEP = 0.08  # in log alpha
+_DIAGRAM_STEP = 0.08  # in the logarithm of the stiffness
 
 
 def landscape(
@@ -36,42 +37,50 @@ def landscape(
     overwrite: bool = False,
     comm: MPI.Intracomm | None = None,
 ) -> list[Equilibrium]:
-    """The distinct solutions at the config's parameters, in rising energy, and their branches in alpha."""
+    """Search for the distinct solutions at the config's parameters, and follow each as the model stiffens.
+
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        output: The folder for the solutions, branches.csv, summary.json and report.html.
+        overwrite: Whether to replace what is there.
+        comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
+
+    Returns:
+        The minimisers and saddles that were found, in rising energy. A search can miss some.
+
+    Raises:
+        InputError: If the config is not valid or leaves a parameter open, or `output` holds a result.
+        SolveError: If no solution was found.
+    """
     folder = Path(output)
 
-    def work(inputs: Inputs, ranks: Ranks) -> list[Equilibrium]:
-        values, settings = inputs.values(truth_first=False), inputs.config.landscape
-        lowest, highest = (
-            np.array(settings.alpha_range or (values["alpha"] / 2, values["alpha"] * 25)) / values["alpha"]
-        )
-        if not lowest <= 1 <= highest:
-            raise InputError(f"landscape.alpha_range must rise, and hold alpha = {values['alpha']:g}.")
-        solver = build_solver(inputs, inputs.space, ranks.group)
+    def work(setups: Sequence[Setup], ranks: Ranks) -> list[Equilibrium]:
+        setup = only_setup(setups)
+        model, values, settings = setup.model, setup.values(truth_first=False), setup.config.landscape
+        lowest, highest = np.array(settings.diagram_range(values[model.stiffness])) / values[model.stiffness]
+        solver = build_solver(model, ranks.group)
         log.info("Searching from %d starts", settings.attempts)
-        solutions = find_solutions(solver, np.log(list(values.values())), settings, ranks.check)
+        solutions = find_solutions(solver, model.parameters.point(values), settings, ranks.check)
         if not solutions:
             raise SolveError("No solution was found. Raise landscape.attempts, or refine the mesh.")
         labels = [f"solution-{number:02}" for number in range(1, len(solutions) + 1)]
         found = [
-            replace(describe_solution(solver, each, label, []), state=_name(inputs, solver, each) or label)
-            for each, label in zip(solutions, labels, strict=True)
+            _described(solver, solution, label) for solution, label in zip(solutions, labels, strict=True)
         ]
         # Mirror images share their energy, and so their curve.
-        distinct = [
-            number
-            for number, each in enumerate(found)
-            if not number or not np.isclose(each.energy, found[number - 1].energy, rtol=1e-8)
-        ]
-        log.info("Following %d solutions in alpha", len(distinct))
+        energies = [equilibrium.energy for equilibrium in found]
+        distinct = np.flatnonzero(~np.isclose(energies, [np.nan, *energies[:-1]], rtol=1e-8)).tolist()
+        log.info("Following %d solutions in %s", len(distinct), model.stiffness)
 
         def follow(number: int) -> list[dict[str, Any]]:
             ranks.check()
             down, up = (
-                follow_in_alpha(solver, solutions[number], _factors(end)) for end in (lowest, highest)
+                list(follow_in_stiffness(solver, solutions[number], _factors(end)))
+                for end in (lowest, highest)
             )
             return [
-                _diagram_row(solver, labels[number], each)
-                for each in (*reversed(list(down)), solutions[number], *up)
+                _diagram_row(solver, labels[number], solution)
+                for solution in (*down[::-1], solutions[number], *up)
             ]
 
         branches = ranks.share(follow, distinct)
@@ -81,18 +90,18 @@ def landscape(
 
             clear(folder)
             entries = [
-                each.summary | {"file": f"solutions/{label}.csv"}
-                for each, label in zip(found, labels, strict=True)
+                equilibrium.summary | {"file": f"solutions/{label}.csv"}
+                for equilibrium, label in zip(found, labels, strict=True)
             ]
-            for each, entry in zip(found, entries, strict=True):
-                write_field(folder / entry["file"], each)
+            for equilibrium, entry in zip(found, entries, strict=True):
+                write_field(folder / entry["file"], equilibrium)
             write_csv(
                 folder / "branches.csv",
                 list(branches[0][0]),
                 [list(row.values()) for branch in branches for row in branch],
             )
             write_summary(folder, summary_header("landscape") | {"parameters": values, "solutions": entries})
-            write_landscape_page(folder, found, branches)
+            write_landscape_page(folder, found, branches, model.stiffness)
 
         ranks.on_root(write)
         return found
@@ -100,14 +109,12 @@ def landscape(
     return in_folder(config, folder, work, comm=comm, overwrite=overwrite)
 
 
-def _name(inputs: Inputs, solver: Solver, solution: Solution) -> str | None:
+def _described(solver: Solver, solution: Solution, label: str) -> Equilibrium:
     """The minimisers of a well get their names after the search, which knows nothing of them."""
-    has_defects = bool(interior_defects(solver, solution.field))
-    return (
-        well_state_name(solver, solution.field)
-        if inputs.is_well and not (solution.morse_index or has_defects)
-        else None
-    )
+    found = describe_solution(solver, solution, label)
+    if found.morse_index or found.defects:
+        return found
+    return replace(found, state=solver.model.state_of(solution.field) or label)
 
 
 def _factors(end: float) -> Floats:
@@ -115,10 +122,11 @@ def _factors(end: float) -> Floats:
 
 
 def _diagram_row(solver: Solver, label: str, solution: Solution) -> dict[str, Any]:
+    model = solver.model
     return {
         "solution": label,
-        "alpha": float(np.exp(solution.log_values[solver.names.index("alpha")])),
-        "energy": solver.energy(solution.field, solution.log_values),
+        model.stiffness: model.parameters.named(solution.point)[model.stiffness],
+        "energy": solver.energy(solution.field, solution.point),
         "morse_index": solution.morse_index,
-        "rms_Q12": float(np.sqrt(np.mean(solution.field[:, 1] ** 2))),
+        "rms_Q12": float(np.sqrt(np.mean(model.q_of(solution.field)[:, 1] ** 2))),
     }

@@ -1,18 +1,21 @@
 """`ldg profile`."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ldg_fenicsx.checks.analysis import analyse
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.files import write_csv
-from ldg_fenicsx.runs.analysis import analyse
-from ldg_fenicsx.runs.folder import clear
-from ldg_fenicsx.runs.inputs import Inputs
-from ldg_fenicsx.runs.problem import Problem
-from ldg_fenicsx.runs.ranks import MPI, Ranks
-from ldg_fenicsx.runs.summary import summarise_fit, write_summary
+from ldg_fenicsx.parallel.ranks import MPI, Ranks
+from ldg_fenicsx.problem.problem import build_problem
+from ldg_fenicsx.problem.setup import Setup
+from ldg_fenicsx.runs.recording import record_study
+from ldg_fenicsx.runs.summary import summarise_fit
+from ldg_fenicsx.storage.folder import clear
+from ldg_fenicsx.storage.summaries import write_summary
 
 
 def profile(
@@ -22,13 +25,26 @@ def profile(
     overwrite: bool = False,
     comm: MPI.Intracomm | None = None,
 ) -> dict[str, Any]:
-    """The best fit, its profile likelihoods and its checks, with no sampling. Returns the summary."""
+    """Find the best fit, its profile likelihoods and its checks, with no sampling.
+
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        output: The folder for summary.json, profiles.csv and report.html.
+        overwrite: Whether to replace what is there.
+        comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
+
+    Returns:
+        The summary, as in summary.json.
+
+    Raises:
+        InputError: If the config or a file is not valid, or `output` is in use or holds another result.
+        SolveError: If the state does not exist at any parameters that the config allows.
+    """
     folder = Path(output)
 
-    def work(inputs: Inputs, ranks: Ranks) -> dict[str, Any]:
-        problem = Problem(inputs, ranks)
-        study = problem.study()
-        analysis = analyse(problem, study)
+    def work(setups: Sequence[Setup], ranks: Ranks) -> dict[str, Any]:
+        problem = build_problem(setups, ranks)
+        study, analysis = record_study(problem), analyse(problem, ranks)
         summary, profiles = summarise_fit(study, analysis, "profile"), analysis["profiles"]
 
         def write() -> None:

@@ -1,6 +1,7 @@
 """`ldg run`."""
 
 import time
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -8,12 +9,12 @@ from ldg_fenicsx.commands.report import publish
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import Stopped
-from ldg_fenicsx.runs.checkpoints import Checkpoints
-from ldg_fenicsx.runs.inputs import Inputs
+from ldg_fenicsx.parallel.ranks import MPI, Ranks
+from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.runs.job import sample
-from ldg_fenicsx.runs.ranks import MPI, Ranks
-from ldg_fenicsx.runs.result import Result, load_result
 from ldg_fenicsx.runs.sampling import Progress
+from ldg_fenicsx.storage.checkpoints import Checkpoints
+from ldg_fenicsx.storage.result import Result, load_result
 
 
 def run(
@@ -26,10 +27,24 @@ def run(
     comm: MPI.Intracomm | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Sample the posterior, check it, and store it in the folder `output`.
+    """Sample the posterior, check it, and store it.
 
-    `report=False` leaves out report.html and its figures. `progress` is called with the share of the
-    draws done. Collective over `comm`, by default all ranks. Raises `Stopped` if it ends early.
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        output: The folder for summary.json, posterior.h5, report.html and the checkpoints.
+        resume: Whether to continue or extend the run in `output`. If there is none, one is started.
+        overwrite: Whether to replace what is there.
+        report: Whether to write report.html and its figures.
+        comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
+        progress: Is called now and then with the share of the draws that are done.
+
+    Returns:
+        The summary and the draws. Read `summary["warnings"]` before quoting anything.
+
+    Raises:
+        InputError: If the config or a file is not valid, or `output` is in use or holds another result.
+        SolveError: If the state does not exist at any parameters that the config allows.
+        Stopped: If a signal or `job.wall_seconds` ended it early. It can then be resumed.
     """
     return run_case(
         config, Path(output), resume=resume, overwrite=overwrite, report=report, comm=comm, progress=progress
@@ -47,14 +62,14 @@ def run_case(
     progress: Progress | None = None,
     job_started: float | None = None,
 ) -> Result:
-    """A sweep's cases share one wall time, which counts from `job_started`."""
+    """Do what `run` does. A sweep's cases share one wall time, which counts from `job_started`."""
     started = time.monotonic()
 
-    def work(inputs: Inputs, ranks: Ranks) -> Result:
+    def work(setups: Sequence[Setup], ranks: Ranks) -> Result:
         try:
             ranks.gather(
                 lambda: sample(
-                    inputs,
+                    setups,
                     folder,
                     ranks,
                     resume=resume,

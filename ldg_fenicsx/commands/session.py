@@ -1,20 +1,21 @@
 """What the commands that compute have in common."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from ldg_fenicsx.config.loading import ConfigSource, load_config
-from ldg_fenicsx.runs.folder import claimed
-from ldg_fenicsx.runs.inputs import Inputs
-from ldg_fenicsx.runs.ranks import MPI, Ranks, joined
+from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
+from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.problem.setup import Setup, read_setups
+from ldg_fenicsx.storage.folder import claimed
 
 
 def in_folder[T](
     source: ConfigSource,
     folder: Path,
-    work: Callable[[Inputs, Ranks], T],
+    work: Callable[[Sequence[Setup], Ranks], T],
     *,
     comm: MPI.Intracomm | None,
     overwrite: bool,
@@ -31,11 +32,9 @@ def in_folder[T](
             config = load_config(source)
             ranks.deadline = started + (config.job.wall_seconds or math.inf)
             ranks.form_groups(config.job.ranks_per_chain)
-            inputs = Inputs(config)
-            if config.data and config.data.file:
-                _ = inputs.measured
+            setups = read_setups(config)
             ranks.on_root(lambda: stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite)))
-            results.append(work(inputs, ranks))
+            results.append(work(setups, ranks))
 
         results: list[T] = []
         ranks.gather(whole)

@@ -1,5 +1,6 @@
 """`ldg solve` and `ldg simulate`."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -7,18 +8,19 @@ import meshio
 import numpy as np
 
 from ldg_fenicsx.commands.session import in_folder
-from ldg_fenicsx.config.loading import ConfigSource, load_config
+from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.writing import write_observations
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.files import replacing
-from ldg_fenicsx.runs.equilibrium import Equilibrium
-from ldg_fenicsx.runs.folder import clear
-from ldg_fenicsx.runs.inputs import Inputs
-from ldg_fenicsx.runs.model import ForwardModel, build_solver, state_branch
-from ldg_fenicsx.runs.ranks import MPI, Ranks, joined
-from ldg_fenicsx.runs.summary import summary_header, write_summary
-from ldg_fenicsx.runs.synthetic import make_observations
+from ldg_fenicsx.files import refuse_to_overwrite, replacing
+from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
+from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.problem.setup import Setup, only_setup, read_setups
+from ldg_fenicsx.problem.solving import build_solver, single_branch, solve_at, state_branch
+from ldg_fenicsx.problem.synthetic import make_observations
+from ldg_fenicsx.storage.folder import clear
+from ldg_fenicsx.storage.summaries import summary_header, write_summary
 
 
 def solve(
@@ -28,12 +30,27 @@ def solve(
     overwrite: bool = False,
     comm: MPI.Intracomm | None = None,
 ) -> Equilibrium:
-    """One solve at the config's fixed parameters, or else at its synthetic truth. Collective over `comm`."""
+    """Solve once, at the config's fixed parameters or else at its synthetic truth.
+
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        output: The folder for field.csv, field.vtu, field.png and summary.json.
+        overwrite: Whether to replace what is there.
+        comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
+
+    Returns:
+        The solution, with its energy, stability and defects.
+
+    Raises:
+        InputError: If the config is not valid or leaves a parameter open, or `output` holds a result.
+        SolveError: If the state does not exist at those parameters.
+    """
     folder = Path(output)
 
-    def work(inputs: Inputs, ranks: Ranks) -> Equilibrium:
-        values = inputs.values(truth_first=False)
-        found = ForwardModel(inputs.config, comm=ranks.group).solve(**values)
+    def work(setups: Sequence[Setup], ranks: Ranks) -> Equilibrium:
+        setup = only_setup(setups)
+        values = setup.values(truth_first=False)
+        found = solve_at(single_branch(setup, ranks.group), values)
 
         def write() -> None:
             from ldg_fenicsx.report.fields import solution_figure
@@ -42,7 +59,7 @@ def solve(
             clear(folder)
             write_field(folder / "field.csv", found)
             _write_vtu(folder / "field.vtu", found)
-            save_figure(solution_figure(found, inputs.config.polarisers), folder / "field.png")
+            save_figure(solution_figure(found, setup.config.polarisers), folder / "field.png")
             write_summary(folder, summary_header("solve") | found.summary)
 
         ranks.on_root(write)
@@ -58,22 +75,32 @@ def simulate(
     overwrite: bool = False,
     comm: MPI.Intracomm | None = None,
 ) -> None:
-    """Write the config's synthetic observations as a CSV file. Collective over `comm`."""
+    """Write the config's synthetic observations as a table.
+
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        output: The CSV file to write. It has x and y, and Q11 and Q12 or theta in radians.
+        overwrite: Whether to replace what is there.
+        comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
+
+    Raises:
+        InputError: If the config is not valid or has no `data.synthetic`, or `output` exists.
+        SolveError: If the state does not exist at the true parameters.
+    """
     path = Path(output)
 
     def work() -> None:
-        inputs = Inputs(load_config(config))
-        if not inputs.synthetic:
+        setup = only_setup(read_setups(load_config(config)))
+        if not setup.synthetic:
             raise InputError(
-                "data.synthetic is missing, so there is nothing to simulate. Add 'data: {synthetic: {alpha:"
-                " 0.004, beta: 1}}'."
+                "data.synthetic is missing, so there is nothing to simulate. Add"
+                f" 'data: {{synthetic: {{{setup.model.example}}}}}'."
             )
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Use --overwrite to replace it, or choose another name.")
-        ranks.form_groups(inputs.config.job.ranks_per_chain)
-        inputs.values(truth_first=True)
-        branch = state_branch(inputs, build_solver(inputs, inputs.space, ranks.group), inputs.true_state)
-        observations = make_observations(inputs, inputs.synthetic, branch)
+        refuse_to_overwrite(path, overwrite=overwrite)
+        ranks.form_groups(setup.config.job.ranks_per_chain)
+        truth = setup.values(truth_first=True)
+        branch = state_branch(build_solver(setup.model, ranks.group), setup.true_state)
+        observations = make_observations(setup, setup.synthetic, branch, truth)
         ranks.on_root(lambda: write_observations(path, observations))
 
     with joined(comm) as ranks:
@@ -81,6 +108,7 @@ def simulate(
 
 
 def write_field(path: Path, found: Equilibrium) -> None:
+    """Write a solution as a table of x, y, Q11 and Q12, which can serve as data or as a state."""
     write_observations(path, Observations(found.points, found.q, np.ones_like(found.q)))
 
 

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ldg_fenicsx.commands.run import run_case
-from ldg_fenicsx.config.loading import ConfigSource, load_case, load_config, sweep_cases
+from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
-from ldg_fenicsx.runs.checkpoints import Checkpoints
-from ldg_fenicsx.runs.folder import claimed, clear
-from ldg_fenicsx.runs.ranks import MPI, Ranks, joined, refuse_uneven_groups
-from ldg_fenicsx.runs.summary import summary_header, write_summary
+from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined, refuse_uneven_groups
+from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.storage.checkpoints import Checkpoints
+from ldg_fenicsx.storage.folder import claimed, clear
+from ldg_fenicsx.storage.summaries import summary_header, write_summary
 
 log = logging.getLogger(__name__)
 
@@ -29,10 +30,23 @@ def run_sweep(
     report: bool = True,
     comm: MPI.Intracomm | None = None,
 ) -> dict[str, Any]:
-    """Run each case of the config's `sweep` in a folder of its own, and tabulate them. Returns the summary.
+    """Run each case of the config's `sweep` in a folder of its own, and tabulate them.
 
-    A case that fails is recorded there with its message, and raises nothing. `report=False` leaves out
-    the cases' own reports. Collective over `comm`.
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        output: The folder for sweep.csv, summary.json, report.html and the runs in cases/.
+        resume: Whether to take up the cases in `output` that are unfinished.
+        overwrite: Whether to replace what is there.
+        report: Whether each case gets a report of its own.
+        comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
+
+    Returns:
+        The sweep's summary, whose `cases` hold each run's. A case that fails is recorded there with its
+        message, and raises nothing.
+
+    Raises:
+        InputError: If the config has no sweep or no valid case, or `output` holds another result.
+        Stopped: If a signal or `job.wall_seconds` ended it early. It can then be resumed.
     """
     folder, started = Path(output), time.monotonic()
     with joined(comm) as ranks, ExitStack() as stack:

@@ -18,7 +18,9 @@ class Section(BaseModel):
         """Refuse those of `keys` that were changed from their default, since they would be ignored."""
         fields = type(self).model_fields
         for key in sorted(keys):
-            if getattr(self, key) != fields[key].get_default(call_default_factory=True):
+            value = getattr(self, key)
+            has_prior = isinstance(value, float) and hasattr(value, "prior")
+            if has_prior or value != fields[key].get_default(call_default_factory=True):
                 raise ValueError(f"'{key}' has no effect {reason}. Remove it.")
 
 

@@ -1,18 +1,21 @@
 """The schema of `data`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ldg_fenicsx.config.base import AngleUnit, Count, InputPath, Number, Point, Positive, Section
-from ldg_fenicsx.config.optics import Optics
+from ldg_fenicsx.config.optics import Optics, Permittivity
 from ldg_fenicsx.config.synthetic import Synthetic
+from ldg_fenicsx.config.units import has_unit, in_unit
 
 LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
 NameOrNumber = Count | Annotated[str, Field(min_length=1)]
 
 
 class Crop(Section):
+    """The rectangle of a file that is kept."""
+
     x: Point = Field(description="[from, to], in the file's own coordinates or pixels.")
     y: Point = Field(description="[from, to]; in an image, counted from the top.")
 
@@ -25,6 +28,8 @@ class Crop(Section):
 
 
 class Data(Section):
+    """Where the observations come from, and the conventions that their file follows."""
+
     synthetic: Synthetic | None = Field(None, description="Make the data from the model.")
     file: InputPath | None = Field(
         None, description="A table, a spreadsheet, an array or VTK file, or an image of angles."
@@ -60,8 +65,12 @@ class Data(Section):
     amplitude: Literal["absolute", "arbitrary", "ignore"] | None = Field(
         None, description="Whether |Q| is in the model's units, in unknown units, or not to be used."
     )
-    eps_parallel: Positive | None = Field(None, description="Permittivity along the director.")
-    eps_perpendicular: Positive | None = Field(None, description="Permittivity across the director.")
+    eps_parallel: Permittivity | None = Field(
+        None, description="Permittivity along the director, or its prior."
+    )
+    eps_perpendicular: Permittivity | None = Field(
+        None, description="Permittivity across the director, or its prior."
+    )
     optics: Optics | None = Field(None, description="The cell and the light, for a table of Stokes vectors.")
 
     y_axis: Literal["up", "down"] | None = Field(
@@ -71,7 +80,7 @@ class Data(Section):
     fill_domain: bool = Field(False, description="Scale and move the data, or its crop, to fill the domain.")
     pixel_size: Positive | None = Field(
         None,
-        description="The length of a pixel or coordinate unit: in length_unit, or else model units.",
+        description="The length of a pixel or coordinate unit: `0.65 um`, or in length_unit or model units.",
     )
     length_unit: LengthUnit | None = Field(
         None, description="The unit of pixel_size, or else of x and y. It needs material.length."
@@ -82,6 +91,15 @@ class Data(Section):
     bin: Count | None = Field(
         None, le=4096, description="Average blocks of bin × bin grid points. Default: down to 65,536 points."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pixel_size_with_unit(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and has_unit(given.get("pixel_size"))):
+            return given
+        if given.get("length_unit"):
+            raise ValueError("'pixel_size' has its unit already. Remove 'length_unit'.")
+        return given | {"pixel_size": in_unit(given["pixel_size"], "m"), "length_unit": "m"}
 
     @field_validator("length_unit", mode="before")
     @classmethod

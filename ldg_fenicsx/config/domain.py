@@ -1,10 +1,11 @@
 """The schema of `domain` and `boundary`."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, Point, Positive, Section, Whole
+from ldg_fenicsx.config.priors import KEEP_PRIOR, Uncertain, with_prior
 
 _KEYS_OF_SHAPE = {
     "square": {"cells", "diagonal"},
@@ -22,8 +23,17 @@ _KEYS_OF_KIND = {
     "free": set(),
 }
 
+Order = Annotated[
+    Annotated[Literal["bulk"], Tag("<name>")] | Annotated[Positive, with_prior("", 1.0), Tag("<value>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) and value[:1].isalpha() else "<value>"),
+    KEEP_PRIOR,
+]
+Ramp = Annotated[NonNegative, with_prior("", 0.06), KEEP_PRIOR]
+
 
 class Domain(Section):
+    """The region and its mesh."""
+
     shape: Literal["square", "rectangle", "disc", "polygon"] = Field(
         "square", description="The square is [0, 1]²."
     )
@@ -60,16 +70,22 @@ class Domain(Section):
 
 
 class Vortex(Section):
+    """A point round which the boundary's director winds."""
+
     centre: Point = Field(description="Position.")
     degree: Whole = Field(1, description="Winding number of Q: twice the director's charge.")
 
 
 class Condition(Section):
+    """What sets Q on a part of the boundary."""
+
     kind: Literal["tangent", "normal", "angle", "vortex", "data", "free"] = Field(
         "tangent", description="What sets the director there."
     )
-    order: Positive = Field(1.0, description="The order parameter s on the boundary.")
-    ramp: NonNegative = Field(0.06, description="Distance from a corner over which the order rises from 0.")
+    order: Order = Field(1.0, description="The order parameter s on the boundary, its prior, or the bulk's.")
+    ramp: Ramp = Field(
+        0.06, description="Distance from a corner over which the order rises from 0, or its prior."
+    )
     angle: Number | None = Field(
         None, description="The director's angle from the x axis; for vortices, an angle added to it."
     )
@@ -99,6 +115,8 @@ class Condition(Section):
 
 
 class Boundary(Condition):
+    """The condition on the whole boundary, and those on named parts of it."""
+
     corner_degrees: Positive = Field(
         30.0, lt=180, description="A sharper turn of the boundary than this is a corner."
     )
@@ -106,15 +124,34 @@ class Boundary(Condition):
         {}, description="Other conditions on named parts of the boundary, with the keys above."
     )
 
+    @model_validator(mode="after")
+    def _groups_have_no_priors(self) -> Self:
+        for name, group in self.groups.items():
+            if isinstance(group.order, Uncertain) or isinstance(group.ramp, Uncertain):
+                raise ValueError(
+                    f"the group '{name}' cannot have a prior of its own. Give it to boundary.order or"
+                    " boundary.ramp, which then holds for every group that leaves the key out."
+                )
+        return self
+
     @property
     def conditions(self) -> list[Condition]:
-        """The default, then those of the groups."""
-        return [self, *self.groups.values()]
+        """The default, then those of the groups, which inherit a prior or `bulk` unless they set the key."""
+        inherited = {key: getattr(self, key) for key in ("order", "ramp")}
+        inherited = {key: value for key, value in inherited.items() if isinstance(value, Uncertain | str)}
+        conditions: list[Condition] = [self]
+        for group in self.groups.values():
+            open_keys = (inherited.keys() & _KEYS_OF_KIND[group.kind]) - group.model_fields_set
+            conditions.append(group.model_copy(update={key: inherited[key] for key in open_keys}))
+        return conditions
 
     @property
     def largest_order(self) -> float:
-        return max((each.order for each in self.conditions if each.kind != "free"), default=1.0)
+        """The highest order on any wall, with the bulk's counted as 1."""
+        orders = (each.order for each in self.conditions if each.kind != "free")
+        return max((1.0 if order == "bulk" else float(order) for order in orders), default=1.0)
 
     @property
     def uses_data(self) -> bool:
+        """Whether any part of the boundary takes its values from the observations."""
         return any(each.kind == "data" for each in self.conditions)

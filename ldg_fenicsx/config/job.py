@@ -5,11 +5,14 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ldg_fenicsx.config.base import Count, Number, Positive, Section, Whole
+from ldg_fenicsx.errors import InputError
 
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 
 
 class Sampler(Section):
+    """The Markov chains."""
+
     method: Literal["auto", "metropolis", "adaptive", "surrogate"] = Field(
         "auto", description="See [methods](methods.md#samplers)."
     )
@@ -31,18 +34,24 @@ class Sampler(Section):
 
 
 class Solver(Section):
+    """The nonlinear solver."""
+
     petsc: dict[str, str | bool | int | float | None] = Field(
         {}, description="PETSc options for SNES, without the dash: `{pc_type: lu}`."
     )
 
 
 class Checks(Section):
+    """The checks that follow a fit."""
+
     mesh: bool = Field(
         True, description="Repeat the fit on a refined mesh, which has four times the unknowns."
     )
 
 
 class Job(Section):
+    """Ranks, checkpoints and storage."""
+
     ranks_per_chain: Count = Field(1, description="MPI ranks that share each solve.")
     wall_seconds: Positive | None = Field(
         None, description="Checkpoint and exit with status 3 after this long."
@@ -56,6 +65,8 @@ class Job(Section):
 
 
 class Landscape(Section):
+    """The search for many solutions."""
+
     solutions: Count = Field(
         40, le=1000, description="Keep at most this many solutions, the lowest in energy."
     )
@@ -64,3 +75,10 @@ class Landscape(Section):
         None, description="Range of the bifurcation diagram; else alpha / 2 to 25 alpha."
     )
     seed: Whole = Field(0, ge=0, description="Seed of the starts.")
+
+    def diagram_range(self, value: float) -> tuple[float, float]:
+        """Return the ends of the bifurcation diagram, for solutions that were found at alpha = `value`."""
+        lowest, highest = self.alpha_range or (value / 2, value * 25)
+        if not lowest <= value <= highest:
+            raise InputError(f"landscape.alpha_range must rise, and hold alpha = {value:g}.")
+        return lowest, highest

@@ -1,34 +1,39 @@
-"""From a YAML file or a mapping to a `Config`, or to one message that says what is wrong."""
+"""From a YAML file or a mapping to a `Config`, and from that to its cases and its experiments."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
-from ldg_fenicsx.config.base import Section
+from ldg_fenicsx.config.messages import explain, unknown_names
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.config.yaml_text import KeyPath, read_yaml
-from ldg_fenicsx.errors import InputError, suggest
+from ldg_fenicsx.errors import InputError
 
 type ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
 
-
 _MOST_CASES = 10_000
+_MOST_EXPERIMENTS = 500
+_MOST_MESSAGES = 5
+# A joint fit has one of each of these, so an experiment cannot override them.
+_KEYS_OF_THE_JOB = ("sampler", "job", "checks", "prior_correlation", "truth", "sweep", "experiments")
 
 
 @dataclass(frozen=True)
 class _Origin:
+    """A config as it was written, to which overrides can still be applied."""
+
     mapping: dict[str, Any]
     name: str = "config"
     folder: Path = field(default_factory=Path.cwd)
     lines: Mapping[KeyPath, int] = field(default_factory=dict)
+    parameter_names: Collection[str] | None = None
 
     def overridden(self, overrides: Mapping[str, Any]) -> "_Origin":
         mapping, lines = dict(self.mapping), self.lines
@@ -44,36 +49,61 @@ class _Origin:
         return replace(self, mapping=mapping, lines=lines)
 
     def validate(self) -> Config:
-        try:
-            return Config.model_validate(self.mapping, context={"folder": self.folder})
-        except ValidationError as error:
-            raise InputError(
-                "\n".join(_explain(each, self.name, self.lines) for each in error.errors()[:5])
-            ) from None
+        errors = (
+            [] if self.parameter_names is None else list(unknown_names(self.mapping, self.parameter_names))
+        )
+        if not errors:
+            try:
+                return Config.model_validate(self.mapping, context={"folder": self.folder})
+            except ValidationError as error:
+                errors = error.errors()
+        raise InputError("\n".join(explain(each, self.name, self.lines) for each in errors[:_MOST_MESSAGES]))
+
+    def only(self, key: str) -> Config:
+        return replace(self, mapping={key: self.mapping.get(key)}).validate()
+
+    def experiments(self) -> Iterator[Config]:
+        entries = self.only("experiments").experiments
+        if not entries:
+            yield self.validate()
+            return
+        if len(entries) > _MOST_EXPERIMENTS:
+            raise InputError(f"{self.name}: more than {_MOST_EXPERIMENTS} experiments. Split the fit.")
+        for number, entry in enumerate(entries, 1):
+            for key in sorted({key.split(".")[0] for key in entry}.intersection(_KEYS_OF_THE_JOB)):
+                raise InputError(
+                    f"{self.name}: experiment {number}: '{key}' holds for the whole fit. Move it out of"
+                    " 'experiments'."
+                )
+            yield replace(self, name=f"{self.name} (experiment {number})").overridden(entry).validate()
 
 
-def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:
-    """Read and validate a config from a YAML file, a mapping or another `Config`.
+def load_config(
+    source: ConfigSource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    parameter_names: Collection[str] | None = None,
+) -> Config:
+    """Read and validate a config. That of a sweep or a joint fit comes back as its first case or experiment.
 
-    `overrides` maps dotted keys such as "sampler.draws" to values. Relative paths are taken from
-    the file's folder, or for a mapping from the working directory.
+    Names that are not among `parameter_names` are refused wherever a parameter is expected.
     """
     if isinstance(source, Config):
         if source._origin and not overrides:
             return source
-        origin = source._origin or _Origin(source.model_dump(mode="json", exclude_unset=True))
+        origin = _origin_of(source)
     elif isinstance(source, Mapping):
         origin = _Origin(deepcopy(dict(source)))
     else:
         mapping, lines = read_yaml(Path(source))
         origin = _Origin(mapping, str(source), Path(source).parent.absolute(), lines)
+    origin = replace(origin, parameter_names=parameter_names or origin.parameter_names)
     origin = origin.overridden(overrides or {})
     # A sweep's config need only be whole once a case is filled in, and one bad case must not refuse the rest.
-    sweep_alone = replace(origin, mapping={"sweep": origin.mapping.get("sweep")}).validate()
     errors = []
-    for case in sweep_cases(sweep_alone) or [{}]:
+    for case in sweep_cases(origin.only("sweep")) or [{}]:
         try:
-            config = origin.overridden(case).validate()
+            config, *_ = origin.overridden(case).experiments()
         except InputError as error:
             errors.append(error)
         else:
@@ -83,7 +113,7 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None
 
 
 def sweep_cases(config: Config) -> list[dict[str, Any]]:
-    """The overrides of each case: those listed, or every combination of the keys' values."""
+    """Return the overrides of each case: those listed, or every combination of the keys' values."""
     sweep = config.sweep or []
     if (math.prod(map(len, sweep.values())) if isinstance(sweep, dict) else len(sweep)) > _MOST_CASES:
         raise InputError(f"sweep: more than {_MOST_CASES:,} cases. Split it into several jobs.")
@@ -93,59 +123,29 @@ def sweep_cases(config: Config) -> list[dict[str, Any]]:
 
 
 def load_case(config: Config, case: Mapping[str, Any]) -> Config:
+    """Return the config of one case of a sweep."""
     return load_config(config, {**case, "sweep": None})
 
 
-def refuse_sweep(config: Config) -> Config:
+def experiment_configs(config: Config) -> list[Config]:
+    """Return a whole config for each experiment of a joint fit, or else just `config`."""
     if config.sweep:
         raise InputError(
             "sweep: only 'ldg run' and 'ldg check' take a sweep (in Python, run_sweep). Add --set sweep=null"
             " for one case."
         )
-    return config
+    return list(_origin_of(config).experiments()) if config.experiments else [config]
 
 
-def sections_in(annotation: Any) -> Iterator[type[Section]]:
-    """The sections that a field's type can hold."""
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from sections_in(argument)
+def sets_key(entry: Mapping[str, Any], key: str) -> bool:
+    """Tell whether the overrides of an experiment give the dotted `key`, or a part of it."""
+    section: Any = _Origin({}).overridden(entry).mapping
+    for part in key.split("."):
+        if not isinstance(section, Mapping) or part not in section:
+            return False
+        section = section[part]
+    return True
 
 
-def _all_keys(section: type[Section] = Config, prefix: str = "") -> Iterator[str]:
-    for key, info in section.model_fields.items():
-        yield prefix + key
-        for inner in sections_in(info.annotation):
-            yield from _all_keys(inner, f"{prefix}{key}.")
-
-
-def _explain(error: ErrorDetails, name: str, lines: Mapping[KeyPath, int]) -> str:
-    path = tuple(part for part in error["loc"] if not str(part).startswith(("<", "[key]")))
-    given, kind = error["input"], error["type"]
-    if kind == "extra_forbidden":
-        problem = f"unknown key. {_other_key(path)}"
-    elif kind == "value_error":
-        problem = error["msg"].removeprefix("Value error, ")
-    elif kind == "missing":
-        problem = "is missing. Add it."
-    elif kind == "literal_error":
-        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        problem = f"{given!r:.60} is not allowed. {suggest(str(given), choices)}"
-    elif kind in ("model_type", "dict_type"):
-        problem = f"should be a mapping of keys to values, not {given!r:.60}."
-    else:
-        problem = f"{error['msg'].removeprefix('Input ').replace('tuple', 'list')}, not {given!r:.60}."
-    place = f"{name}, line {lines[path]}" if path in lines else name
-    return ": ".join(filter(None, [place, ".".join(map(str, path)), problem]))
-
-
-def _other_key(path: KeyPath) -> str:
-    section: type[Section] = Config
-    for part in path[:-1]:
-        if part in section.model_fields:
-            section = next(sections_in(section.model_fields[str(part)].annotation), section)
-    elsewhere = [key for key in _all_keys() if key.split(".")[-1] == path[-1]]
-    if elsewhere:
-        return f"Did you mean '{min(elsewhere, key=len)}'?"
-    return suggest(str(path[-1]), section.model_fields)
+def _origin_of(config: Config) -> _Origin:
+    return config._origin or _Origin(config.model_dump(mode="json", exclude_unset=True))

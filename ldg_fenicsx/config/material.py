@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ldg_fenicsx.config.base import Number, Positive, Section
+from ldg_fenicsx.config.priors import KEEP_PRIOR, Setting, Uncertain, setting_of, with_prior, with_unit
 
 # As quoted in arXiv:2504.16029, which gives no L for MBBA.
 PRESETS = {"MBBA": {"B": 0.64e6, "C": 0.35e6, "alpha_0": 0.042e6, "T_star": 318.15}}
@@ -17,34 +18,50 @@ SPECIAL_TEMPERATURE_TOLERANCE = 2e-3
 def _in_kelvin(temperature: float) -> float:
     if temperature < 200:
         raise ValueError(
-            f"temperatures are in kelvin. If {temperature:g} is in °C, write {temperature + 273.15:g}."
+            f"temperatures are in kelvin. If {temperature:g} is in °C, write {temperature + 273.15:g}"
+            f" or '{temperature:g} °C'."
         )
     return temperature
 
 
 Kelvin = Annotated[Number, AfterValidator(_in_kelvin)]
+BulkCoefficient = Annotated[Number, with_prior("J/m³", -1e5), KEEP_PRIOR]
+Length = Annotated[Positive, with_prior("m", 1e-6), KEEP_PRIOR]
+Slope = Annotated[Positive, with_prior("J/(m³ K)", 5e4), KEEP_PRIOR]
+Temperature = Annotated[Kelvin, with_prior("K", 295.0), KEEP_PRIOR]
+Supercooling = Annotated[Kelvin, with_prior("K", 320.0), KEEP_PRIOR]
+ElasticConstant = Annotated[Positive, with_unit("J/m")]
+BulkConstant = Annotated[Positive, with_unit("J/m³")]
 
 
 class Material(Section):
-    A: Number | None = Field(None, description="Bulk coefficient A = alpha_0 (T - T_star) < 0, in J/m³.")
-    length: Positive | None = Field(None, description="Length λ of one unit of the domain, in metres.")
-    alpha_0: Positive | None = Field(None, description="Slope of A with temperature, in J/(m³ K).")
-    T: Kelvin | None = Field(None, description="Temperature in kelvin; with alpha_0 and T_star it gives A.")
-    T_star: Kelvin | None = Field(None, description="Supercooling temperature, in kelvin.")
+    """What is known of the material and the sample, in SI units."""
+
+    A: BulkCoefficient | None = Field(
+        None, description="Bulk coefficient A = alpha_0 (T - T_star) < 0 in J/m³, or its prior."
+    )
+    length: Length | None = Field(
+        None, description="Length λ of one unit of the domain in metres, or its prior."
+    )
+    alpha_0: Slope | None = Field(None, description="Slope of A with temperature, in J/(m³ K), or its prior.")
+    T: Temperature | None = Field(
+        None, description="Temperature in kelvin, or its prior. With alpha_0 and T_star it gives A."
+    )
+    T_star: Supercooling | None = Field(None, description="Supercooling temperature in kelvin, or its prior.")
     regime: Literal["special", "general"] = Field(
         "special", description="The special temperature A = -B²/(3C), or a general low one, with no B."
     )
-    L: Positive | None = Field(None, description="Elastic constant in J/m, to set alpha from.")
-    B: Positive | None = Field(None, description="Bulk constant B in J/m³, to set beta from.")
-    C: Positive | None = Field(None, description="Bulk constant C in J/m³, to set alpha and beta from.")
+    L: ElasticConstant | None = Field(None, description="Elastic constant in J/m, to set alpha from.")
+    B: BulkConstant | None = Field(None, description="Bulk constant B in J/m³, to set beta from.")
+    C: BulkConstant | None = Field(None, description="Bulk constant C in J/m³, to set alpha and beta from.")
     preset: Literal["MBBA"] | None = Field(
         None, description="Supplies those of B, C, alpha_0 and T_star that are not given."
     )
 
     def constants(self) -> dict[str, float]:
-        """The numbers in use: those given, the preset's, and the A and C that follow from them."""
+        """Return the numbers in use: those given, the preset's, and the A and C that follow from them."""
         preset = PRESETS[self.preset] if self.preset else {}
-        known = preset | self.model_dump(exclude={"regime", "preset"}, exclude_none=True)
+        known = preset | {name: value for name, value in self if isinstance(value, float)}
         if self.T is None:
             known.pop("alpha_0", None)
             known.pop("T_star", None)
@@ -57,6 +74,17 @@ class Material(Section):
         elif "B" in known and known.get("A", 0) < 0:
             known["C"] = -(known["B"] ** 2) / (3 * known["A"])
         return known
+
+    def inputs(self) -> dict[str, Setting]:
+        """Return the number or prior of each input that the constants rest on: A or its makings, and λ."""
+        known = self.constants()
+        names = ("A", "length") if self.T is None else ("length", "alpha_0", "T", "T_star")
+        return {name: setting_of(known[name]) for name in names if name in known}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether no input has a prior."""
+        return not any(isinstance(value, Uncertain) for _, value in self)
 
     @model_validator(mode="after")
     def _check_temperature(self) -> Self:

@@ -5,26 +5,33 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ldg_fenicsx.config.base import AngleUnit, NonNegative, Number, Positive, Section
+from ldg_fenicsx.config.priors import KEEP_PRIOR, needs_a_centre, with_prior, with_unit
 
 
 def _in_metres(length: float) -> float:
     if length >= 1e-3:
-        raise ValueError(f"{length:g} m is a millimetre or more. Give metres: 633 nm is 633.0e-9.")
+        raise ValueError(f"{length:g} m is a millimetre or more. Give metres, or a unit: '633 nm'.")
     return length
 
 
-Metres = Annotated[Positive, AfterValidator(_in_metres)]
+Metres = Annotated[Positive, AfterValidator(_in_metres), with_unit("m")]
+Thickness = Annotated[Metres, with_prior("m", 1e-6), KEEP_PRIOR, AfterValidator(needs_a_centre)]
+Permittivity = Annotated[Positive, with_prior("", 2.5), KEEP_PRIOR, AfterValidator(needs_a_centre)]
 RefractiveIndex = Annotated[Number, Field(ge=1, le=5)]
 
 
 class Coating(Section):
+    """A thin layer beside the liquid crystal, such as an electrode."""
+
     thickness: Metres = Field(description="Thickness of a thin, isotropic, transparent layer, in metres.")
     index: RefractiveIndex = Field(description="Its refractive index.")
 
 
 class Optics(Section):
+    """The cell and the light of a Stokes measurement."""
+
     wavelength: Metres = Field(description="Wavelength in vacuum, in metres.")
-    thickness: Metres = Field(description="Thickness of the liquid crystal, in metres.")
+    thickness: Thickness = Field(description="Thickness of the liquid crystal in metres, or its prior.")
     angle_unit: AngleUnit = Field(description="Unit of every angle in the Stokes table.")
     incident_index: RefractiveIndex = Field(1.0, description="Index of the medium the light comes from.")
     exit_index: RefractiveIndex = Field(1.0, description="Index of the medium the light leaves into.")
@@ -50,5 +57,7 @@ class Optics(Section):
 
 
 class Polarisers(Section):
+    """The crossed polarisers of a simulated picture."""
+
     angle: Number = Field(0.0, description="Angle of the polariser from x towards y, in degrees.")
     retardance: Positive = Field(0.5, description="Retardance of the cell where |Q| = 1, in waves.")

@@ -4,18 +4,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 
-from ldg_fenicsx.config.base import InputPath, Positive, Section
+from ldg_fenicsx.config.base import InputPath, Number, Positive, Section
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.domain import Boundary, Domain
 from ldg_fenicsx.config.job import Checks, Correlation, Job, Landscape, Sampler, Solver
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.optics import Polarisers
-from ldg_fenicsx.config.parameters import Inferred, Parameters
+from ldg_fenicsx.config.parameters import CORRELATED_PAIR, Parameters
+from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.synthetic import StateName
-from ldg_fenicsx.errors import suggest
 
 
 class SavedState(Section):
+    """A state that is given by its field."""
+
     file: InputPath = Field(
         description="A field as `x,y,Q11,Q12`, such as `ldg solve` and `ldg landscape` write."
     )
@@ -65,7 +67,7 @@ class Config(Section):
     outliers: bool = Field(False, description="Use a heavy-tailed likelihood.")
     sampler: Sampler = Field(Sampler(), description="The Markov chains.")
     material: Material | None = Field(None, description="SI constants; see [optics](optics.md).")
-    truth: dict[str, Positive] = Field(
+    truth: dict[str, Number] = Field(
         {}, description="Known values of parameters, only to show beside the answer."
     )
     polarisers: Polarisers = Field(Polarisers(), description="The simulated microscope picture.")
@@ -75,15 +77,19 @@ class Config(Section):
     landscape: Landscape = Field(
         Landscape(), description="The search of `ldg landscape` and `state: search`."
     )
+    experiments: list[dict[str, Any]] | None = Field(
+        None, min_length=1, description="Several data sets in one fit; see [joint fits](joint.md)."
+    )
     sweep: Sweep | None = Field(
         None, description="Many cases in one job; see [clusters](clusters.md#sweeps)."
     )
 
-    # What the loader read, to which later overrides and a sweep's cases are applied.
+    # What the loader read, to which later overrides and a sweep's cases and the experiments are applied.
     _origin: Any = PrivateAttr(None)
 
     @property
     def noise_model(self) -> str | float:
+        """`noise`, with its default filled in."""
         if self.noise is not None:
             return self.noise
         made = self.data and self.data.synthetic
@@ -92,21 +98,17 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        pair = (self.parameters.alpha, self.parameters.beta)
+        pair = [self.parameters.settings[name] for name in CORRELATED_PAIR]
         if self.prior_correlation and not all(
             isinstance(each, Inferred) and each.prior == "normal" for each in pair
         ):
             raise ValueError("'prior_correlation' needs 'prior: normal' for both alpha and beta.")
-        names = [*Parameters.model_fields, "noise"]
-        for key, given in (("sampler.step", self.sampler.step), ("truth", self.truth)):
-            for name in given.keys() - set(names):
-                raise ValueError(f"{key}: '{name}' is not a parameter. {suggest(name, names)}")
         if self.noise == "empirical" and self.outliers:
             raise ValueError("'outliers' needs a noise model. Set 'noise' to infer or to a number.")
         if self.data and self.data.synthetic:
-            if self.data.synthetic.anchoring and self.parameters.anchoring is None:
+            for name in sorted(self.data.synthetic.true_values.keys() - self.parameters.settings.keys()):
                 raise ValueError(
-                    "data.synthetic.anchoring needs 'parameters.anchoring', as a number or as {} to infer it."
+                    f"data.synthetic.{name} needs 'parameters.{name}', as a number or as {{}} to infer it."
                 )
             if self.boundary.uses_data:
                 raise ValueError(

@@ -1,6 +1,5 @@
-"""The finite element space in DOLFINx, and the forms derived from the energy."""
+"""The finite element space in DOLFINx, and the forms derived from a model's energy."""
 
-from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import basix.ufl
@@ -15,114 +14,128 @@ from scipy.spatial import KDTree
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.forward.compiling import compile_form
-from ldg_fenicsx.geometry.boundary import BoundaryValues
 from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models.model import Model
+
+_SIMPLICES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
+# On Dirichlet nodes of the mass matrix. It puts their eigenvalues far out of the way.
+_NEGLIGIBLE_MASS = 1e-30
 
 
 class Assembler:
-    """Assembles at one current field and one current set of parameters.
+    """Assembles at one current field and one current point of the model's parameters.
 
     Fields are whole, in the order of `Space.nodes`, and the same on every rank. PETSc vectors hold
     this rank's share in DOLFINx's order. All methods are collective.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        boundary: BoundaryValues,
-        names: Sequence[str],
-        energy: Callable[..., ufl.Form],
-        comm: MPI.Intracomm,
-    ) -> None:
-        self.comm = comm
+    def __init__(self, model: Model, comm: MPI.Intracomm) -> None:
+        self.comm, self._model = comm, model
+        space, self._components = model.space, len(model.components)
         mesh = _distribute(space, comm)
-        functions = fem.functionspace(mesh, ("Lagrange", space.degree, (2,)))
-        nodes = KDTree(space.nodes).query(functions.tabulate_dof_coordinates()[:, :2])[1]
-        entries = (2 * nodes[:, None] + [0, 1]).ravel()
-        self._owned = 2 * functions.dofmap.index_map.size_local
-        self._entries = entries[: self._owned]
+        functions = fem.functionspace(mesh, ("Lagrange", space.degree, (self._components,)))
+        places = functions.tabulate_dof_coordinates()[:, : space.nodes.shape[1]]
+        nodes = KDTree(space.nodes).query(places)[1]
+        self._local_entries = self._entries_of(nodes)
+        self._owned = self._components * functions.dofmap.index_map.size_local
+        self._entries = self._local_entries[: self._owned]
         self._places = np.argsort(np.concatenate(comm.allgather(self._entries)))
         self._shares = comm.allgather(self._owned)
 
-        self._q, q_boundary = fem.Function(functions), fem.Function(functions)
-        whole = np.zeros_like(space.nodes)
-        whole[boundary.nodes] = boundary.values
-        q_boundary.x.array[:] = whole.ravel()[entries]
-        fixed = np.flatnonzero(np.isin(nodes, [] if "anchoring" in names else boundary.nodes))
-        self._conditions = [fem.dirichletbc(q_boundary, fixed.astype(np.int32))]
-        fixed_entries = (2 * fixed[:, None] + np.arange(2)).ravel()
+        self._field, self._wall_field = fem.Function(functions), fem.Function(functions)
+        fixed = np.flatnonzero(np.isin(nodes, [] if model.is_anchored_weakly else model.wall.nodes))
+        self._conditions = [fem.dirichletbc(self._wall_field, fixed.astype(np.int32))]
+        fixed_entries = self._entries_of(fixed)
         self._fixed = fixed_entries[fixed_entries < self._owned]
-        self._fixed_values = q_boundary.x.array[self._fixed]
         self.free_count: int = comm.allreduce(self._owned - len(self._fixed))
+        self._set_wall(model.parameters.typical)
 
-        self._values, self._direction = (fem.Constant(mesh, np.ones(len(names))) for _ in range(2))
-        parameters = {name: ufl.variable(self._values[i]) for i, name in enumerate(names)}
-        self._energy_ufl = energy(
-            self._q, q_boundary, parameters, ufl.dx(mesh), _anchored_measure(mesh, boundary)
+        count = len(model.parameters)
+        self._values, self._direction = (fem.Constant(mesh, np.ones(count)) for _ in range(2))
+        variables = {name: ufl.variable(self._values[i]) for i, name in enumerate(model.parameters.names)}
+        self._energy_ufl = model.energy(
+            self._field, self._wall_field, variables, ufl.dx(mesh), _wall_measure(mesh, model)
         )
-        residual = ufl.derivative(self._energy_ufl, self._q)
+        residual = ufl.derivative(self._energy_ufl, self._field)
         self._residual = compile_form(residual, comm)
-        self._jacobian = compile_form(ufl.derivative(residual, self._q), comm)
-        # One form for the derivative along any direction in the logarithms of the parameters.
+        self._jacobian = compile_form(ufl.derivative(residual, self._field), comm)
+        # One form serves for the derivative along any direction in the parameters.
         change = sum(
-            self._direction[i] * self._values[i] * ufl.diff(self._energy_ufl, variable)
-            for i, variable in enumerate(parameters.values())
+            self._direction[i] * ufl.diff(self._energy_ufl, variable)
+            for i, variable in enumerate(variables.values())
         )
-        self._residual_change = compile_form(ufl.derivative(change, self._q), comm)
+        self._residual_change = compile_form(ufl.derivative(change, self._field), comm)
         self._work = fem.Function(functions).x
 
     def new_matrix(self) -> PETSc.Mat:
+        """Return an empty symmetric matrix with the Jacobian's pattern."""
         matrix = fem_petsc.create_matrix(self._jacobian)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         return matrix
 
     def scatter(self, field: Floats, vector: PETSc.Vec, *, constrain: bool = True) -> None:
+        """Copy a whole field into a vector; with `constrain`, the Dirichlet nodes get the wall's values."""
         share = vector.array
         field.take(self._entries, out=share, mode="clip")
         if constrain:
             share[self._fixed] = self._fixed_values
 
     def gather(self, vector: PETSc.Vec) -> Floats:
+        """Return a vector as a whole field."""
         shares = vector.array_r
         if self.comm.size > 1:
             shares = np.empty(len(self._places))
             self.comm.Allgatherv(vector.array_r, (shares, self._shares))
-        return shares[self._places].reshape(-1, 2)
+        return shares[self._places].reshape(-1, self._components)
 
     def set_field(self, vector: PETSc.Vec) -> None:
-        self._q.x.array[: self._owned] = vector.array_r
+        """Make a vector the current field."""
+        self._field.x.array[: self._owned] = vector.array_r
         if self.comm.size > 1:
-            self._q.x.scatter_forward()
+            self._field.x.scatter_forward()
 
-    def set_parameters(self, log_values: Floats) -> None:
-        self._values.value[:] = np.exp(log_values)
+    def set_point(self, point: Floats) -> None:
+        """Make a point of the model's parameters the current one."""
+        self._values.value[:] = self._model.parameters.values(point)
+        if self._model.wall_parameters:
+            self._set_wall(point)
 
     def energy(self) -> float:
+        """Return the energy."""
         return self.comm.allreduce(fem.assemble_scalar(self._energy))
 
     def residual(self, out: PETSc.Vec) -> None:
+        """Assemble the energy's gradient, which is zero on Dirichlet nodes."""
         self._assemble_vector(self._residual, out)
 
-    def residual_change(self, direction: Floats, out: PETSc.Vec) -> None:
-        self._direction.value[:] = direction
+    def residual_change(self, change_of_values: Floats, out: PETSc.Vec) -> None:
+        """Assemble the residual's derivative along a change of the values, with the wall kept as it is."""
+        self._direction.value[:] = change_of_values
         self._assemble_vector(self._residual_change, out)
 
     def jacobian(self, out: PETSc.Mat) -> None:
+        """Assemble the energy's second variation."""
         self._assemble_matrix(self._jacobian, out, diagonal=1.0)
 
     def mass(self, out: PETSc.Mat) -> None:
-        """Twice the mass matrix, so that the Jacobian's eigenvalues against it are those of -Δ + ...
-
-        Its tiny entries on Dirichlet nodes put their eigenvalues far out of the way.
-        """
-        functions = self._q.function_space
+        """Assemble twice the mass matrix, against which the Jacobian has the eigenvalues of -Δ + ..."""
+        functions = self._field.function_space
         form = 2 * ufl.inner(ufl.TrialFunction(functions), ufl.TestFunction(functions)) * ufl.dx
-        self._assemble_matrix(compile_form(form, self.comm), out, diagonal=1e-30)
+        self._assemble_matrix(compile_form(form, self.comm), out, diagonal=_NEGLIGIBLE_MASS)
 
     @cached_property
     def _energy(self) -> fem.Form:
         return compile_form(self._energy_ufl, self.comm)
+
+    def _entries_of(self, nodes: np.ndarray) -> np.ndarray:
+        return (self._components * nodes[:, None] + np.arange(self._components)).ravel()
+
+    def _set_wall(self, point: Floats) -> None:
+        whole = np.zeros(self._model.field_shape)
+        whole[self._model.wall.nodes] = self._model.wall_values(self._model.parameters.named(point))
+        self._wall_field.x.array[:] = whole.ravel()[self._local_entries]
+        self._fixed_values = self._wall_field.x.array[self._fixed]
 
     def _assemble_vector(self, form: fem.Form, out: PETSc.Vec) -> None:
         # No lifting: every iterate holds the boundary values already.
@@ -142,14 +155,16 @@ class Assembler:
 
 def _distribute(space: Space, comm: MPI.Intracomm) -> dolfinx_mesh.Mesh:
     share = slice(None) if comm.rank == 0 else slice(0)
-    element = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
-    return dolfinx_mesh.create_mesh(comm, space.mesh.triangles[share], element, space.mesh.vertices[share])
+    dimension = space.nodes.shape[1]
+    element = ufl.Mesh(basix.ufl.element("Lagrange", _SIMPLICES[dimension], 1, shape=(dimension,)))
+    return dolfinx_mesh.create_mesh(comm, space.cells[share], element, space.mesh.vertices[share])
 
 
-def _anchored_measure(mesh: dolfinx_mesh.Mesh, boundary: BoundaryValues) -> ufl.Measure:
-    mesh.topology.create_connectivity(1, 2)
+def _wall_measure(mesh: dolfinx_mesh.Mesh, model: Model) -> ufl.Measure:
+    dimension, wall_midpoints = mesh.topology.dim, model.wall.edge_midpoints
+    mesh.topology.create_connectivity(dimension - 1, dimension)
     facets = dolfinx_mesh.exterior_facet_indices(mesh.topology)
-    midpoints = dolfinx_mesh.compute_midpoints(mesh, 1, facets)[:, :2]
-    distance, _ = KDTree(boundary.edge_midpoints).query(midpoints)
-    anchored = facets[distance <= 1e-10 * np.abs(boundary.edge_midpoints).max()]
-    return ufl.ds(1, domain=mesh, subdomain_data=dolfinx_mesh.meshtags(mesh, 1, anchored, 1))
+    midpoints = dolfinx_mesh.compute_midpoints(mesh, dimension - 1, facets)[:, :dimension]
+    distance, _ = KDTree(wall_midpoints).query(midpoints)
+    on_wall = facets[distance <= 1e-10 * np.abs(wall_midpoints).max()]
+    return ufl.ds(1, domain=mesh, subdomain_data=dolfinx_mesh.meshtags(mesh, dimension - 1, on_wall, 1))

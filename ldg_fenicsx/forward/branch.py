@@ -7,14 +7,15 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import SolveError
-from ldg_fenicsx.forward.solver import Solution, Solver
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.solver import LONGEST_STEP, Solver
 
-_SPACING = 0.5  # of the lattice, in the logarithm of each parameter
+_SPACING = 0.5  # of the lattice, in each coordinate
 _SHORTEST_STEP = 0.002
 # Relative to Q. A solution further from the tangent's prediction belongs to another branch, and one
 # with another Morse index must be closer still to count as the same.
 _LARGEST_CORRECTION, _SMOOTH_CORRECTION = 0.1, 0.02
-_CACHE_BYTES = 200e6
+_CACHE_BYTES, _FEWEST_CACHED, _MOST_CACHED = 200e6, 8, 400
 
 type _Node = tuple[int, ...]
 
@@ -37,21 +38,20 @@ class Branch:
     def __init__(self, solver: Solver, name: str, anchor: Solution, *, stable: bool) -> None:
         self.solver, self.name, self.anchor, self.stable = solver, name, anchor, stable
         self._nodes: OrderedDict[_Node, Solution | None] = OrderedDict()
-        self._capacity = int(np.clip(_CACHE_BYTES / (anchor.field.nbytes + anchor.tangents.nbytes), 8, 400))
+        size = anchor.field.nbytes + anchor.tangents.nbytes
+        self._capacity = int(np.clip(_CACHE_BYTES / size, _FEWEST_CACHED, _MOST_CACHED))
 
-    def solve(self, log_values: Floats) -> Solution:
-        """Collective. Raises `SolveError` where the state does not exist."""
-        nearest = np.rint((log_values - self.anchor.log_values) / _SPACING)
-        solution = self._reach(log_values, tuple(int(each) for each in nearest), tries=3)
+    def solve(self, point: Floats) -> Solution:
+        """Return the solution at a point, or raise `SolveError` if the state does not exist. Collective."""
+        nearest = np.rint((point - self.anchor.point) / _SPACING)
+        solution = self._reach(point, tuple(map(int, nearest)), tries=3)
         if solution is None:
-            where = ", ".join(
-                f"{name} = {value:.4g}"
-                for name, value in zip(self.solver.names, np.exp(log_values), strict=True)
-            )
+            model = self.solver.model
             ends = "loses its stability or ends" if self.stable else "ends"
             raise SolveError(
-                f"State {self.name} does not exist at {where} on this mesh: its branch {ends} on the way"
-                " there, or SNES cannot follow it. Choose another state, or a finer mesh if alpha is small."
+                f"State {self.name} does not exist at {model.parameters.describe(point)} on this mesh: its"
+                f" branch {ends} on the way there, or the solver cannot follow it. Choose another state, or"
+                f" a finer mesh if {model.stiffness} is small."
             )
         return solution
 
@@ -72,7 +72,7 @@ class Branch:
         if not any(node):
             return self.anchor
         if node not in self._nodes:
-            target = self.anchor.log_values + _SPACING * np.array(node)
+            target = self.anchor.point + _SPACING * np.array(node)
             self._nodes[node] = self._reach(target, _parent(node), tries=2)
             if len(self._nodes) > self._capacity:
                 self._nodes.popitem(last=False)
@@ -80,25 +80,19 @@ class Branch:
         return self._nodes[node]
 
     def follow(self, start: Solution, target: Floats) -> Solution | None:
-        """Continuation along a straight line, with steps short enough to rule out a jump."""
+        """Continue `start` along a line, in steps too short for a jump. Return None where it ends."""
         step = 2 * _SPACING
-        while (remaining := np.abs(target - start.log_values).max()) > 0:
+        while (remaining := np.abs(target - start.point).max()) > 0:
             step = min(step, remaining)
-            goal = (
-                target
-                if step == remaining
-                else start.log_values + (target - start.log_values) * step / remaining
-            )
+            goal = target if step == remaining else start.point + (target - start.point) * step / remaining
             solution, correction = self._correct(start, goal)
             if solution and solution.morse_index != start.morse_index:
                 if correction > _SMOOTH_CORRECTION:
                     solution = None
                 elif self.stable:
                     # Where the tangent foresaw it, shorter steps would meet the same saddle.
-                    if (
-                        correction
-                        < np.abs(solution.field - start.field).max() / self.solver.amplitude(goal) / 4
-                    ):
+                    change = np.abs(solution.field - start.field).max() / self.solver.amplitude(goal)
+                    if correction < change / 4:
                         raise _TurnedUnstable
                     solution = None
             if solution:
@@ -110,9 +104,9 @@ class Branch:
     def _correct(self, start: Solution, goal: Floats) -> tuple[Solution | None, float]:
         """The solution near the tangent's prediction, and its distance from that."""
         guess, amplitude = start.extrapolate(goal), self.solver.amplitude(goal)
-        field = (
-            self.solver.newton(guess, goal) if np.abs(guess - start.field).max() < 0.4 * amplitude else None
-        )
+        if np.abs(guess - start.field).max() >= LONGEST_STEP * amplitude:
+            return None, np.inf
+        field = self.solver.newton(guess, goal)
         if field is None or (correction := np.abs(field - guess).max() / amplitude) > _LARGEST_CORRECTION:
             return None, np.inf
         return self.solver.linearise(field, goal), correction
@@ -120,4 +114,4 @@ class Branch:
 
 def _parent(node: _Node) -> _Node:
     distance = max(map(abs, node))
-    return tuple(round(each * (distance - 1) / distance) for each in node)
+    return tuple(round(index * (distance - 1) / distance) for index in node)

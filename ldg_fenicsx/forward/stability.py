@@ -5,15 +5,19 @@ from slepc4py import SLEPc
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import SolveError
-from ldg_fenicsx.forward.solver import Solution, Solver
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.solver import Solver
+
+# More are slow to find, and say little.
+MOST_MODES = 8
 
 
 def lowest_modes(solver: Solver, solution: Solution, count: int) -> tuple[Floats, Floats]:
-    """Eigenvalues of -Δ + f''(Q), rising, and their modes scaled to a largest entry of +1. Collective."""
+    """Return the lowest eigenvalues, rising, and their modes scaled to a largest entry of +1. Collective."""
     count = min(count, solver.assembler.free_count)
     # Shifted until it is positive definite, so that the eigenvalues nearest zero are the lowest.
-    shift = 1 / solver.space.mesh.extent**2
-    while solver.factorise(solution.field, solution.log_values, shift=shift) > 0:
+    shift = 1 / solver.model.space.mesh.extent**2
+    while solver.factorise(solution.field, solution.point, shift=shift) > 0:
         shift *= 3
     problem = SLEPc.EPS().create(solver.assembler.comm)
     problem.setOperators(solver.matrix, solver.mass)

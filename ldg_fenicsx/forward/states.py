@@ -6,92 +6,83 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.errors import SolveError
+from ldg_fenicsx.errors import Notice, SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.descent import relax
-from ldg_fenicsx.forward.solver import Solution, Solver
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.solver import Solver
 
-# The director's angle on the left, right, bottom and top edges, in quarter turns.
-EDGE_ANGLES = {
-    "D1": (1, 1, 0, 0),
-    "D2": (1, 1, 2, 2),
-    "R1": (1, 1, 2, 0),
-    "R2": (1, 1, 0, 2),
-    "R3": (3, 1, 2, 2),
-    "R4": (1, 3, 2, 2),
-}
+# At this multiple of the stiffness only the elastic term is left.
+_ELASTIC_LIMIT = 1e8
+# A field with a smaller residual than this, relative to its size, is a solution already.
+_SOLVED = 1e-5
+# How far from the anchor, in any coordinate, the parameters of a given field are looked for.
+_WIDEST_SEARCH = 12
+_STIFFNESS_LADDER = 2.0 ** np.arange(-4, 6)
+_MOST_BRANCHES = 3
 
 
-def named_branch(solver: Solver, name: str, typical: Floats) -> Branch:
-    """`typical` holds the logarithms of parameters at which the state is looked for."""
-    if name in EDGE_ANGLES:
-        start = _edge_angle_field(solver, name)
-        # In a long rectangle a rotated state is stable only at a smaller alpha.
-        for factor in (1, 1 / 4, 1 / 16):
-            anchor = relax(solver, start, with_alpha_times(solver, typical, factor))
-            if anchor and well_state_name(solver, anchor.field) == name:
-                return Branch(solver, name, anchor, stable=True)
-    elif name == "WORS":
-        # Where the elastic term rules, there is one solution.
-        if anchor := relax(solver, np.zeros_like(solver.space.nodes), with_alpha_times(solver, typical, 250)):
-            return Branch(solver, name, anchor, stable=False)
-    elif anchor := relax(solver, harmonic_field(solver, typical), typical):
-        return Branch(solver, name, anchor, stable=True)
+def named_branch(solver: Solver, name: str) -> Branch:
+    """Return the branch of one of the model's named states, or of `relaxed`."""
+    model = solver.model
+    for start in model.starts(name):
+        field = harmonic_field(solver, start.point) if start.field is None else start.field
+        anchor = relax(solver, field, start.point)
+        if anchor and not (start.is_checked and model.state_of(anchor.field) != name):
+            return Branch(solver, name, anchor, stable=start.stable)
     raise SolveError(f"State {name} was not found on this mesh. Raise domain.cells, or choose another state.")
 
 
-def branches_near(solver: Solver, name: str, field: Floats, typical: Floats) -> list[Branch]:
-    """Through the solutions, saddles or minimisers, that are most like `field` at any likely parameters."""
-    found = _solutions_near(solver, solver.constrained(field), typical)
+def branches_near(solver: Solver, name: str, field: Floats) -> list[Branch]:
+    """Return the branches, of saddles or minimisers, that come nearest `field` at any likely parameters."""
+    found = _solutions_near(solver, field)
     anchors = sorted(found, key=lambda solution: np.linalg.norm(solution.field - field))
     if not anchors:
         raise SolveError(
             f"No solution was found near the field of state '{name}'. Try 'state: search' or 'state:"
             " relaxed'."
         )
-    return [Branch(solver, name, anchor, stable=anchor.morse_index == 0) for anchor in anchors[:3]]
+    return [
+        Branch(solver, name, anchor, stable=not anchor.morse_index) for anchor in anchors[:_MOST_BRANCHES]
+    ]
 
 
-def harmonic_field(solver: Solver, typical: Floats) -> Floats:
-    """The solution as alpha grows without bound."""
-    zero = solver.constrained(np.zeros_like(solver.space.nodes))
-    solver.factorise(zero, with_alpha_times(solver, typical, 1e8))
+def solve_state(branch: Branch, point: Floats) -> tuple[Solution, list[Notice]]:
+    """Return a branch's solution at a point. Beyond the end of `relaxed`, relax afresh and say so."""
+    try:
+        return branch.solve(point), []
+    except SolveError:
+        solver = branch.solver
+        if branch.name != "relaxed" or not (solution := relax(solver, harmonic_field(solver, point), point)):
+            raise
+    message = (
+        "The relaxed state's branch ends before these parameters, as when the mesh pins a defect. "
+        "This is the minimiser reached by relaxing afresh at them."
+    )
+    return solution, [Notice("branch_restarted", message)]
+
+
+def harmonic_field(solver: Solver, point: Floats) -> Floats:
+    """Return the solution as the stiffness grows without bound."""
+    zero = solver.constrained(np.zeros(solver.model.field_shape), point)
+    solver.factorise(zero, solver.model.stiffened(point, _ELASTIC_LIMIT))
     return zero + solver.newton_step()
 
 
-def well_state_name(solver: Solver, field: Floats) -> str:
-    """Which of the six minimisers of a rectangular well a field is most like; WORS if Q12 vanishes."""
-    if np.abs(field[:, 1]).max() < 1e-6 * solver.order:
-        return "WORS"
-    return max(EDGE_ANGLES, key=lambda name: np.vdot(_edge_angle_field(solver, name), field))
-
-
-def _edge_angle_field(solver: Solver, name: str) -> Floats:
-    """Inverse distances blend the edges' angles much as a harmonic function does."""
-    (left, bottom), (right, top) = solver.space.mesh.bounds
-    x, y = solver.space.nodes.T
-    weights = 1 / (np.array([x - left, right - x, y - bottom, top - y]) + 1e-9 * (right - left))
-    double_angle = np.pi * (EDGE_ANGLES[name] @ weights) / weights.sum(axis=0)
-    return solver.order * np.column_stack([np.cos(double_angle), np.sin(double_angle)])
-
-
-def _solutions_near(solver: Solver, field: Floats, typical: Floats) -> Iterator[Solution]:
+def _solutions_near(solver: Solver, field: Floats) -> Iterator[Solution]:
+    model, anchor = solver.model, solver.model.anchor
     # Exact for a solution on this mesh, and useless for a noisy field.
     fitted = least_squares(
-        lambda log_values: solver.residual(field, log_values).ravel(),
-        typical,
-        bounds=(typical - 12, typical + 12),
+        lambda point: solver.residual(field, point).ravel(),
+        anchor,
+        bounds=(anchor - _WIDEST_SEARCH, anchor + _WIDEST_SEARCH),
         gtol=1e-14,
     )
-    is_solution = np.sqrt(2 * fitted.cost) < 1e-5 * solver.order
-    ladder = [] if is_solution else [with_alpha_times(solver, typical, 2.0**power) for power in range(-4, 6)]
-    for log_values in [fitted.x, *ladder]:
-        if (solved := solver.newton(field, log_values, damped=True)) is not None:
-            yield solver.linearise(solved, log_values)
-    for log_values in ladder[2::3]:
-        if solution := relax(solver, field, log_values):
+    is_solution = np.sqrt(2 * fitted.cost) < _SOLVED * model.order
+    ladder = [] if is_solution else [model.stiffened(anchor, factor) for factor in _STIFFNESS_LADDER]
+    for point in [fitted.x, *ladder]:
+        if (solved := solver.newton(field, point, damped=True)) is not None:
+            yield solver.linearise(solved, point)
+    for point in ladder[2::3]:
+        if solution := relax(solver, field, point):
             yield solution
-
-
-def with_alpha_times(solver: Solver, log_values: Floats, factor: float) -> Floats:
-    return log_values + np.log(factor) * (np.array(solver.names) == "alpha")

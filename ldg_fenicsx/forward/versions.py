@@ -11,6 +11,7 @@ from ldg_fenicsx import __version__
 
 
 def versions() -> dict[str, str]:
+    """Return the version of the package, and of each library that its numbers rest on."""
     vendor, mpi_version = MPI.get_vendor()
     return {
         "ldg-fenicsx": __version__,

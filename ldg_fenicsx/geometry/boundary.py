@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.domain import Boundary, Condition, Vortex
+from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.smoothing import Smoother
@@ -17,37 +18,82 @@ from ldg_fenicsx.geometry.space import Space
 # Q11 + i Q12 = s exp(2iθ), so that turning the director is a product.
 type Complex = NDArray[np.complex128]
 
+# Taken at the nodes, the kink at the end of the ramp would make the field a jagged function of its length.
+# So a ramp that is inferred has the kink rounded over this share of a boundary edge.
+_ROUNDING = 0.25
+
 
 @dataclass(frozen=True)
-class BoundaryValues:
-    """Qb on the part of the boundary that is not free."""
+class _Part:
+    """The nodes under one condition."""
+
+    condition: Condition
+    rows: Integers  # among the nodes of the whole wall
+    pattern: Complex  # Q there at an order of 1 and with no ramp, halved where two conditions meet
+    distance: Floats | None  # along the wall to the nearest corner, if the order ramps up from it
+
+
+@dataclass(frozen=True)
+class Wall:
+    """The part of the boundary that is not free, and the Q that it imposes."""
 
     nodes: Integers
-    values: Floats
     edge_midpoints: Floats
+    parts: tuple[_Part, ...]
+    edge_length: float
+
+    def q(self, *, bulk: float = 1.0, order: float | None = None, ramp: float | None = None) -> Floats:
+        """Return Q at `nodes`.
+
+        Args:
+            bulk: The order of the bulk, for the parts that take it.
+            order: The value of a `boundary.order` that has a prior; by default the prior's centre.
+            ramp: Likewise for `boundary.ramp`.
+        """
+        total = np.zeros(len(self.nodes), dtype=complex)
+        for part in self.parts:
+            own_order, own_ramp = part.condition.order, part.condition.ramp
+            if isinstance(own_order, Uncertain):
+                own_order = order or own_order
+            values = part.pattern * (bulk if own_order == "bulk" else own_order)
+            if part.distance is not None and isinstance(own_ramp, Uncertain):
+                values *= _rounded_ramp(part.distance, ramp or own_ramp, _ROUNDING * self.edge_length)
+            elif part.distance is not None and own_ramp:
+                values *= np.minimum(part.distance / own_ramp, 1)
+            total[part.rows] += values
+        return np.column_stack([total.real, total.imag])
+
+    @property
+    def has_ramp(self) -> bool:
+        """Whether there is a corner from which the order ramps up."""
+        return any(part.distance is not None for part in self.parts)
 
 
-def boundary_values(space: Space, boundary: Boundary, data: Smoother | None = None) -> BoundaryValues:
-    """Where two conditions meet, the node takes their mean."""
-    mesh = space.node_mesh
+def build_wall(space: Space, boundary: Boundary, data: Smoother | None = None) -> Wall:
+    """Return the wall that `boundary` describes. Where two conditions meet, the node takes their mean."""
+    mesh, conditions = space.node_mesh, boundary.conditions
     edges, condition_numbers = mesh.boundary_edges, _condition_numbers(mesh, boundary)
-    total, count = np.zeros(len(mesh.vertices), dtype=complex), np.zeros(len(mesh.vertices))
-    for number, condition in enumerate(boundary.conditions):
-        nodes = np.unique(edges[condition_numbers == number])
-        if condition.kind != "free" and len(nodes):
-            total[nodes] += condition.order * _values(mesh, nodes, condition, boundary.corner_degrees, data)
-            count[nodes] += 1
-    nodes = np.flatnonzero(count)
-    if not len(nodes):
+    is_free = np.array([condition.kind == "free" for condition in conditions])
+    present = [number for number in np.unique(condition_numbers) if not is_free[number]]
+    if not present:
         raise InputError(
             "boundary: every edge is free, so nothing fixes the director. Anchor some part of it."
         )
-    values = total[nodes] / count[nodes]
-    is_free = np.array([condition.kind == "free" for condition in boundary.conditions])
+    members = [np.unique(edges[condition_numbers == number]) for number in present]
+    nodes, counts = np.unique(np.concatenate(members), return_counts=True)
+    tangent, distance = _tangent(mesh, boundary.corner_degrees)
+    parts = []
+    for number, own_nodes in zip(present, members, strict=True):
+        condition, rows = conditions[number], np.searchsorted(nodes, own_nodes)
+        if follows_outline := condition.kind in ("tangent", "normal"):
+            pattern = tangent[own_nodes] if condition.kind == "tangent" else -tangent[own_nodes]
+        else:
+            pattern = _pattern(mesh, own_nodes, condition, data)
+        own_distance = distance[own_nodes] if follows_outline and distance is not None else None
+        parts.append(_Part(condition, rows, pattern / counts[rows], own_distance))
     anchored = space.mesh.boundary_edges[~is_free[_condition_numbers(space.mesh, boundary)]]
-    return BoundaryValues(
-        nodes, np.column_stack([values.real, values.imag]), mesh.vertices[anchored].mean(axis=1)
-    )
+    edge_length = np.median(np.linalg.norm(np.diff(mesh.vertices[edges], axis=1), axis=2))
+    return Wall(nodes, mesh.vertices[anchored].mean(axis=1), tuple(parts), float(edge_length))
 
 
 def _condition_numbers(mesh: Mesh, boundary: Boundary) -> Integers:
@@ -64,13 +110,8 @@ def _condition_numbers(mesh: Mesh, boundary: Boundary) -> Integers:
     return numbers
 
 
-def _values(
-    mesh: Mesh, nodes: Integers, condition: Condition, corner_degrees: float, data: Smoother | None
-) -> Complex:
+def _pattern(mesh: Mesh, nodes: Integers, condition: Condition, data: Smoother | None) -> Complex:
     points = mesh.vertices[nodes]
-    if condition.kind in ("tangent", "normal"):
-        tangent = _tangent(mesh, condition.ramp, corner_degrees)[nodes]
-        return tangent if condition.kind == "tangent" else -tangent
     if condition.kind == "data":
         assert data is not None
         return data.at(points, condition.neighbours or data.best_neighbours(points)) @ np.array([1, 1j])
@@ -87,8 +128,8 @@ def _values(
     return values
 
 
-def _tangent(mesh: Mesh, ramp: float, corner_degrees: float) -> Complex:
-    """At every vertex; meaningful on the boundary."""
+def _tangent(mesh: Mesh, corner_degrees: float) -> tuple[Complex, Floats | None]:
+    """Q of a director along the outline, and the distance to a corner if there is one, at every vertex."""
     size = len(mesh.vertices)
     tails, heads = mesh.boundary_edges.T
     steps = (mesh.vertices[heads] - mesh.vertices[tails]) @ np.array([1, 1j])
@@ -97,8 +138,12 @@ def _tangent(mesh: Mesh, ramp: float, corner_degrees: float) -> Complex:
     # The slack keeps all corners of a regular polygon alike when they turn by the threshold itself.
     is_corner = np.abs(np.angle(leaving / arriving)) > np.radians(corner_degrees) + 1e-9
     values = np.where(is_corner, (arriving**2 + leaving**2) / 2, arriving * leaving)
-    if ramp and is_corner.any():
-        outline = csr_array((np.abs(steps), (tails, heads)), shape=(size, size))
-        distance = dijkstra(outline, directed=False, indices=np.flatnonzero(is_corner), min_only=True)
-        values *= np.minimum(distance / ramp, 1)
-    return values
+    if not is_corner.any():
+        return values, None
+    outline = csr_array((np.abs(steps), (tails, heads)), shape=(size, size))
+    return values, dijkstra(outline, directed=False, indices=np.flatnonzero(is_corner), min_only=True)
+
+
+def _rounded_ramp(distance: Floats, ramp: float, width: float) -> Floats:
+    """min(distance / ramp, 1), with its kink rounded over `width`. It is still 0 in the corner."""
+    return 1 - np.logaddexp(0, (ramp - distance) / width) / np.logaddexp(0, ramp / width)

@@ -4,23 +4,29 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.data.observations import Observations
 
 _NEIGHBOUR_COUNTS = (1, 6, 12, 24, 48, 96, 192)
+# An amplitude in arbitrary units is taken as 1 at this quantile, where the order is about the highest.
+_FULL_ORDER_QUANTILE = 0.9
 
 
 class Smoother:
     """Fits a plane to the observations nearest each target."""
 
-    def __init__(self, points: Floats, values: Floats, sigma: Floats) -> None:
-        self._tree, self._values = KDTree(points), values
+    def __init__(self, points: Floats, values: Floats, sigma: Floats, *, longest: float = np.inf) -> None:
+        """A plane overshoots beyond the last points, so its value is cut to the length `longest`."""
+        self._tree, self._values, self._longest = KDTree(points), values, longest
         self._precision = 1 / (sigma**2).mean(axis=1)
 
     def at(self, targets: Floats, neighbours: int) -> Floats:
+        """Return the smoothed values at `targets`, each from this many `neighbours`."""
         parts = np.array_split(targets, 1 + len(targets) * neighbours // 1_000_000)
-        return np.vstack([self._fit(part, self._nearest(part, neighbours)) for part in parts])
+        values = np.vstack([self._fit(part, self._nearest(part, neighbours)) for part in parts])
+        return values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True) / self._longest, 1)
 
     def best_neighbours(self, targets: Floats) -> int:
-        """The count that best predicts the observations nearest the targets, each from the others."""
+        """Return the count that best predicts the observations nearest the targets, each from the others."""
         held_out = np.unique(self._nearest(targets, 1))
         points = self._tree.data[held_out]
         errors = {}
@@ -43,3 +49,11 @@ class Smoother:
         # The ridge on the slopes keeps points in a line, or a single point, solvable.
         normal = weighted @ design + np.diag([0, 1e-4, 1e-4])
         return np.linalg.solve(normal, weighted @ self._values[nearest])[:, 0]
+
+
+def smoother_of(observations: Observations) -> Smoother:
+    """Return a smoother of the observed Q. Data with no absolute amplitude gets a full order of 1."""
+    points, q, sigma = observations.points, observations.q, observations.sigma
+    if observations.kind == "scaled":
+        q = q / (np.quantile(np.linalg.norm(q, axis=1), _FULL_ORDER_QUANTILE) or 1.0)
+    return Smoother(points, q, sigma, longest=1.0 if observations.kind == "angle" else np.inf)

@@ -28,7 +28,7 @@ class Located:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """P1 or P2. A field is an (n, 2) array of (Q11, Q12) at `nodes`."""
+    """P1 or P2. A field is an array with a row for each of the `nodes`."""
 
     mesh: Mesh
     degree: int = 1
@@ -40,15 +40,23 @@ class Space:
 
     @property
     def nodes(self) -> Floats:
+        """The vertices, followed for P2 by the midpoints of the edges."""
         return self.node_mesh.vertices
+
+    @property
+    def cells(self) -> Integers:
+        """The vertices of each simplex. A solver needs no more than these and their places."""
+        return self.mesh.triangles
 
     @cached_property
     def triangle_nodes(self) -> Integers:
+        """The three or six nodes of each triangle."""
         if self.degree == 1:
             return self.mesh.triangles
         return np.hstack([self.mesh.triangles, len(self.mesh.vertices) + self.mesh.triangle_edges])
 
     def locate(self, points: Floats) -> Located:
+        """Find the triangle of each point, and the weights of its nodes there."""
         triangles, barycentric = np.empty(len(points), dtype=np.int64), np.empty((len(points), 3))
         for start in range(0, len(points), _CHUNK):
             part = slice(start, start + _CHUNK)
@@ -60,16 +68,21 @@ class Space:
         return Located(triangles, weights, barycentric.min(axis=1) >= -_OUTSIDE_TOLERANCE)
 
     def operator(self, triangles: Integers, weights: Floats) -> csr_array:
-        """The matrix whose rows combine the nodes of `triangles` with `weights`."""
+        """Return the matrix whose rows combine the nodes of `triangles` with `weights`."""
         starts = np.arange(0, weights.size + 1, weights.shape[1])
         return csr_array(
             (weights.ravel(), self.triangle_nodes[triangles].ravel(), starts),
             shape=(len(triangles), len(self.nodes)),
         )
 
-    def evaluate(self, field: Floats, points: Floats) -> Floats:
+    def sampling(self, points: Floats) -> csr_array:
+        """Return the matrix that takes values at the nodes to values at `points`."""
         located = self.locate(points)
-        return self.operator(located.triangles, located.weights) @ field
+        return self.operator(located.triangles, located.weights)
+
+    def evaluate(self, field: Floats, points: Floats) -> Floats:
+        """Return a field's values at any points."""
+        return self.sampling(points) @ field
 
     @cached_property
     def _centroids(self) -> KDTree:

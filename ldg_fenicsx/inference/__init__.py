@@ -1,1 +1,1 @@
-"""Priors, likelihoods, samplers and diagnostics. Nothing here knows of finite elements."""
+"""Priors, fitting, profiles, samplers and diagnostics. Nothing here knows of meshes or of any model."""

@@ -1,4 +1,4 @@
-"""What every sampler shares: its target, its state, and the record of a block of steps."""
+"""What every sampler shares: its target, a chain's state, and the record of a block of steps."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,14 +8,16 @@ from ldg_fenicsx.arrays import Booleans, Floats
 
 
 class Target(Protocol):
+    """A density in the coordinates of the parameters."""
+
     def log_density(self, point: Floats) -> float:
-        """Exact, up to a constant."""
+        """Return the exact log-density, up to a constant."""
 
     def approximate(self, points: Floats) -> Floats:
-        """Cheap log-densities of many points; NaN where there is none."""
+        """Return cheap log-densities of many points, with NaN where there is none."""
 
 
-class State(NamedTuple):
+class ChainState(NamedTuple):
     """All that a chain needs in order to go on."""
 
     point: Floats
@@ -24,12 +26,15 @@ class State(NamedTuple):
 
 
 class Block(NamedTuple):
+    """Some successive steps of one chain."""
+
     points: Floats
     log_density: Floats
     accepted: Booleans
 
     @classmethod
-    def of(cls, steps: list[tuple[State, bool]]) -> "Block":
+    def of(cls, steps: list[tuple[ChainState, bool]]) -> "Block":
+        """Return the block of these states, each with whether its proposal was accepted."""
         return cls(
             np.array([state.point for state, _ in steps]),
             np.array([state.log_density for state, _ in steps]),
@@ -40,13 +45,15 @@ class Block(NamedTuple):
 class Sampler(Protocol):
     """Holds settings only, so that one sampler serves all chains."""
 
-    def init(self, rng: np.random.Generator) -> State: ...
+    def init(self, rng: np.random.Generator) -> ChainState:
+        """Return a chain's first state."""
 
-    def advance(self, state: State, rng: np.random.Generator, steps: int) -> tuple[State, Block]: ...
+    def advance(self, state: ChainState, rng: np.random.Generator, steps: int) -> tuple[ChainState, Block]:
+        """Take some steps, and return the new state and their record."""
 
 
 def screen(target: Target, points: Floats) -> Floats:
-    """Approximate log-densities where there are some, and exact ones elsewhere."""
+    """Return approximate log-densities where there are some, and exact ones elsewhere."""
     values = target.approximate(points)
     for row in np.flatnonzero(np.isnan(values)):
         values[row] = target.log_density(points[row])

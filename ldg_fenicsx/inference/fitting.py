@@ -1,123 +1,142 @@
 """The best fit, by Gauss-Newton steps in a trust region."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import SolveError
-from ldg_fenicsx.inference.posterior import Posterior
+from ldg_fenicsx.inference.posterior import Term
+from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.parameters.expansion import Expansion
 
-# The sd in the logarithm that stands in where the data says nothing.
-_WIDEST_SD = 2.0
+_MOST_STEPS, _MOST_SETBACKS = 60, 12
+# Of the trust region, in every coordinate.
+_FIRST_RADIUS, _LARGEST_RADIUS = 1.0, 2.0
+# These keep the quadratic model definite: before and after it is scaled to a unit diagonal.
+_LEAST_INFORMATION, _RIDGE = 1e-9, 1e-13
+# A held direction enters the step's least-squares problem as a row with this weight.
+_WEIGHT_OF_HOLD = 1e6
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """An objective to second order at one point."""
+
     point: Floats
     value: float
     gradient: Floats
     information: Floats
+    least_precision: Floats
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         """Laplace's approximation. Against a bound the density falls off with the gradient instead."""
-        precision = self.information + np.eye(len(self.point)) / _WIDEST_SD**2
-        pressing = self.gradient**2 > np.diag(precision)
-        return np.linalg.inv(precision + np.diag(pressing * self.gradient**2))
+        precision = self.information + np.diag(self.least_precision)
+        is_at_bound = self.gradient**2 > np.diag(precision)
+        return np.linalg.inv(precision + np.diag(is_at_bound * self.gradient**2))
 
     @property
     def sd(self) -> Floats:
+        """The standard deviation of each coordinate, by Laplace's approximation."""
         return np.sqrt(np.diag(self.covariance))
 
 
+@dataclass(frozen=True, eq=False)
 class Objective:
-    """The log-likelihood, within the model's limits.
+    """The sum of some log-likelihoods, and of the priors that count as measurements.
 
-    `with_prior`, it keeps within the prior's bounds and gains its normal factors. Flat priors thus pull
-    neither way, and the best fit is the MAP point in the measure that makes them flat.
+    Attributes:
+        prior: The prior, which also gives the parameters and their limits.
+        terms: The experiments that are evaluated exactly.
+        with_prior: Whether to keep within the prior's bounds and gain all its normal factors. Flat priors
+            pull neither way, so the best fit is the MAP point in the measure that makes them flat.
+        quadratics: Further experiments, for which an expansion at one point is good enough.
+        free: The coordinates that may move; by default all.
     """
 
-    def __init__(self, posterior: Posterior, *, with_prior: bool) -> None:
-        self.posterior, self._with_prior = posterior, with_prior
-        self.bounds = posterior.prior.bounds if with_prior else posterior.prior.limits
-        self._is_noise = np.array(posterior.names) == "noise"
-        self._last: tuple[Floats, Floats, Floats] | None = None
+    prior: Prior
+    terms: Sequence[Term]
+    with_prior: bool
+    quadratics: Sequence[Expansion] = ()
+    free: Booleans | None = None
 
-    def at(self, point: Floats, *, fit_noise: bool = True) -> Fit:
-        """The noise, if inferred, moves to its best value."""
-        model_point = point[: self.posterior.model_count]
-        if self._last is None or not np.array_equal(self._last[0], model_point):
-            self._last = (model_point, *self.posterior.forward.linearise(model_point))
-        return self.of_field(point, *self._last[1:], fit_noise=fit_noise)
+    @property
+    def bounds(self) -> Floats:
+        """The lowest and the highest point."""
+        return self.prior.bounds if self.with_prior else self.prior.limits
 
-    def of_field(self, point: Floats, field: Floats, tangents: Floats, *, fit_noise: bool = True) -> Fit:
-        posterior, likelihood, point = self.posterior, self.posterior.likelihood, point.copy()
-        columns = posterior.value_of("scale", point) * (
-            likelihood.operator @ np.vstack([tangents.reshape(-1, field.size), field.ravel()]).T
-        )
-        # The prediction is also its own derivative by the logarithm of the scale.
-        count = len(point) - int(self._is_noise.sum())
-        predicted, jacobian = columns[:, -1], columns[:, :count]
-        gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        if count < len(point) and fit_noise:
-            point[-1] = likelihood.best_log_noise(predicted, *self.bounds[:, -1])
-        noise = posterior.value_of("noise", point)
-        value = likelihood.log_density(predicted, noise)
-        gradient[:count], information[:count, :count] = likelihood.derivatives(predicted, jacobian, noise)
-        if count < len(point):
-            step = 1e-3
-            below, above = (likelihood.log_density(predicted, noise * np.exp(each)) for each in (-step, step))
-            gradient[-1], information[-1, -1] = (
-                (above - below) / (2 * step),
-                max(2 * value - above - below, 0) / step**2,
-            )
-        if self._with_prior:
-            log_normal, pull, stiffness = posterior.prior.normal_part(point)
-            return Fit(point, value + log_normal, gradient + pull, information + stiffness)
-        return Fit(point, value, gradient, information)
+    def focused(self, direction: Floats, expansions: Sequence[Expansion]) -> "Objective":
+        """Return the objective with each term that `direction` does not touch replaced by its expansion.
+
+        A walk along one experiment's own parameter then costs the solves of that experiment alone.
+        """
+        is_touched = [bool(direction[term.depends_on].any()) for term in self.terms]
+        others = [expansion for expansion, touched in zip(expansions, is_touched, strict=True) if not touched]
+        terms = [term for term, touched in zip(self.terms, is_touched, strict=True) if touched]
+        return replace(self, terms=terms, quadratics=[*self.quadratics, *others])
+
+    def at(self, point: Floats, *, hold: Floats | None = None) -> Fit:
+        """Return the fit at a point, where each noise level that may move has gone to its best value."""
+        if not self.prior.is_possible(point):
+            raise SolveError(f"The model does not hold at {self.prior.space.describe(point)}.")
+        is_free = self._free & (True if hold is None else hold == 0)
+        expansions = []
+        for term in self.terms:
+            expansions.append(term.expand(point, self.bounds, is_free))
+            point = expansions[-1].point
+        value, gradient, information = self.prior.normal_part(point, measured_only=not self.with_prior)
+        for expansion in [*expansions, *(quadratic.moved_to(point) for quadratic in self.quadratics)]:
+            value += expansion.value
+            gradient, information = gradient + expansion.gradient, information + expansion.information
+        return Fit(point, value, gradient, information, self.prior.least_precision)
 
     def maximise(self, start: Floats, *, hold: Floats | None = None, tolerance: float = 1e-4) -> Fit:
-        """With `hold @ point` kept as it is; `hold` picks one parameter, or the ratio of two."""
-        hold = np.zeros(len(start)) if hold is None else hold
-        fit_noise = not hold[self._is_noise].any()
-        fit = self.at(start.clip(*self.bounds), fit_noise=fit_noise)
-        radius, setbacks = 1.0, 0
-        for _ in range(60):
-            step = self.step(fit, radius, hold)
-            gain = fit.gradient @ step - step @ fit.information @ step / 2
-            if gain < tolerance or setbacks >= 12:
+        """Return the best fit from `start`, to `tolerance` in its value, with `hold @ point` unchanged."""
+        fit = self.at(start.clip(*self.bounds), hold=hold)
+        radius, setbacks = _FIRST_RADIUS, 0
+        for _ in range(_MOST_STEPS):
+            step = self._step(fit, radius, hold)
+            promised = fit.gradient @ step - step @ fit.information @ step / 2
+            if promised < tolerance or setbacks >= _MOST_SETBACKS:
                 break
             try:
-                trial = self.at((fit.point + step).clip(*self.bounds), fit_noise=fit_noise)
+                trial = self.at((fit.point + step).clip(*self.bounds), hold=hold)
             except SolveError:
                 trial, setbacks = fit, setbacks + 1
             if trial.value <= fit.value:
                 radius, setbacks = np.abs(step).max() / 4, setbacks + 1
                 continue
             # Gauss-Newton overshoots where the model is far from the data.
-            radius = min(2 * radius, 2) if trial.value - fit.value > gain / 4 else np.abs(step).max() / 2
+            kept_promise = trial.value - fit.value > promised / 4
+            radius = min(2 * radius, _LARGEST_RADIUS) if kept_promise else np.abs(step).max() / 2
             fit = trial
         return fit
 
-    def step(self, fit: Fit, radius: float, hold: Floats) -> Floats:
-        """The top of the quadratic model within the bounds and `radius`."""
-        is_held = hold != 0
-        moves = [
-            *np.eye(len(hold), dtype=bool)[~is_held & ~self._is_noise],
-            *([is_held] if is_held.sum() == 2 else []),
-        ]
+    @property
+    def _free(self) -> Booleans:
+        return np.ones(len(self.prior.space), dtype=bool) if self.free is None else self.free
+
+    def _step(self, fit: Fit, radius: float, hold: Floats | None) -> Floats:
+        """The step to the top of the quadratic model, within the bounds and `radius`."""
         room = (self.bounds - fit.point).clip(-radius, radius)
-        moves = [move for move in moves if room[0, move].max() < room[1, move].min()]
-        if not moves:
-            return np.zeros(len(hold))
-        basis = np.array(moves, dtype=float)
-        information = basis @ fit.information @ basis.T + 1e-9 * np.eye(len(moves))
+        moves = self._free & (room[0] < room[1])
+        if hold is not None and np.count_nonzero(hold[moves]) <= 1:
+            moves, hold = moves & (hold == 0), None
+        step = np.zeros(len(moves))
+        if not moves.any():
+            return step
+        identity = np.eye(moves.sum())
+        information = fit.information[np.ix_(moves, moves)] + _LEAST_INFORMATION * identity
         size = np.sqrt(np.diag(information))
-        factor = np.linalg.cholesky(information / np.outer(size, size) + 1e-13 * np.eye(len(moves)))
-        limits = np.array([[room[0, move].max(), room[1, move].min()] for move in moves]).T * size
-        scaled = lsq_linear(
-            factor.T, np.linalg.solve(factor, basis @ fit.gradient / size), tuple(limits), method="bvls"
-        ).x
-        return (scaled / size) @ basis
+        factor = np.linalg.cholesky(information / np.outer(size, size) + _RIDGE * identity)
+        matrix, target = factor.T, np.linalg.solve(factor, fit.gradient[moves] / size)
+        if hold is not None:
+            row = hold[moves] / size
+            matrix = np.vstack([_WEIGHT_OF_HOLD * row / np.linalg.norm(row), matrix])
+            target = np.append(0.0, target)
+        step[moves] = lsq_linear(matrix, target, tuple(room[:, moves] * size), method="bvls").x / size
+        return step

@@ -5,21 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.inference.chain import Block, State, Target
+from ldg_fenicsx.inference.chain import Block, ChainState, Target
+from ldg_fenicsx.parameters.space import ParameterSpace
 
 
 @dataclass(frozen=True)
 class Metropolis:
-    """Normal steps with `covariance` in the parameters themselves, not in their logarithms."""
+    """Normal steps with `covariance` in the values of the parameters, not in their coordinates."""
 
     target: Target
+    space: ParameterSpace
     start: Floats
     covariance: Floats
 
-    def init(self, rng: np.random.Generator) -> State:
-        return State(self.start, self.target.log_density(self.start), np.empty(0))
+    def init(self, rng: np.random.Generator) -> ChainState:
+        return ChainState(self.start, self.target.log_density(self.start), np.empty(0))
 
-    def advance(self, state: State, rng: np.random.Generator, steps: int) -> tuple[State, Block]:
+    def advance(self, state: ChainState, rng: np.random.Generator, steps: int) -> tuple[ChainState, Block]:
         moves = rng.standard_normal((steps, len(self.start))) @ np.linalg.cholesky(self.covariance).T
         history = []
         for move, threshold in zip(moves, -rng.standard_exponential(steps), strict=True):
@@ -27,13 +29,13 @@ class Metropolis:
             history.append((state, accepted))
         return state, Block.of(history)
 
-    def _step(self, state: State, move: Floats, threshold: float) -> tuple[State, bool]:
-        values = np.exp(state.point) + move
-        if values.min() <= 0:
+    def _step(self, state: ChainState, move: Floats, threshold: float) -> tuple[ChainState, bool]:
+        point = self.space.coordinates(self.space.values(state.point) + move)
+        if not np.isfinite(point).all():
             return state, False
-        point = np.log(values)
         log_density = self.target.log_density(point)
-        # The target is a density in the logarithms, so its Jacobian is taken out again.
-        if threshold < log_density - state.log_density - (point - state.point).sum():
-            return State(point, log_density, state.tuning), True
+        # The target is a density in the coordinates, so their Jacobian is taken out again.
+        log_jacobian = (self.space.log_slopes(point) - self.space.log_slopes(state.point)).sum()
+        if threshold < log_density - state.log_density - log_jacobian:
+            return ChainState(point, log_density, state.tuning), True
         return state, False

@@ -12,20 +12,30 @@ from ldg_fenicsx.inference.chain import Target
 _TAIL_SHARE = 0.04
 _TAIL_FREEDOM = 4
 _COMPONENTS = 6
+# In more dimensions, the noise in so many components' covariances costs more than their shape gains.
+_MOST_DIMENSIONS_FOR_MIXTURE = 8
+_SAMPLES_PER_DIMENSION, _MOST_ATTEMPTS, _EM_STEPS, _RESAMPLED = 1000, 8, 25, 32
+# Efficiencies: one that needs no improving; one that will do if the last attempt gained little; that gain;
+# and one so low that a few weights rule.
+_EXCELLENT, _GOOD, _SMALL_GAIN, POOR_EFFICIENCY = 0.95, 0.7, 0.03, 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """Normal components, and a Student t with the mean and covariance of them all."""
+
     shares: Floats  # (k,)
     means: Floats  # (k, d)
     covariances: Floats  # (k, d, d)
 
     @cached_property
     def mean(self) -> Floats:
+        """The mean of the normal components together."""
         return self.shares @ self.means
 
     @cached_property
     def covariance(self) -> Floats:
+        """The covariance of the normal components together."""
         offsets = self.means - self.mean
         return np.tensordot(self.shares, self.covariances, 1) + offsets.T @ (offsets * self.shares[:, None])
 
@@ -37,6 +47,7 @@ class Mixture:
         return shares, np.vstack([self.means, self.mean]), factors, np.linalg.inv(factors)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return `count` independent draws."""
         shares, means, factors, _ = self._components
         chosen = np.searchsorted(shares.cumsum()[:-1], rng.random(count))
         offsets = (factors[chosen] @ rng.standard_normal((count, len(self.mean), 1)))[..., 0]
@@ -46,10 +57,11 @@ class Mixture:
         return means[chosen] + stretch[:, None] * offsets
 
     def log_density(self, points: Floats) -> Floats:
+        """Return the normalised log-density at each point."""
         return np.logaddexp.reduce(self.log_parts(points))
 
     def log_parts(self, points: Floats) -> Floats:
-        """The logarithm of each component's part in the density, (k + 1, m)."""
+        """Return the logarithm of each component's part in the density, (k + 1, m)."""
         shares, means, _, inverses = self._components
         size, freedom = len(self.mean), _TAIL_FREEDOM
         distances = ((inverses @ (points.T - means[..., None])) ** 2).sum(axis=1)
@@ -61,6 +73,8 @@ class Mixture:
 
 @dataclass(frozen=True)
 class FittedProposal:
+    """A mixture, and how well it matches the target."""
+
     mixture: Mixture
     efficiency: float  # effective share of importance samples: 1 is a perfect fit
     draws: Floats  # from the approximate posterior, by resampling
@@ -68,9 +82,9 @@ class FittedProposal:
 
 def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
     """Improve a first guess against the target's approximation."""
-    count = 1000 * len(mixture.mean)
+    count = _SAMPLES_PER_DIMENSION * len(mixture.mean)
     best = FittedProposal(mixture, 0.0, np.empty((0, len(mixture.mean))))
-    for attempt in range(8):
+    for attempt in range(_MOST_ATTEMPTS):
         points = mixture.sample(rng, count)
         log_weights = target.approximate(points) - mixture.log_density(points)
         usable = np.isfinite(log_weights)
@@ -78,12 +92,14 @@ def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> 
             break
         points, weights = points[usable], np.exp(log_weights[usable] - log_weights[usable].max())
         efficiency = float(weights.sum() ** 2 / (weights @ weights) / count)
-        has_settled = efficiency > 0.95 or (attempt > 1 and 0.7 < efficiency < best.efficiency + 0.03)
+        has_settled = attempt > 1 and _GOOD < efficiency < best.efficiency + _SMALL_GAIN
         if efficiency > best.efficiency:
-            best = FittedProposal(mixture, efficiency, rng.choice(points, 32, p=weights / weights.sum()))
-        if has_settled:
+            best = FittedProposal(
+                mixture, efficiency, rng.choice(points, _RESAMPLED, p=weights / weights.sum())
+            )
+        if has_settled or efficiency > _EXCELLENT:
             break
-        if efficiency < 0.05:
+        if efficiency < POOR_EFFICIENCY:
             # A few huge weights would shrink the next fit to a point.
             weights = np.minimum(weights, max(np.sort(weights)[-count // 25], 1e-300))
         mixture = _fit_mixture(points, weights / weights.sum(), rng)
@@ -93,13 +109,15 @@ def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> 
 def _fit_mixture(points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
     """Expectation-maximisation, with each covariance drawn a little towards the whole one."""
     whole = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True)) + 1e-28 * np.eye(points.shape[1])
+    if points.shape[1] > _MOST_DIMENSIONS_FOR_MIXTURE:
+        return Mixture(np.ones(1), (weights @ points)[None], whole[None])
     mixture = Mixture(
         np.full(_COMPONENTS, 1 / _COMPONENTS),
         rng.choice(points, _COMPONENTS, p=weights),
         np.array([whole / 2] * _COMPONENTS),
     )
     prior_weight = 0.1 * (weights @ weights)
-    for _ in range(25):
+    for _ in range(_EM_STEPS):
         parts = mixture.log_parts(points)[:-1]
         membership = np.exp(parts - parts.max(axis=0))
         membership = membership / membership.sum(axis=0) * weights + 1e-300

@@ -1,84 +1,64 @@
-"""The prior, a likelihood and a forward map, joined."""
+"""A prior and the likelihoods of any number of experiments, added up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import SolveError
-from ldg_fenicsx.inference.likelihoods import Likelihood, Reduced
 from ldg_fenicsx.inference.priors import Prior
-
-MEASUREMENT_PARAMETERS = ("scale", "noise")
-
-
-class Patch(Protocol):
-    """An approximation of the forward map, in a small basis of fields."""
-
-    @property
-    def basis(self) -> Floats: ...
-    def covers(self, points: Floats) -> Booleans: ...
-    def coordinates(self, points: Floats) -> Floats: ...
+from ldg_fenicsx.parameters.expansion import Expansion
 
 
-class Forward(Protocol):
-    """From the logarithms of the model's inferred parameters to a field, or a `SolveError`."""
+class Term(Protocol):
+    """The log-likelihood of one experiment, as a function of the whole fit's point.
+
+    Its methods raise `SolveError` where the experiment's state does not exist.
+    """
 
     @property
-    def patches(self) -> Sequence[Patch]: ...
-    def solve(self, point: Floats) -> Floats: ...
-    def linearise(self, point: Floats) -> tuple[Floats, Floats]: ...
+    def depends_on(self) -> Booleans:
+        """Which coordinates it depends on."""
+
+    def log_likelihood(self, point: Floats) -> float:
+        """Return its exact value, up to a constant."""
+
+    def approximate(self, points: Floats) -> Floats:
+        """Return cheap values at many points, with NaN where there is none."""
+
+    def expand(self, point: Floats, bounds: Floats, is_free: Booleans) -> Expansion:
+        """Return it to second order, with its noise at the best level within `bounds` if that is free."""
 
 
 class Posterior:
-    """A point lists the model's parameters first, then the scale and the noise unless they are `fixed`."""
+    """The target of the samplers.
 
-    def __init__(
-        self, prior: Prior, likelihood: Likelihood, forward: Forward, fixed: Mapping[str, float]
-    ) -> None:
-        self.prior, self.likelihood, self.forward, self._fixed = prior, likelihood, forward, fixed
-        self.names = prior.names
-        self.model_count = sum(name not in MEASUREMENT_PARAMETERS for name in self.names)
-        self.failures: list[Floats] = []  # points at which the state was not found
-        self._reduced: WeakKeyDictionary[Patch, Reduced] = WeakKeyDictionary()
+    Attributes:
+        failures: The points at which a state was not found, for the caller to collect.
+    """
 
-    def value_of(self, name: str, point: Floats) -> float:
-        return float(np.exp(point[self.names.index(name)])) if name in self.names else self._fixed[name]
-
-    def log_likelihood(self, field: Floats, point: Floats) -> float:
-        predicted = self.value_of("scale", point) * (self.likelihood.operator @ field.ravel())
-        return self.likelihood.log_density(predicted, self.value_of("noise", point))
+    def __init__(self, prior: Prior, terms: Sequence[Term]) -> None:
+        self.prior, self.terms = prior, tuple(terms)
+        self.failures: list[Floats] = []
 
     def log_density(self, point: Floats) -> float:
-        """From a field that SNES has accepted."""
-        log_prior = float(self.prior.log_density(point))
-        if log_prior == -np.inf:
-            return log_prior
+        """Return the log-density in the coordinates, from fields that SNES has accepted."""
+        log_density = float(self.prior.log_density(point))
+        if log_density == -np.inf:
+            return log_density
         try:
-            return log_prior + self.log_likelihood(self.forward.solve(point[: self.model_count]), point)
+            for term in self.terms:
+                log_density += term.log_likelihood(point)
         except SolveError:
             self.failures.append(point)
             return -np.inf
+        return log_density
 
     def approximate(self, points: Floats) -> Floats:
-        """Log-densities with no solve: NaN where no patch covers a point."""
-        values = self.prior.log_density(points)
-        pending = values > -np.inf
-        scale, noise = (
-            np.exp(points[:, self.names.index(name)])
-            if name in self.names
-            else np.full(len(points), self._fixed[name])
-            for name in MEASUREMENT_PARAMETERS
-        )
-        for patch in self.forward.patches:
-            here = pending & patch.covers(points[:, : self.model_count])
-            if here.any():
-                if patch not in self._reduced:
-                    self._reduced[patch] = self.likelihood.on_basis(patch.basis)
-                coordinates = patch.coordinates(points[here, : self.model_count]) * scale[here, None]
-                values[here] += self._reduced[patch](coordinates, noise[here])
-                pending &= ~here
-        values[pending] = np.nan
-        return values
+        """Return log-densities with no solve, and NaN where an experiment has no approximation."""
+        log_densities = self.prior.log_density(points)
+        for term in self.terms:
+            is_open = np.isfinite(log_densities)
+            log_densities[is_open] += term.approximate(points[is_open])
+        return log_densities

@@ -1,67 +1,118 @@
-"""The prior. Throughout `inference`, a point holds the logarithms of the inferred parameters."""
+"""The prior: a density in the coordinates of the inferred parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.parameters import Inferred, Range
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.parameters.transforms import LOGARITHM, Below
+
+# The sd in a coordinate that stands in where the data says nothing.
+_WIDEST_SD = 2.0
 
 
 class Prior:
-    """Uniform, log-uniform and normal factors on a box, up to a constant."""
+    """Uniform, log-uniform and normal factors on a box, up to a constant.
+
+    Attributes:
+        space: The inferred parameters.
+        settings: The prior of each, as the config has it.
+        bounds: The lowest and the highest point, (2, parameter).
+        is_measured: Which are inputs whose prior says where they lie, and so counts as a measurement.
+        limits: The bounds of a fit that ignores the prior, but for those measurements.
+        least_precision: What Laplace's approximation adds to the information, to stay finite.
+    """
 
     def __init__(
-        self, settings: Mapping[str, Inferred], ranges: Mapping[str, Range], correlation: float = 0.0
+        self,
+        settings: Mapping[Parameter, Inferred],
+        correlations: Mapping[tuple[str, str], float] | None = None,
+        is_possible: Callable[[Floats], Booleans] | None = None,
     ) -> None:
-        self.names = tuple(settings)
-        self.settings = dict(settings)
-        self.typical = np.log([ranges[name].typical for name in settings])
-        self.limits = np.log([ranges[name].limits for name in settings]).T
-        self.bounds = np.log([_bounds(name, each, ranges[name]) for name, each in settings.items()]).T
-        # 1 where the density in the logarithm carries the Jacobian of exp.
-        self.tilt = np.array([float(each.prior in ("uniform", "normal")) for each in settings.values()])
-        self._mean = np.array([each.mean or 0.0 for each in settings.values()])
-        inverse_sd = np.array([1 / each.sd if each.sd else 0.0 for each in settings.values()])
-        correlations = np.eye(len(settings))
-        if correlation:
-            pair = [self.names.index("alpha"), self.names.index("beta")]
-            correlations[pair, pair[::-1]] = correlation
-        self._precision = np.linalg.inv(correlations) * np.outer(inverse_sd, inverse_sd)
+        """`correlations` joins pairs of normal priors, and `is_possible` cuts points out of the box."""
+        self.space, self.settings = ParameterSpace(settings), tuple(settings.values())
+        self._is_possible = is_possible
+        self.bounds = self.space.coordinates(np.transpose([_bounds(*pair) for pair in settings.items()]))
+        self.is_measured = np.array(
+            [parameter.owner == "input" and prior.is_informative for parameter, prior in settings.items()]
+        )
+        limits = self.space.coordinates(np.transpose([parameter.limits for parameter in settings]))
+        self.limits = np.where(self.is_measured, self.bounds, limits)
+        self._is_normal = np.array([prior.prior == "normal" for prior in self.settings])
+        # A uniform distribution's variance is a twelfth of its squared width.
+        of_box = 12 / np.ptp(self.bounds, axis=0) ** 2
+        self.least_precision = np.where(self.is_measured & ~self._is_normal, of_box, 1 / _WIDEST_SD**2)
+
+        self._is_in_value = np.array([float(prior.prior in ("uniform", "normal")) for prior in self.settings])
+        self._mean = np.array([prior.mean or 0.0 for prior in self.settings])
+        inverse_sd = np.array([1 / prior.sd if prior.sd else 0.0 for prior in self.settings])
+        matrix = np.eye(len(settings))
+        for names, correlation in (correlations or {}).items():
+            pair = [self.space.names.index(name) for name in names]
+            matrix[pair, pair[::-1]] = correlation
+        self._precision = np.linalg.inv(matrix) * np.outer(inverse_sd, inverse_sd)
+        self._has_normal = bool(self._is_normal.any())
+
+    def contains(self, points: Floats) -> Booleans:
+        """Tell which points have a density above zero."""
+        inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=-1)
+        if self._is_possible:
+            return inside & self._is_possible(points.clip(*self.bounds))
+        return inside
+
+    def is_possible(self, point: Floats) -> bool:
+        """Tell whether the model holds at a point, whatever the bounds."""
+        return self._is_possible is None or bool(self._is_possible(point))
 
     def log_density(self, points: Floats) -> Floats:
-        inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=-1)
-        offset = np.exp(np.minimum(points, self.bounds[1])) - self._mean
-        return np.where(
-            inside, points @ self.tilt - (offset @ self._precision * offset).sum(axis=-1) / 2, -np.inf
-        )
+        """Return the log-density in the coordinates, for one point or many."""
+        # Far outside the bounds a value may overflow.
+        nearest = np.minimum(np.maximum(points, self.bounds[0]), self.bounds[1])
+        log_density = self.log_jacobian(nearest)
+        if self._has_normal:
+            offset = self.space.values(nearest) - self._mean
+            log_density = log_density - (offset @ self._precision * offset).sum(axis=-1) / 2
+        return np.where(self.contains(points), log_density, -np.inf)
 
-    def normal_part(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """The logarithm of the normal factors, its gradient, and its Gauss-Newton information."""
-        values = np.exp(point)
-        pull = self._precision @ (values - self._mean)
-        return (
-            -float(pull @ (values - self._mean)) / 2,
-            -pull * values,
-            self._precision * np.outer(values, values),
-        )
+    def log_jacobian(self, points: Floats) -> Floats:
+        """Return the part of the log-density that comes of stating some priors in the values."""
+        return self.space.log_slopes(points) @ self._is_in_value
 
-    def is_open(self, name: str, side: int) -> bool:
-        """Whether the prior has infinite mass below (`side` 0) or above (1) any value."""
-        each = self.settings[name]
-        if side:
-            return each.prior in ("uniform", "log-uniform") and each.upper is None
-        return each.prior == "log-uniform" and not each.lower
+    def normal_part(self, point: Floats, *, measured_only: bool = False) -> tuple[float, Floats, Floats]:
+        """Return the logarithm of the normal factors, its gradient, and its Gauss-Newton information."""
+        precision = self._precision
+        if measured_only:
+            precision = precision * np.outer(self.is_measured, self.is_measured)
+        offset, slopes = self.space.values(point) - self._mean, self.space.slopes(point)
+        pull = precision @ offset
+        return -float(pull @ offset) / 2, -pull * slopes, precision * np.outer(slopes, slopes)
+
+    def is_open(self, index: int, side: int) -> bool:
+        """Tell whether a parameter's prior has infinite mass below (`side` 0) or above (1) any value."""
+        prior, parameter = self.settings[index], self.space.parameters[index]
+        if prior.prior not in ("uniform", "log-uniform"):
+            return False
+        bound = prior.bounds[side]
+        if prior.prior == "log-uniform":
+            return not np.isfinite(bound) or bound == 0
+        # A transform may end at a finite value, as the logarithm does at zero.
+        return not np.isfinite(bound) and np.isinf(parameter.transform.value(bound))
 
 
-def _bounds(name: str, setting: Inferred, span: Range) -> tuple[float, float]:
-    default = span.limits if setting.prior else span.broad
-    lower = max(default[0] if setting.lower is None else setting.lower, span.limits[0])
-    upper = min(setting.upper or default[1], span.limits[1])
-    if lower >= upper or not lower <= (setting.start or lower) <= upper:
+def _bounds(parameter: Parameter, prior: Inferred) -> tuple[float, float]:
+    if prior.prior == "log-uniform" and parameter.transform not in (LOGARITHM, Below(0.0)):
+        raise InputError(f"{parameter.key}: it cannot have a log-uniform prior. Use uniform or normal.")
+    lowest, highest = parameter.limits
+    default = parameter.limits if prior.prior else parameter.broad
+    lower = max(default[0] if prior.lower is None else prior.lower, lowest)
+    upper = min(default[1] if prior.upper is None else prior.upper, highest)
+    if lower >= upper or not (prior.start is None or lower <= prior.start <= upper):
         raise InputError(
-            f"parameters.{name}: its bounds and start must fit the range {default[0]:g} to {default[1]:g}, "
-            f"which 'lower' and 'upper' can widen as far as {span.limits[0]:g} to {span.limits[1]:g}."
+            f"{parameter.key}: its bounds and start must fit the range {default[0]:g} to {default[1]:g}, "
+            f"which 'lower' and 'upper' can widen as far as {lowest:g} to {highest:g}."
         )
     return lower, upper

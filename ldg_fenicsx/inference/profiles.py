@@ -1,7 +1,8 @@
 """Profile likelihoods, and what they say about identifiability."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +14,16 @@ INTERVAL_DROP = 1.96**2 / 2  # a two-sided 95% interval
 DECISIVE_DROP = 5**2 / 2
 # A plateau this low holds no mass to speak of, even under a flat prior out to the model's limits.
 NEGLIGIBLE_DROP = 30.0
+# Distances in a coordinate, which for a logarithm are factors of 10 and 1000.
+_FAR, _ENDLESS = np.log(10), np.log(1000)
+
+_MOST_FITS, _MOST_FAILURES = 60, 3
+# A step of which the bounds leave less than this share has met them.
+_BLOCKED = 1e-3
+# The longest steps of a walk: near the best fit, and once it has gone `_FAR`.
+_LONGEST_NEAR, _LONGEST_FAR = 0.6, 2.0
+# In standard deviations: the stride of a profile, where strides double, and how far to overshoot the end.
+_PROFILE_STRIDE, _TAIL, _OVERSHOOT = 0.7, 3, 0.4
 
 type Ending = Literal["fell", "limit", "state"]
 type Verdict = Literal["identifiable", "weak", "unidentifiable"]
@@ -25,93 +36,121 @@ def walk(
     *,
     depth: float,
     stride: float,
-    tilt: Floats | float = 0.0,
+    log_weight: Callable[[Floats], Any] = lambda point: 0.0,
 ) -> tuple[list[Fit], Ending]:
     """Raise `direction @ point`, fitting the rest, until the value has fallen by `depth`.
 
-    Steps aim at `stride` standard deviations. `tilt` adds a slope to the value, as a flat prior does.
+    Args:
+        objective: What to maximise.
+        best: Its best fit, from which the walk starts.
+        direction: The combination of coordinates to raise.
+        depth: How far the value must fall.
+        stride: The number of standard deviations that a step aims at.
+        log_weight: What to add to the value before its fall is judged, such as a prior's Jacobian.
+
+    Returns:
+        The fits after `best`, and why the walk ended: the value fell, or it met a limit or the state's end.
     """
     heading = best.covariance @ direction
     step = stride * float(np.sqrt(direction @ heading))
     heading /= direction @ heading
-    fits, top, sigmas, failures = [best], best.value + np.sum(tilt * best.point), 0.0, 0
-    while len(fits) < 60:
+    fits, top, sds, failures = [best], best.value + log_weight(best.point), 0.0, 0
+    while len(fits) < _MOST_FITS:
         last = fits[-1]
         travelled = direction @ (last.point - best.point)
-        step = min(step, 0.6 if travelled < np.log(10) else 2.0)
-        start = (last.point + step * heading).clip(*objective.bounds)
-        if direction @ (start - last.point) < 1e-3 * step:
+        step = min(step, _LONGEST_NEAR if travelled < _FAR else _LONGEST_FAR)
+        start = _next_start(objective, last, direction, heading, step)
+        if start is None:
             return fits[1:], "limit"
         try:
             fit = objective.maximise(start, hold=direction, tolerance=0.01 * stride**2)
         except SolveError:
-            if (failures := failures + 1) > 3:
+            if (failures := failures + 1) > _MOST_FAILURES:
                 return fits[1:], "state"
             step /= 3
             continue
         fits.append(fit)
-        level = fit.value + np.sum(tilt * fit.point)
+        level = fit.value + log_weight(fit.point)
         top = max(top, level)
         if top - level > depth:
             return fits[1:], "fell"
         taken = direction @ (fit.point - last.point)
         heading = (fit.point - last.point) / taken
-        last_sigmas, sigmas = sigmas, np.sqrt(2 * (top - level))
-        wanted = min(stride * (1 + (sigmas > 3)), np.sqrt(2 * depth) + 0.4 - sigmas)
-        step = taken * min(wanted / max(sigmas - last_sigmas, 1e-9), 1 if failures else 3)
+        last_sds, sds = sds, np.sqrt(2 * (top - level))
+        wanted = min(2 * stride if sds > _TAIL else stride, np.sqrt(2 * depth) + _OVERSHOOT - sds)
+        step = taken * min(wanted / max(sds - last_sds, 1e-9), 1 if failures else 3)
     return fits[1:], "limit"
 
 
-@dataclass(frozen=True)
-class Profile:
-    """The best log-likelihood at each of the rising `values` of one quantity, less its maximum."""
+def _next_start(
+    objective: Objective, last: Fit, direction: Floats, heading: Floats, step: float
+) -> Floats | None:
+    """A step along `heading`; or if bounds block that, one in the coordinates that have room; or None."""
+    has_room = np.where(direction > 0, last.point < objective.bounds[1], last.point > objective.bounds[0])
+    detour = last.sd**2 * direction * has_room
+    for way in (heading, detour / (direction @ detour or 1.0)):
+        start = (last.point + step * way).clip(*objective.bounds)
+        if direction @ (start - last.point) >= _BLOCKED * step:
+            return start
+    return None
 
-    values: Floats
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The best log-likelihood, less its maximum, at each of the rising `positions` along one direction.
+
+    `points` holds the best fit at each, and `endings` says why the profile ends below and above.
+    """
+
+    positions: Floats
+    points: Floats
     log_likelihood: Floats
     endings: tuple[Ending, Ending]
 
     @property
-    def best(self) -> float:
-        return float(self.values[self.log_likelihood.argmax()])
+    def peak(self) -> int:
+        """The index of the highest fit."""
+        return int(self.log_likelihood.argmax())
 
-    def side(self, side: int) -> tuple[Floats, Floats]:
-        """Below (0) or above (1) the best value: the distances from it in the logarithm, and the drops."""
-        part = slice(int(self.log_likelihood.argmax()), None, 1 if side else -1)
-        return np.abs(np.log(self.values[part] / self.best)), -self.log_likelihood[part]
+    def last_drop(self, side: int) -> float:
+        """Return how far the profile has fallen at its lower (`side` 0) or upper (1) end."""
+        return -float(self.log_likelihood[-side])
+
+    def crossing(self, side: int, drop: float) -> Floats | None:
+        """Return the point beyond which the profile stays below `-drop`, or None if it never does."""
+        return self._at_drop(self.points, side, drop)
 
     def reach(self, side: int, drop: float) -> float:
-        """The distance in the logarithm beyond which the profile stays below `-drop`; else infinity."""
-        distances, drops = self.side(side)
-        last = np.flatnonzero(drops < drop)[-1]
-        if last == len(drops) - 1:
-            return np.inf
-        return float(np.interp(np.sqrt(drop), np.sqrt(drops[last : last + 2]), distances[last : last + 2]))
-
-    @property
-    def interval(self) -> tuple[float | None, float | None]:
-        """The 95% likelihood interval, with None for a side that stays open."""
-        lower, upper = self.reach(0, INTERVAL_DROP), self.reach(1, INTERVAL_DROP)
-        return (
-            float(self.best / np.exp(lower)) if lower < np.inf else None,
-            float(self.best * np.exp(upper)) if upper < np.inf else None,
-        )
+        """Return the distance from the peak to `crossing`, which is infinite if there is none."""
+        position = self._at_drop(self.positions, side, drop)
+        return np.inf if position is None else float(abs(position - self.positions[self.peak]))
 
     @property
     def verdict(self) -> Verdict:
-        if max(self.reach(side, INTERVAL_DROP) for side in (0, 1)) > np.log(1000):
+        """How well the data determines the position."""
+        if max(self.reach(side, INTERVAL_DROP) for side in (0, 1)) > _ENDLESS:
             return "unidentifiable"
-        if max(self.reach(side, DECISIVE_DROP) for side in (0, 1)) > np.log(10):
+        if max(self.reach(side, DECISIVE_DROP) for side in (0, 1)) > _FAR:
             return "weak"
         return "identifiable"
 
+    def _at_drop(self, along: Floats, side: int, drop: float) -> Floats | None:
+        outwards = slice(self.peak, None, 1 if side else -1)
+        # The root of the drop is linear in the position where the likelihood is Gaussian.
+        roots, along = np.sqrt(-self.log_likelihood[outwards]), along[outwards]
+        last = np.flatnonzero(roots < np.sqrt(drop))[-1]
+        if last == len(roots) - 1:
+            return None
+        share = (np.sqrt(drop) - roots[last]) / (roots[last + 1] - roots[last])
+        return along[last] + share * (along[last + 1] - along[last])
+
 
 def profile(objective: Objective, best: Fit, direction: Floats) -> Profile:
-    """Of the quantity `exp(direction @ point)`."""
+    """Return the profile of `direction @ point` on both sides of the best fit."""
     (below, lower_end), (above, upper_end) = (
-        walk(objective, best, sign * direction, depth=NEGLIGIBLE_DROP, stride=0.7) for sign in (-1, 1)
+        walk(objective, best, sign * direction, depth=NEGLIGIBLE_DROP, stride=_PROFILE_STRIDE)
+        for sign in (-1, 1)
     )
     fits = [*reversed(below), best, *above]
-    values = np.array([fit.value for fit in fits])
-    return Profile(
-        np.exp([direction @ fit.point for fit in fits]), values - values.max(), (lower_end, upper_end)
-    )
+    points, values = np.array([fit.point for fit in fits]), np.array([fit.value for fit in fits])
+    return Profile(points @ direction, points, values - values.max(), (lower_end, upper_end))

@@ -32,7 +32,7 @@ def components_from_tensor(tensor: Floats) -> Floats:
 
 
 def tensor_from_reduced(q: Floats, q3: Floats | float) -> Floats:
-    """The 3D Q of (Q11, Q12), (..., 2). At the special temperature, q3 = -B/(6C) = -√beta / 3."""
+    """Return the 3D Q of (Q11, Q12), (..., 2). At the special temperature, q3 = -B/(6C)."""
     return np.tensordot(q, _BASIS[:2], axes=1) + np.multiply.outer(q3, _BASIS[2])
 
 

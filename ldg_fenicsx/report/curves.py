@@ -1,7 +1,7 @@
 """Figures of chains, profiles and branches."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,25 +14,37 @@ from scipy.ndimage import gaussian_filter
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.inference.diagnostics import autocovariance, running_statistics
 from ldg_fenicsx.inference.profiles import DECISIVE_DROP, INTERVAL_DROP, NEGLIGIBLE_DROP
-from ldg_fenicsx.report.saving import BLUE, GREEN, GREY, ORANGE, RED, Exhibit, label, panels, wrapped_panels
-from ldg_fenicsx.runs.result import Archive
+from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.wording import plain_name
+from ldg_fenicsx.report.joint import compared_quantities
+from ldg_fenicsx.report.naming import label
+from ldg_fenicsx.report.saving import BLUE, GREEN, GREY, ORANGE, RED, Exhibit, panels, wrapped_panels
+from ldg_fenicsx.report.tables import quantities
+from ldg_fenicsx.storage.result import WholeResult
 
 _FEWEST_DRAWS = 10
+# A joint fit has many parameters. The shared ones come first, and only so many are drawn.
+_MOST_PANELS, _MOST_TRACES, _MOST_PAIRED, _MOST_COMPARED = 12, 6, 4, 6
+# In standard deviations. An experiment this far from the rest is drawn in red.
+_TENSE = 3.0
+_BINS = 40
 _CHAIN_COLOURS = (BLUE, ORANGE, GREEN, RED)
 
 
-def posterior_exhibits(archive: Archive) -> Iterator[Exhibit]:
-    summary, draws = archive.result.summary, archive.result.draws
+def posterior_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
+    """Yield the marginal posteriors, and the joint ones if there are several parameters."""
+    summary, draws = stored.result.summary, stored.result.draws
     if summary["draws"] < _FEWEST_DRAWS:
         return
     yield Exhibit(
         "marginals",
         "Marginal posteriors, with the 95% credible interval shaded. Each prior is drawn to the histogram's"
         " height.",
-        _marginals(archive),
+        _marginals(stored),
     )
     # The noise is all but independent of the rest.
-    names = [name for name in summary["parameters"] if name != "noise" and np.ptp(draws[name])]
+    paired = [parameter.name for parameter in stored.study.space if parameter.owner != "noise"]
+    names = [name for name in _shared_first(paired) if np.ptp(draws[name])][:_MOST_PAIRED]
     if len(names) > 1:
         yield Exhibit(
             "joint",
@@ -41,15 +53,16 @@ def posterior_exhibits(archive: Archive) -> Iterator[Exhibit]:
         )
 
 
-def chain_exhibits(archive: Archive) -> Iterator[Exhibit]:
-    summary = archive.result.summary
+def chain_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
+    """Yield the figures by which to judge the chains' convergence."""
+    summary = stored.result.summary
     if summary["draws"] < _FEWEST_DRAWS:
         return
-    draws = {name: archive.result.draws[name] for name in summary["parameters"]}
+    draws = {name: stored.result.draws[name] for name in _shared_first(summary["parameters"])[:_MOST_TRACES]}
     yield Exhibit(
         "traces",
         "The burn-in, the kept draws and their autocorrelation, for up to four chains.",
-        _traces(draws, archive.burn_in),
+        _traces(draws, stored.burn_in),
     )
     yield Exhibit(
         "running",
@@ -60,16 +73,18 @@ def chain_exhibits(archive: Archive) -> Iterator[Exhibit]:
 
 
 def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Exhibit:
+    """Return the profile likelihoods, with the levels that the verdicts rest on."""
+    profiles = {name: profiles[name] for name in _shared_first(profiles)[:_MOST_PANELS]}
     figure, axes = wrapped_panels(len(profiles))
-    for (name, curve), each in zip(profiles.items(), axes, strict=True):
-        each.plot(curve["values"], curve["log_likelihood"], ".-", color=BLUE)
+    for (name, curve), panel in zip(profiles.items(), axes, strict=True):
+        panel.plot(curve["values"], curve["log_likelihood"], ".-", color=BLUE)
         for drop, style in ((INTERVAL_DROP, "--"), (DECISIVE_DROP, ":")):
-            each.axhline(-drop, color=GREY, linestyle=style, linewidth=0.8)
-        _mark_truth(each, truth.get(name))
+            panel.axhline(-drop, color=GREY, linestyle=style, linewidth=0.8)
+        _mark_truth(panel, truth.get(name))
         if _is_wide(np.array(curve["values"])):
-            _use_logarithm(each, "x")
-        each.set(xlabel=label(name), ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
-        each.set_title(curve["verdict"], fontsize=10)
+            _use_logarithm(panel, "x")
+        panel.set(xlabel=label(name), ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
+        panel.set_title(curve["verdict"], fontsize=10)
     caption = (
         "Profile likelihoods, each optimised over the other parameters. The dashed line bounds the 95%"
         " likelihood interval; the dotted one is five standard deviations."
@@ -77,24 +92,51 @@ def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> 
     return Exhibit("profiles", caption, figure)
 
 
-def bifurcation_figure(branches: Sequence[Sequence[Mapping[str, Any]]]) -> Figure:
+def agreement_exhibit(summary: Mapping[str, Any]) -> Exhibit | None:
+    """Return a figure of each shared quantity as each experiment gives it alone, if any is shared."""
+    names, entries = compared_quantities(summary)[:_MOST_COMPARED], summary["experiments"]
+    if not names:
+        return None
+    figure, axes = wrapped_panels(len(names), size=(3.3, 1.3 + 0.2 * len(entries)))
+    for name, panel in zip(names, axes, strict=True):
+        for entry in entries:
+            alone = entry["alone"].get(name, {})
+            if alone.get("value") is not None:
+                colour = RED if entry["tension"] > _TENSE else BLUE
+                panel.errorbar(
+                    alone["value"], entry["experiment"], xerr=1.96 * alone["sd"], fmt="o", color=colour, ms=4
+                )
+        if (together := quantities(summary)[name]["likeliest"]) is not None:
+            panel.axvline(together, color=GREY, linewidth=1)
+        ticks = [entry["experiment"] for entry in entries]
+        panel.set(xlabel=label(name), ylabel="experiment", yticks=ticks, ylim=(len(entries) + 0.6, 0.4))
+    caption = (
+        "What each experiment says alone, with its 95% interval, and the joint fit as a line. A parameter"
+        " that"
+        " follows the length or the temperature is shown as it would be in the first experiment."
+    )
+    return Exhibit("experiments", caption, figure)
+
+
+def bifurcation_figure(branches: Sequence[Sequence[Mapping[str, Any]]], along: str) -> Figure:
+    """Return the energy and the size of Q12 of each branch, against the parameter `along`."""
     figure, (axes,) = panels(1, 2, (5.2, 4.0))
     colours = (BLUE, ORANGE, GREEN, RED, GREY)
-    for each, key, title in zip(
+    for panel, key, title in zip(
         axes, ("energy", "rms_Q12"), ("energy", "root mean square of Q₁₂"), strict=True
     ):
         for branch in reversed(branches):
             for first, second in itertools.pairwise(branch):
                 index = min(first["morse_index"], second["morse_index"], len(colours) - 1)
-                each.plot(
-                    [first["alpha"], second["alpha"]],
+                panel.plot(
+                    [first[along], second[along]],
                     [first[key], second[key]],
                     color=colours[index],
                     linewidth=1 if index else 2.2,
                     zorder=9 - index,
                 )
-        _use_logarithm(each, "x")
-        each.set(xlabel="α", ylabel=title)
+        _use_logarithm(panel, "x")
+        panel.set(xlabel=label(along), ylabel=title)
     names = ["0 (stable)", "1", "2", "3", "4 or more"]
     axes[0].legend(
         [Line2D([], [], color=colour) for colour in colours],
@@ -106,50 +148,62 @@ def bifurcation_figure(branches: Sequence[Sequence[Mapping[str, Any]]]) -> Figur
     return figure
 
 
-def _marginals(archive: Archive) -> Figure:
-    summary, priors = archive.result.summary, archive.study.record["priors"]
+def _marginals(stored: WholeResult) -> Figure:
+    summary, priors = stored.result.summary, stored.study.record["priors"]
     entries = summary["parameters"] | {
         name: entry for name, entry in summary["material"].items() if entry["identifiability"] != "fixed"
     }
+    entries = {name: entries[name] for name in _shared_first(entries)[:_MOST_PANELS]}
     figure, axes = wrapped_panels(len(entries))
-    for (name, entry), each in zip(entries.items(), axes, strict=True):
-        values = archive.result.draws[name].ravel()
+    for (name, entry), panel in zip(entries.items(), axes, strict=True):
+        values = stored.result.draws[name].ravel()
         is_wide = _is_wide(values)
-        edges = (np.geomspace if is_wide else np.linspace)(
-            values.min() * (1 - 1e-12), values.max() * (1 + 1e-12), 41
-        )
+        edges = _edges(values)
         counts = np.histogram(values, edges)[0]
-        each.axvspan(*entry["interval"], color=BLUE, alpha=0.1, linewidth=0)
-        each.stairs(counts, edges, fill=True, color=BLUE, alpha=0.8, label="posterior")
+        panel.axvspan(*entry["interval"], color=BLUE, alpha=0.1, linewidth=0)
+        panel.stairs(counts, edges, fill=True, color=BLUE, alpha=0.8, label="posterior")
         if name in priors:
-            log_prior = _log_prior(priors[name], edges) + is_wide * np.log(edges)
-            each.plot(edges, counts.max() * np.exp(log_prior - log_prior.max()), color=ORANGE, label="prior")
-        _mark_truth(each, summary["truth"].get(name))
+            log_prior = _log_prior(priors[name], stored.study.space[name], edges)
+            log_prior += np.log(edges) if is_wide else 0
+            panel.plot(edges, counts.max() * np.exp(log_prior - log_prior.max()), color=ORANGE, label="prior")
+        _mark_truth(panel, summary["truth"].get(name))
         if is_wide:
-            _use_logarithm(each, "x")
-        each.set(xlabel=label(name), ylabel="draws", ylim=(0, 1.08 * counts.max()))
+            _use_logarithm(panel, "x")
+        panel.set(xlabel=label(name), ylabel="draws", ylim=(0, 1.08 * counts.max()))
         if entry["estimate"] is None:
-            each.set_title("not an estimate", fontsize=10, color=RED)
+            panel.set_title("not an estimate", fontsize=10, color=RED)
     _legend_above(figure, axes[0])
     return figure
 
 
-def _log_prior(prior: Mapping[str, Any], values: Floats) -> Floats:
+def _log_prior(prior: Mapping[str, Any], parameter: Parameter, values: Floats) -> Floats:
     if prior["prior"] == "normal":
         return -(((values - prior["mean"]) / prior["sd"]) ** 2) / 2
-    return -np.log(values) * (prior["prior"] == "log-uniform")
+    if prior["prior"] == "uniform":
+        return np.zeros_like(values)
+    return -np.log(parameter.transform.slope(parameter.transform.coordinate(values)))
+
+
+def _shared_first(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=lambda name: name != plain_name(name))
+
+
+def _edges(values: Floats) -> Floats:
+    """Of a histogram's bins. The slack gives them a width even if a chain has never moved."""
+    lowest, highest = values.min(), values.max()
+    spaced = np.geomspace if _is_wide(values) else np.linspace
+    return spaced(lowest - 1e-12 * abs(lowest), highest + 1e-12 * abs(highest), _BINS + 1)
 
 
 def _joint(draws: Mapping[str, Floats], names: list[str], truth: Mapping[str, float]) -> Figure:
     pairs = list(itertools.combinations(names, 2))
     figure, axes = wrapped_panels(len(pairs), size=(3.7, 3.2))
-    for pair, each in zip(pairs, axes, strict=True):
+    for pair, panel in zip(pairs, axes, strict=True):
         edges = []
         for name, axis in zip(pair, "xy", strict=True):
-            is_wide = _is_wide(draws[name])
-            edges.append((np.geomspace if is_wide else np.linspace)(draws[name].min(), draws[name].max(), 41))
-            if is_wide:
-                _use_logarithm(each, axis)
+            edges.append(_edges(draws[name]))
+            if _is_wide(draws[name]):
+                _use_logarithm(panel, axis)
         density = gaussian_filter(
             np.histogram2d(draws[pair[0]].ravel(), draws[pair[1]].ravel(), edges)[0].T, 0.9, mode="constant"
         )
@@ -160,26 +214,26 @@ def _joint(draws: Mapping[str, Floats], names: list[str], truth: Mapping[str, fl
                 1.01 * rising[-1],
             ]
         )
-        each.contourf(
+        panel.contourf(
             *((edge[1:] + edge[:-1]) / 2 for edge in edges),
             density,
             levels,
             colors=["#c6dbef", "#6baed6", BLUE],
         )
         if set(pair) <= truth.keys():
-            each.plot(*(truth[name] for name in pair), "+", color="black", markersize=10, label="truth")
-            each.legend(fontsize=8, frameon=False)
-        each.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
+            panel.plot(*(truth[name] for name in pair), "+", color="black", markersize=10, label="truth")
+            panel.legend(fontsize=8, frameon=False)
+        panel.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
     return figure
 
 
 def _traces(draws: Mapping[str, Floats], burn_in: Mapping[str, Floats]) -> Figure:
     figure, axes = panels(len(draws), 3, (3.4, 1.9), width_ratios=[1, 2, 1])
     for (name, chains), (early, kept, memory) in zip(draws.items(), axes, strict=True):
-        for each, values in ((early, burn_in.get(name, np.empty((0, 0)))), (kept, chains)):
+        for panel, values in ((early, burn_in.get(name, np.empty((0, 0)))), (kept, chains)):
             every = 1 + values.shape[1] // 5000
             for chain, colour in zip(values, _CHAIN_COLOURS, strict=False):
-                each.plot(
+                panel.plot(
                     np.arange(0, len(chain), every),
                     chain[::every],
                     color=colour,
@@ -188,28 +242,28 @@ def _traces(draws: Mapping[str, Floats], burn_in: Mapping[str, Floats]) -> Figur
                     rasterized=True,
                 )
             if values.size and _is_wide(values):
-                _use_logarithm(each, "y")
+                _use_logarithm(panel, "y")
         covariances = autocovariance(chains, 50)
         memory.plot(covariances / (covariances[0] or 1), color=BLUE)
         memory.axhline(0, color=GREY, linewidth=0.6)
         early.set_ylabel(label(name))
         memory.set_ylabel("autocorrelation", fontsize=9)
-    for each, title in zip(axes[-1], ("burn-in step", "draw", "lag"), strict=True):
-        each.set_xlabel(title)
+    for panel, title in zip(axes[-1], ("burn-in step", "draw", "lag"), strict=True):
+        panel.set_xlabel(title)
     return figure
 
 
 def _running(draws: Mapping[str, Floats], truth: Mapping[str, float]) -> Figure:
     figure, axes = wrapped_panels(len(draws))
-    for (name, chains), each in zip(draws.items(), axes, strict=True):
+    for (name, chains), panel in zip(draws.items(), axes, strict=True):
         running = running_statistics(chains[0])
         band = np.array([interval or (np.nan, np.nan) for interval in running["mean_interval"]])
-        each.fill_between(running["length"], *band.T, color=BLUE, alpha=0.2, linewidth=0)
-        each.plot(running["length"], running["mean"], color=BLUE, label="mean")
-        each.plot(running["length"], running["median"], color=ORANGE, label="median")
+        panel.fill_between(running["length"], *band.T, color=BLUE, alpha=0.2, linewidth=0)
+        panel.plot(running["length"], running["mean"], color=BLUE, label="mean")
+        panel.plot(running["length"], running["median"], color=ORANGE, label="median")
         if name in truth:
-            each.axhline(truth[name], color="black", linestyle="--", linewidth=1, label="truth")
-        each.set(xlabel="chain length", ylabel=label(name))
+            panel.axhline(truth[name], color="black", linestyle="--", linewidth=1, label="truth")
+        panel.set(xlabel="chain length", ylabel=label(name))
     _legend_above(figure, axes[0])
     return figure
 
@@ -221,13 +275,13 @@ def _legend_above(figure: Figure, axes: Axes) -> None:
 
 
 def _mark_truth(axes: Axes, value: float | None) -> None:
-    if value:
+    if value is not None:
         axes.axvline(value, color="black", linestyle="--", linewidth=1, label="truth")
 
 
 def _is_wide(values: Floats) -> bool:
     low, high = np.quantile(values, [0.01, 0.99])
-    return bool(high > 30 * low)
+    return bool(values.min() > 0 and high > 30 * low)
 
 
 def _use_logarithm(axes: Axes, axis: str) -> None:

@@ -13,11 +13,11 @@ from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.optics import Polarisers
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.inference.misfit import angle_differences
+from ldg_fenicsx.measurement.angle_noise import angle_differences
 from ldg_fenicsx.optics import crossed_polarisers
+from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
-from ldg_fenicsx.runs.equilibrium import Equilibrium
-from ldg_fenicsx.runs.study import Study
+from ldg_fenicsx.storage.study import StoredExperiment
 
 _PANEL = (3.7, 3.1)
 _MOST_DOTS = 70_000
@@ -26,6 +26,7 @@ type Defects = Sequence[Mapping[str, float]]
 
 
 def solution_figure(found: Equilibrium, polarisers: Polarisers) -> Figure:
+    """Return a solution as a director field, as a vector field and between crossed polarisers."""
     figure = _field_figure(Mesh(found.points, found.triangles), found.q, found.summary["defects"], polarisers)
     values = ", ".join(f"{name} = {value:.4g}" for name, value in found.parameters.items())
     figure.suptitle(
@@ -35,36 +36,53 @@ def solution_figure(found: Equilibrium, polarisers: Polarisers) -> Figure:
 
 
 def gallery(solutions: Sequence[Equilibrium]) -> Figure:
+    """Return a small picture of each solution."""
     figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2))
-    for number, (found, each) in enumerate(zip(solutions, axes, strict=True), 1):
+    for number, (found, panel) in enumerate(zip(solutions, axes, strict=True), 1):
         _draw_director(
-            each, Mesh(found.points, found.triangles), found.q, found.summary["defects"], across=12
+            panel, Mesh(found.points, found.triangles), found.q, found.summary["defects"], across=12
         )
         name = "" if found.state.startswith("solution") else f" {found.state}"
-        each.set_title(f"{number}.{name}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
-        each.set_axis_off()
+        panel.set_title(f"{number}.{name}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
+        panel.set_axis_off()
     return figure
 
 
-def fit_exhibits(study: Study, defects: Defects, sd_field: Floats | None = None) -> Iterator[Exhibit]:
-    yield Exhibit(
-        "data_fit_residual",
+def comparison_exhibit(experiment: StoredExperiment) -> Exhibit:
+    """Return one experiment's data beside its fit."""
+    return Exhibit(
+        experiment.prefix.replace("/", "_") + "data_fit_residual",
         "The data, the best fit at the same points, and the data less the fit. Structure in the residual is"
         " what the model misses.",
-        _comparison(study),
+        _comparison(experiment),
     )
-    polarisers, mesh = Polarisers.model_validate(study.config["polarisers"]), study.space.node_mesh
+
+
+def fit_exhibits(
+    experiment: StoredExperiment, defects: Defects, sd_field: Floats | None = None
+) -> Iterator[Exhibit]:
+    """Yield the figures of a single fit: against its data, by itself, and on its mesh."""
+    yield comparison_exhibit(experiment)
+    polarisers, mesh = (
+        Polarisers.model_validate(experiment.record["config"]["polarisers"]),
+        experiment.space.node_mesh,
+    )
     yield Exhibit(
         "field",
         "The best fit: the order with the director and any defects; Q as a vector field; and its look between"
         " crossed polarisers (ray optics, no diffraction).",
-        _field_figure(mesh, study.best_field, defects, polarisers),
+        _field_figure(mesh, experiment.best_q, defects, polarisers),
     )
     figure, axes = panels(1, 1 if sd_field is None else 2, _PANEL)
     axes[0, 0].triplot(
-        _triangulation(study.space.mesh), color=GREY, linewidth=0.3, rasterized=len(mesh.triangles) > 5000
+        _triangulation(experiment.space.mesh),
+        color=GREY,
+        linewidth=0.3,
+        rasterized=len(mesh.triangles) > 5000,
     )
-    _frame(axes[0, 0], mesh, f"{len(study.space.mesh.triangles):,} triangles, P{study.space.degree}")
+    _frame(
+        axes[0, 0], mesh, f"{len(experiment.space.mesh.triangles):,} triangles, P{experiment.space.degree}"
+    )
     if sd_field is not None:
         figure.colorbar(_shade(axes[0, 1], mesh, np.linalg.norm(sd_field, axis=1), "magma"))
         _frame(axes[0, 1], mesh, "Posterior sd of Q")
@@ -94,18 +112,18 @@ def _field_figure(mesh: Mesh, q: Floats, defects: Defects, polarisers: Polariser
     return figure
 
 
-def _comparison(study: Study) -> Figure:
-    data, mesh = study.observations, study.space.mesh
+def _comparison(experiment: StoredExperiment) -> Figure:
+    data, mesh = experiment.observations, experiment.space.mesh
     shown = np.sort(np.random.default_rng(0).permutation(len(data.points))[:_MOST_DOTS])
-    points, pair = data.points[shown], (data.q[shown], study.predicted[shown])
+    points, pair = data.points[shown], (data.q[shown], experiment.predicted[shown])
     figure, axes = panels(1 if data.kind == "angle" else 2, 3, (3.5, 3.0))
     # Squares that about tile the covered area.
     extent = np.ptp(mesh.bounds, axis=0).max()
     area = min(np.ptp(points, axis=0).prod(), mesh.areas.sum()) or extent**2
     dot = min((185 * np.sqrt(area / len(points)) / extent) ** 2, 50)
 
-    def dots(each: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
-        image = each.scatter(
+    def dots(panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
+        image = panel.scatter(
             points[:, 0],
             points[:, 1],
             c=values,
@@ -117,23 +135,25 @@ def _comparison(study: Study) -> Figure:
             vmax=limits[1],
             rasterized=True,
         )
-        _frame(each, mesh, title)
+        _frame(panel, mesh, title)
         return image
 
-    def signed(each: Axes, values: Floats, title: str, unit: str) -> None:
+    def signed(panel: Axes, values: Floats, title: str, unit: str) -> None:
         limit = float(np.quantile(np.abs(values), 0.99)) or 1e-16
-        figure.colorbar(dots(each, values, title, "RdBu_r", (-limit, limit)), label=unit)
+        figure.colorbar(dots(panel, values, title, "RdBu_r", (-limit, limit)), label=unit)
 
     lines = _one_per_block(points, extent / 16)
-    for each, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
-        image = dots(each, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180))
-        _draw_lines(each, points[lines], q[lines], extent / 16, "#00b8a0")
+    for panel, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
+        image = dots(panel, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180))
+        _draw_lines(panel, points[lines], q[lines], extent / 16, "#00b8a0")
     figure.colorbar(image, label="θ (degrees)", ticks=range(0, 181, 45))
     signed(axes[0, 2], np.degrees(angle_differences(*pair)), "Residual", "θ (degrees)")
     if data.kind != "angle":
         orders = [np.linalg.norm(q, axis=1) for q in pair]
-        for each, order in zip(axes[1], orders, strict=False):
-            image = dots(each, order, "", "viridis", (0, max(np.quantile(values, 0.99) for values in orders)))
+        for panel, order in zip(axes[1], orders, strict=False):
+            image = dots(
+                panel, order, "", "viridis", (0, max(np.quantile(values, 0.99) for values in orders))
+            )
         figure.colorbar(image, label="|Q|")
         signed(axes[1, 2], orders[0] - orders[1], "", "|Q|")
     return figure

@@ -10,47 +10,74 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ldg_fenicsx import __version__
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.files import write_whole
-from ldg_fenicsx.report import curves, fields, tables
+from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.report import curves, fields, joint, tables
 from ldg_fenicsx.report.saving import Exhibit, save_figure
 from ldg_fenicsx.report.tables import Table
-from ldg_fenicsx.runs.equilibrium import Equilibrium
-from ldg_fenicsx.runs.result import Archive
-from ldg_fenicsx.runs.study import Study
-from ldg_fenicsx.runs.summary import SEVERE
+from ldg_fenicsx.runs.warnings import SEVERE
+from ldg_fenicsx.storage.result import WholeResult
+from ldg_fenicsx.storage.study import Study
 
 
-def write_run_page(folder: Path, archive: Archive) -> None:
-    summary, study = archive.result.summary, archive.study
-    is_checked = summary["complete"]
+def write_run_page(folder: Path, stored: WholeResult) -> None:
+    """Write the report of a run, whether it is finished or not."""
+    summary = stored.result.summary
+    profiles = [curves.profile_exhibit(stored.profiles, summary["truth"])] if stored.profiles else []
     sections: dict[str, list[Any]] = {
-        "": [tables.answer_table(summary)],
-        "Posterior": [
-            *curves.posterior_exhibits(archive),
-            *([curves.profile_exhibit(archive.profiles, summary["truth"])] if is_checked else []),
-        ],
-        "Fit": [
-            *([tables.checks_table(summary)] if is_checked else []),
-            *fields.fit_exhibits(study, summary["fit"]["defects"] if is_checked else [], archive.sd_field),
-        ],
-        "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(archive)],
+        "": [tables.answer_table(summary), joint.budget_table(summary)],
+        "Posterior": [*curves.posterior_exhibits(stored), *profiles],
+        **_fit_sections(summary, stored.study, stored.sd_fields[0]),
+        "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
     }
-    write_page(folder, "Landau-de Gennes parameters", sections, summary=summary, study=study)
+    write_page(folder, "Landau-de Gennes parameters", sections, summary=summary, study=stored.study)
 
 
 def write_profile_page(
     folder: Path, summary: Mapping[str, Any], study: Study, profiles: Mapping[str, Any]
 ) -> None:
+    """Write the report of a fit with no draws."""
+    answer = [tables.profile_table(summary), joint.budget_table(summary)]
     sections = {
-        "": [tables.profile_table(summary), curves.profile_exhibit(profiles, summary["truth"])],
-        "Fit": [tables.checks_table(summary), *fields.fit_exhibits(study, summary["fit"]["defects"])],
+        "": [*answer, curves.profile_exhibit(profiles, summary["truth"])],
+        **_fit_sections(summary, study),
     }
     write_page(folder, "Profile likelihoods", sections, summary=summary, study=study)
 
 
+def _fit_sections(
+    summary: Mapping[str, Any], study: Study, sd_field: Floats | None = None
+) -> dict[str, list[Any]]:
+    is_checked = summary["mesh_shifts"] is not None
+    if not study.is_joint:
+        defects = summary["fit"]["defects"] if is_checked else []
+        exhibits = fields.fit_exhibits(study.experiments[0], defects, sd_field)
+        return {"Fit": [tables.checks_table(summary) if is_checked else None, *exhibits]}
+    sections: dict[str, list[Any]] = {"Experiments": [joint.experiments_table(summary)]}
+    if is_checked:
+        sections["Experiments"] += [
+            curves.agreement_exhibit(summary),
+            Table("Mesh", [], [tables.mesh_row(summary)]),
+        ]
+    for entry, experiment in zip(summary["experiments"], study.experiments, strict=True):
+        sections[
+            f"Experiment {entry['experiment']}: {entry['file'] or 'synthetic'}, state {entry['state']}"
+        ] = [
+            joint.own_values_table(entry) if "parameters" in entry else None,
+            tables.checks_table(entry) if is_checked else None,
+            fields.comparison_exhibit(experiment),
+        ]
+    return sections
+
+
 def write_landscape_page(
-    folder: Path, solutions: Sequence[Equilibrium], branches: Sequence[Sequence[Mapping[str, Any]]]
+    folder: Path,
+    solutions: Sequence[Equilibrium],
+    branches: Sequence[Sequence[Mapping[str, Any]]],
+    along: str,
 ) -> None:
+    """Write the report of a search, whose solutions were followed in the parameter `along`."""
     values = ", ".join(f"{name} = {value:g}" for name, value in solutions[0].parameters.items())
     items = [
         Exhibit(
@@ -60,10 +87,10 @@ def write_landscape_page(
         ),
         Exhibit(
             "bifurcation",
-            "Each solution followed in alpha until its branch folds or the range ends.",
-            curves.bifurcation_figure(branches),
+            f"Each solution followed in {along} until its branch folds or the range ends.",
+            curves.bifurcation_figure(branches, along),
         ),
-        tables.landscape_table([each.summary for each in solutions]),
+        tables.landscape_table([solution.summary for solution in solutions]),
     ]
     write_page(folder, f"Solutions at {values}", {"": items})
 
@@ -76,10 +103,10 @@ def write_page(
     summary: Mapping[str, Any] | None = None,
     study: Study | None = None,
 ) -> None:
-    """`sections` holds tables and exhibits by heading. The exhibits are saved in figures/ too."""
+    """Write report.html from tables and exhibits by heading, and save the exhibits in figures/."""
     shutil.rmtree(folder / "figures", ignore_errors=True)
     content = {
-        heading: [item if isinstance(item, Table) else _save(folder, item) for item in items]
+        heading: [item if isinstance(item, Table) else _save(folder, item) for item in items if item]
         for heading, items in sections.items()
     }
     environment = Environment(
@@ -118,4 +145,4 @@ def _save(folder: Path, exhibit: Exhibit) -> dict[str, Any]:
 def _without_empty(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    return {key: _without_empty(each) for key, each in value.items() if each not in (None, [], {})}
+    return {key: _without_empty(part) for key, part in value.items() if part not in (None, [], {})}

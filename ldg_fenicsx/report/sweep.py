@@ -7,14 +7,17 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ldg_fenicsx.files import write_csv
+from ldg_fenicsx.report.naming import label
 from ldg_fenicsx.report.pages import write_page
-from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, label, wrapped_panels
-from ldg_fenicsx.report.tables import is_misfit, quantities, sweep_columns, sweep_table
+from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, wrapped_panels
+from ldg_fenicsx.report.tables import quantities, sweep_columns, sweep_table
+from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 type Entries = Sequence[Mapping[str, Any]]
 
 
 def write_sweep(folder: Path, entries: Entries) -> None:
+    """Write sweep.csv and the sweep's report.html."""
     keys, names = sweep_columns(entries)
     columns = [
         f"{name}_{column}" for name in names for column in ("mean", "sd", "lower", "upper", "identifiability")
@@ -23,7 +26,7 @@ def write_sweep(folder: Path, entries: Entries) -> None:
     for entry in entries:
         summary = entry["summary"] or {}
         cells = [cell for name in names for cell in _statistics(summary, name)]
-        codes = " ".join(dict.fromkeys(each["code"] for each in summary.get("warnings", [])))
+        codes = " ".join(dict.fromkeys(warning["code"] for warning in summary.get("warnings", [])))
         rows.append(
             [
                 entry["case"],
@@ -51,11 +54,11 @@ def write_sweep(folder: Path, entries: Entries) -> None:
 
 def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:
     """The mean, sd, lower end, upper end and verdict, leaving out what is no estimate."""
-    entry = quantities(summary).get(name) if summary and not is_misfit(summary) else None
+    entry = quantities(summary).get(name) if summary and not reason_to_withhold(summary) else None
     if entry is None:
         return [None] * 5
     if entry["estimate"] is None:
-        return [None, None, *entry["likelihood_interval"], entry["identifiability"]]
+        return [None, None, *(entry["likelihood_interval"] or [None] * 2), entry["identifiability"]]
     return [entry["mean"], entry["sd"], *entry["interval"], entry["identifiability"]]
 
 
@@ -67,15 +70,19 @@ def _figure(entries: Entries, keys: list[str], names: list[str]) -> Figure:
         if all(isinstance(value, int | float) for value in values) and len(set(values)) == len(values):
             places, title = values, key
     figure, axes = wrapped_panels(len(names))
-    for name, each in zip(names, axes, strict=True):
+    for name, panel in zip(names, axes, strict=True):
         for place, entry in zip(places, entries, strict=True):
             mean, _, lower, upper, _ = _statistics(entry["summary"], name)
             colour = BLUE if entry["summary"] and entry["summary"]["reliable"] else RED
-            if lower and upper:
-                each.plot([place, place], [lower, upper], "_-", color=colour)
-            if point := mean or (None if lower and upper else lower or upper):
-                each.plot(place, point, "o" if mean else "^" if lower else "v", color=colour)
-        each.set_xlabel(title, parse_math=False)
-        each.set_ylabel(label(name))
-        each.locator_params(axis="x", integer=title == "case")
+            if lower is not None and upper is not None:
+                panel.plot([place, place], [lower, upper], "_-", color=colour)
+            elif (lower, upper) != (None, None):
+                panel.plot(
+                    place, upper if lower is None else lower, "v" if lower is None else "^", color=colour
+                )
+            if mean is not None:
+                panel.plot(place, mean, "o", color=colour)
+        panel.set_xlabel(title, parse_math=False)
+        panel.set_ylabel(label(name))
+        panel.locator_params(axis="x", integer=title == "case")
     return figure

@@ -5,12 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ldg_fenicsx.material import UNITS
-from ldg_fenicsx.runs.summary import RATIO, describe_interval
+from ldg_fenicsx.parameters.wording import describe_interval, plain_name
+from ldg_fenicsx.report.naming import as_text, unit_of, with_unit
+from ldg_fenicsx.runs.warnings import reason_to_withhold
+
+# Correlations that are listed: all of a few parameters, or else the strongest.
+_MOST_CORRELATIONS = 10
 
 
 @dataclass(frozen=True)
 class Table:
+    """Cells of text, for a page or the terminal."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -18,7 +24,7 @@ class Table:
 
 
 def number(value: float | None, sd: float | None = None) -> str:
-    """To the second digit of `sd`, or else to four digits."""
+    """Return a value as text, to the second digit of `sd`, or else to four digits."""
     if value is None:
         return "–"
     if not (sd and value):
@@ -27,63 +33,54 @@ def number(value: float | None, sd: float | None = None) -> str:
     return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
 
 
+def with_error(value: float | None, sd: float | None) -> str:
+    """Return a value and its standard deviation as text."""
+    return "–" if value is None else f"{number(value, sd)} ± {number(sd, sd)}"
+
+
 def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a summary's entries for the parameters, their combinations and the constants."""
     return summary["parameters"] | summary["derived"] | summary.get("material", {})
 
 
-def is_misfit(summary: Mapping[str, Any]) -> bool:
-    return any(each["code"] == "misfit" for each in summary["warnings"])
-
-
 def answer_table(summary: Mapping[str, Any]) -> Table:
-    """Where a mean would mislead, the bound that the data does support stands in its place."""
-    truth = summary["truth"]
+    """Return a run's answer. Where a mean would mislead, the data's bound stands in its place."""
+    truth, withheld = summary["truth"], reason_to_withhold(summary)
     rows = []
     for name, entry in quantities(summary).items():
-        sd, shown = entry["sd"], _shown(name)
-        if is_misfit(summary):
-            cells = ["–", "–", f"none (draws near {entry['median']:.2g})", "model does not fit"]
-        elif entry["estimate"] is None and entry["identifiability"]:
-            cells = [
-                "–",
-                "–",
-                describe_interval(shown, entry["likelihood_interval"]),
-                entry["identifiability"],
-            ]
+        sd, verdict = entry["sd"], entry["identifiability"]
+        if withheld:
+            cells = ["–", "–", f"none (draws near {entry['median']:.2g})", withheld]
+        elif entry["estimate"] is None and entry["likelihood_interval"] and summary["complete"]:
+            cells = ["–", "–", describe_interval(as_text(name), entry["likelihood_interval"]), verdict]
         else:
             interval = " to ".join(number(end, sd) for end in entry["interval"] or [None])
-            cells = [
-                number(entry["mean"], sd),
-                number(sd, sd),
-                interval,
-                entry["identifiability"] or "not checked yet",
-            ]
-        rows.append(
-            [
-                f"{shown} ({UNITS[name]})" if name in UNITS else shown,
-                *cells,
-                *([number(truth.get(name))] if truth else []),
-            ]
-        )
-    exact = summary["fixed"] | summary["taken_as_exact"]
-    note = ", ".join(f"{name} = {value:.6g} {UNITS.get(name, '')}".strip() for name, value in exact.items())
+            cells = [number(entry["mean"], sd), number(sd, sd), interval, verdict or "not checked yet"]
+        rows.append([with_unit(name), *cells, *([number(truth.get(name))] if truth else [])])
     header = ["", "mean", "sd", "95% interval", "verdict", *(["truth"] if truth else [])]
-    return Table(_state_line(summary), header, rows, f"Taken as exact: {note}." if note else "")
+    return Table(_state_line(summary), header, rows, _exact_line(summary))
 
 
 def profile_table(summary: Mapping[str, Any]) -> Table:
+    """Return the answer of a fit with no draws."""
+    withheld = reason_to_withhold(summary)
     rows = []
     for name, entry in quantities(summary).items():
-        verdict, interval = (
-            entry["identifiability"],
-            describe_interval(_shown(name), entry["likelihood_interval"]),
-        )
-        cells = ["–" if verdict == "unidentifiable" else number(entry["likeliest"]), interval, verdict]
-        rows.append([_shown(name), *(["–", "–", "model does not fit"] if is_misfit(summary) else cells)])
-    return Table(_state_line(summary), ["", "likeliest", "95% likelihood interval", "verdict"], rows)
+        if entry["likelihood_interval"]:
+            verdict, interval = (
+                entry["identifiability"],
+                describe_interval(as_text(name), entry["likelihood_interval"]),
+            )
+            likeliest = "–" if verdict == "unidentifiable" else number(entry["likeliest"])
+            rows.append(
+                [with_unit(name), *(["–", "–", withheld] if withheld else [likeliest, interval, verdict])]
+            )
+    header = ["", "likeliest", "95% likelihood interval", "verdict"]
+    return Table(_state_line(summary), header, rows, _exact_line(summary))
 
 
 def convergence_table(summary: Mapping[str, Any]) -> Table:
+    """Return each parameter's Monte Carlo error and convergence."""
     rows = []
     for name, entry in summary["parameters"].items():
         tests, mcse = summary["stationarity"][name], entry["mcse"]
@@ -114,35 +111,39 @@ def convergence_table(summary: Mapping[str, Any]) -> Table:
         for other, value in row.items()
         if name < other and value is not None
     ]
+    pairs = sorted(pairs, key=lambda pair: -abs(pair[2]))[:_MOST_CORRELATIONS]
     correlations = ", ".join(f"{name} and {other} {value:.2f}" for name, other, value in pairs)
     return Table(
-        "Convergence", header, rows, run_line(summary) + (f" Correlations: {correlations}." if pairs else "")
+        "Convergence", header, rows, run_line(summary) + f" Correlations: {correlations}." * bool(pairs)
     )
 
 
-def checks_table(summary: Mapping[str, Any]) -> Table:
-    fit, residuals = summary["fit"], summary["residuals"]
-    shifts = (
-        f"{_shown(name)} {100 * shift['relative']:+.2g}% ({abs(shift['sds']):.2g} sd)"
-        for name, shift in summary["mesh_shifts"].items()
-    )
+def checks_table(experiment: Mapping[str, Any]) -> Table:
+    """Return the checks of one experiment, from its entry in a joint fit or from a whole summary."""
+    others = ", ".join(f"{other['state']} ({other['margin']:,.1f})" for other in experiment["other_states"])
     rows = [
-        ["Observations", f"{summary['observations']:,}"],
-        ["Residuals", f"{residuals['size']:.3g} times the noise level"],
-        ["Shift on a refined mesh", ", ".join(shifts) or "not measured"],
-        [
-            "Other states (loss in log-likelihood)",
-            ", ".join(f"{each['state']} ({each['margin']:,.1f})" for each in summary["other_states"])
-            or "none fitted",
-        ],
-        *equilibrium_rows(fit),
+        ["Observations", f"{experiment['observations']:,}"],
+        ["Residuals", f"{experiment['residuals']['size']:.3g} times the noise level"],
+        *([mesh_row(experiment)] if "mesh_shifts" in experiment else []),
+        ["Other states (loss in log-likelihood)", others or "none fitted"],
+        *equilibrium_rows(experiment["fit"]),
     ]
     return Table("Checks at the best fit", [], rows)
 
 
+def mesh_row(summary: Mapping[str, Any]) -> list[str]:
+    """Return a row that says how far a finer mesh moves each estimate."""
+    shifts = (
+        f"{as_text(name)} {100 * shift['relative']:+.2g}% ({abs(shift['sds']):.2g} sd)"
+        for name, shift in summary["mesh_shifts"].items()
+    )
+    return ["Shift on a refined mesh", ", ".join(shifts) or "not measured"]
+
+
 def equilibrium_rows(found: Mapping[str, Any]) -> list[list[str]]:
+    """Return the rows that describe one solution."""
     defects = ", ".join(
-        f"{each['charge']:+g} at ({each['x']:.3g}, {each['y']:.3g})" for each in found["defects"]
+        f"{defect['charge']:+g} at ({defect['x']:.3g}, {defect['y']:.3g})" for defect in found["defects"]
     )
     return [
         ["Energy", f"{found['energy']:.8g}"],
@@ -153,17 +154,18 @@ def equilibrium_rows(found: Mapping[str, Any]) -> list[list[str]]:
 
 
 def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
+    """Return a row for each solution of a search."""
     rows = [
         [
             str(count),
-            each["state"],
-            f"{each['energy']:.7g}",
-            str(each["morse_index"]),
-            " ".join(f"{defect['charge']:+g}" for defect in each["defects"]),
+            solution["state"],
+            f"{solution['energy']:.7g}",
+            str(solution["morse_index"]),
+            " ".join(f"{defect['charge']:+g}" for defect in solution["defects"]),
         ]
-        for count, each in enumerate(solutions, 1)
+        for count, solution in enumerate(solutions, 1)
     ]
-    stable = sum(not each["morse_index"] for each in solutions)
+    stable = sum(not solution["morse_index"] for solution in solutions)
     note = "Each is saved in solutions/, for 'state: {file: ...}'. A search can miss solutions."
     return Table(
         f"{len(rows)} solutions, {stable} of them stable",
@@ -174,18 +176,19 @@ def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
 
 
 def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
+    """Return a row for each case of a sweep."""
     keys, names = sweep_columns(entries)
-    names = [name for name in names if name not in ("scale", "noise")]
+    names = [name for name in names if plain_name(name) not in ("scale", "noise")]
     rows = []
     for entry in entries:
         summary = entry["summary"]
         found = quantities(summary) if summary else {}
         outcome = (
-            ", ".join(dict.fromkeys(each["code"] for each in summary["warnings"]))
+            ", ".join(dict.fromkeys(warning["code"] for warning in summary["warnings"]))
             if summary
             else f"{entry['status']}: {entry['message'] or 'resume it'}"
         )
-        cells = [_brief(name, found[name], is_misfit(summary)) if name in found else "" for name in names]
+        cells = [_brief(name, summary) if name in found else "" for name in names]
         rows.append(
             [
                 str(entry["case"]),
@@ -204,19 +207,19 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
 
 
 def sweep_columns(entries: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[str]]:
-    """The keys that were swept, and the quantities that were inferred."""
+    """Return the keys that were swept, and the quantities that were inferred."""
     keys = dict.fromkeys(key for entry in entries for key in entry["values"])
     names = dict.fromkeys(
         name
         for entry in entries
         if entry["summary"]
-        for name in quantities(entry["summary"])
-        if name != RATIO
+        for name in entry["summary"]["parameters"] | entry["summary"]["material"]
     )
     return list(keys), list(names)
 
 
 def run_line(summary: Mapping[str, Any]) -> str:
+    """Return a sentence on how the draws were made."""
     rate = summary["acceptance_rate"]
     return (
         f"{summary['chains']} × {summary['draws']:,} draws by the {summary['sampler']['method']} sampler in"
@@ -231,17 +234,28 @@ def run_line(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _brief(name: str, entry: Mapping[str, Any], misfit: bool) -> str:
+def _brief(name: str, summary: Mapping[str, Any]) -> str:
+    entry = quantities(summary)[name]
     if entry["estimate"] is not None:
-        return f"{number(entry['mean'], entry['sd'])} ± {number(entry['sd'], entry['sd'])}"
-    return "–" if misfit else describe_interval(name, entry["likelihood_interval"])
+        return with_error(entry["mean"], entry["sd"])
+    return (
+        "–"
+        if reason_to_withhold(summary)
+        else describe_interval(name, entry["likelihood_interval"] or [None] * 2)
+    )
 
 
-def _shown(name: str) -> str:
-    return "alpha/beta" if name == RATIO else name
+def _exact_line(summary: Mapping[str, Any]) -> str:
+    exact = summary["fixed"] | summary["taken_as_exact"]
+    listed = ", ".join(f"{name} = {value:.6g} {unit_of(name)}".strip() for name, value in exact.items())
+    return f"Taken as exact: {listed}." if listed else ""
 
 
 def _state_line(summary: Mapping[str, Any]) -> str:
+    if "experiments" in summary:
+        return (
+            f"Joint fit of {len(summary['experiments'])} experiment{'s' * (len(summary['experiments']) > 1)}"
+        )
     others = summary["other_states"]
     margin = (
         f", ahead of {others[0]['state']} by {others[0]['margin']:,.1f} in log-likelihood" if others else ""

@@ -13,15 +13,15 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 from rich.table import Table as RichTable
 
 from ldg_fenicsx.report.tables import Table
-from ldg_fenicsx.runs.summary import SEVERE
+from ldg_fenicsx.runs.warnings import SEVERE
 
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LINES = 15
 
 
-def show(table: Table, warnings: Sequence[Mapping[str, Any]] = (), *lines: str) -> None:
-    """Warnings come first, so that nobody reads the numbers without them."""
+def show(tables: Sequence[Table | None], warnings: Sequence[Mapping[str, Any]] = (), *lines: str) -> None:
+    """Print the warnings, the tables and some last lines. Warnings come first, so that nobody misses them."""
     # With no markup, brackets in a user's file name stay brackets.
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 1000)
     for warning in warnings:
@@ -31,19 +31,24 @@ def show(table: Table, warnings: Sequence[Mapping[str, Any]] = (), *lines: str) 
             style="red" if is_severe else "yellow",
             soft_wrap=True,
         )
-    console.print(f"\n{table.title}", style="bold")
-    shown = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False)
-    for title in table.header or [""] * len(table.rows[0]):
-        shown.add_column(title, overflow="fold")
-    for row in table.rows:
-        shown.add_row(*row)
-    console.print(shown)
-    console.print("", *filter(None, [table.note, *lines]), sep="\n", soft_wrap=True)
+    for table in filter(None, tables):
+        console.print(f"\n{table.title}", style="bold")
+        shown = RichTable(
+            box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False
+        )
+        for title in table.header or [""] * len(table.rows[0]):
+            shown.add_column(title, overflow="fold")
+        for row in table.rows:
+            shown.add_row(*row)
+        console.print(shown)
+        if table.note:
+            console.print(f"\n{table.note}", soft_wrap=True)
+    console.print("", *lines, sep="\n", soft_wrap=True)
 
 
 @contextmanager
 def progress_display() -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and plain lines in a batch job."""
+    """Give a function that shows progress: a bar on a terminal, and plain lines in a batch job."""
     if sys.stderr.isatty():
         with Progress(
             "Sampling",

@@ -1,1 +1,1 @@
-"""Whole jobs: set-up, MPI, checks and storage."""
+"""One run from start to end: planning the sampler, sampling, resuming and summarising."""

@@ -1,60 +1,68 @@
 """One run, from its config to its checkpoints."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from ldg_fenicsx.checks.analysis import analyse
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.versions import versions
-from ldg_fenicsx.runs.analysis import analyse
-from ldg_fenicsx.runs.checkpoints import Checkpoints
-from ldg_fenicsx.runs.folder import clear, holds_finished_work
-from ldg_fenicsx.runs.inputs import Inputs
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.problem import build_problem
+from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.runs.planning import plan_sampler
-from ldg_fenicsx.runs.problem import Problem
-from ldg_fenicsx.runs.ranks import Ranks
-from ldg_fenicsx.runs.result import stored_draws
-from ldg_fenicsx.runs.resuming import refuse_changed_config, refuse_changed_problem
+from ldg_fenicsx.runs.recording import record_study
+from ldg_fenicsx.runs.resuming import refuse_changed_config, refuse_changed_density, refuse_changed_problem
 from ldg_fenicsx.runs.sampling import Chains, Progress
+from ldg_fenicsx.storage.checkpoints import Checkpoints
+from ldg_fenicsx.storage.folder import clear, holds_finished_work
+from ldg_fenicsx.storage.result import stored_draws
+from ldg_fenicsx.storage.study import Study
 
 log = logging.getLogger(__name__)
 
 
 def sample(
-    inputs: Inputs, folder: Path, ranks: Ranks, *, resume: bool, started: float, progress: Progress
+    setups: Sequence[Setup], folder: Path, ranks: Ranks, *, resume: bool, started: float, progress: Progress
 ) -> None:
-    """In a folder that is claimed already. An earlier result is removed only once the new fit stands."""
-    config, checkpoints = inputs.config, Checkpoints(folder)
-    settings = config.sampler
-    stored = checkpoints.read_study() if resume and checkpoints.exist() else None
+    """Sample and check, in a claimed folder. An earlier result stays until the new fit stands."""
+    settings, checkpoints = setups[0].config.sampler, Checkpoints(folder)
+    stored = _stored_study(setups, folder) if resume else None
+    problem = build_problem(setups, ranks)
     if stored:
-        refuse_changed_config(stored, config, folder)
-        if settings.draws < (count := stored_draws(folder)):
-            raise InputError(
-                f"{folder} holds {count:,} draws a chain, more than sampler.draws. Raise it to at least that."
-            )
-    elif resume and holds_finished_work(folder):
-        raise InputError(
-            f"{folder} holds a result but no checkpoints to resume from. Choose another output folder."
-        )
-
-    problem = Problem(inputs, ranks)
-    if stored:
-        refuse_changed_problem(stored, problem.study(), folder)
-    sampler, chosen = plan_sampler(problem)
-    setup_solves = sum(ranks.gather(lambda: problem.predictor.solves)[:: ranks.group.size])
-    study = problem.study(sampler=chosen, setup_solves=setup_solves, versions=versions())
-    if not stored:
-        ranks.on_root(lambda: clear(folder))
+        refuse_changed_problem(stored, record_study(problem), folder)
+    plan = plan_sampler(problem, ranks)
+    if stored and (last := checkpoints.last(0)):
+        refuse_changed_density(last[0].state, problem.posterior, folder)
+    problem = replace(problem, notices=[*problem.notices, *plan.notices])
+    setup_solves = sum(ranks.gather(lambda: problem.solves)[:: ranks.group.size])
+    study = record_study(problem, sampler=plan.record, setup_solves=setup_solves, versions=versions())
+    ranks.on_root(checkpoints.forget_analysis if stored else lambda: clear(folder))
     ranks.on_root(lambda: checkpoints.write_study(study))
 
-    log.info("Sampling %d chains of %s draws (%s)", settings.chains, f"{settings.draws:,}", chosen["method"])
-    ranks.gather(lambda: Chains(problem, sampler, checkpoints, started).run(progress))
-    history = ranks.on_root(
-        lambda: checkpoints.read_history(
-            settings.chains, settings.burn_in + settings.draws, len(problem.prior.names)
-        )
+    log.info(
+        "Sampling %d chains of %s draws (%s)", settings.chains, f"{settings.draws:,}", plan.record["method"]
     )
-    analysis = analyse(
-        problem, study, history.values[:, settings.burn_in :].reshape(-1, len(problem.prior.names))
-    )
+    ranks.gather(lambda: Chains(problem, plan.sampler, ranks, checkpoints, started).run(progress))
+    kept = ranks.on_root(lambda: checkpoints.read_history(study).points[:, settings.burn_in :])
+    analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]))
     ranks.on_root(lambda: checkpoints.write_analysis(analysis, settings.draws))
+
+
+def _stored_study(setups: Sequence[Setup], folder: Path) -> Study | None:
+    """The study to resume, or None if the folder holds nothing yet."""
+    checkpoints = Checkpoints(folder)
+    if not checkpoints.exist():
+        if holds_finished_work(folder):
+            raise InputError(
+                f"{folder} holds a result but no checkpoints to resume from. Choose another output folder."
+            )
+        return None
+    stored = checkpoints.read_study()
+    refuse_changed_config(stored, [setup.config for setup in setups], folder)
+    if setups[0].config.sampler.draws < (count := stored_draws(folder)):
+        raise InputError(
+            f"{folder} holds {count:,} draws a chain, more than sampler.draws. Raise it to at least that."
+        )
+    return stored

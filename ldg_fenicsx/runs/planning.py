@@ -1,155 +1,156 @@
-"""Sizing the predictor to the posterior, and choosing and tuning the sampler."""
+"""Choosing and tuning the sampler."""
 
-import logging
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.parameters import CORRELATED_PAIR
 from ldg_fenicsx.errors import LdgError, Notice, SolveError
-from ldg_fenicsx.forward.interpolant import Box
-from ldg_fenicsx.inference.adaptive import Adaptive
+from ldg_fenicsx.inference.adaptive import BEST_STEP, Adaptive
 from ldg_fenicsx.inference.chain import Sampler
-from ldg_fenicsx.inference.fitting import Fit, Objective
+from ldg_fenicsx.inference.fitting import Fit
 from ldg_fenicsx.inference.independence import Independence
 from ldg_fenicsx.inference.metropolis import Metropolis
-from ldg_fenicsx.inference.mixture import FittedProposal, Mixture, fit_proposal
-from ldg_fenicsx.inference.profiles import walk
-from ldg_fenicsx.runs.problem import Problem
+from ldg_fenicsx.inference.mixture import POOR_EFFICIENCY, FittedProposal, Mixture, fit_proposal
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.parameters.wording import plain_name
+from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_ridge, widened
+from ldg_fenicsx.surrogate.interpolant import Box
 
-log = logging.getLogger(__name__)
-
+# Independent proposals that are less efficient than this give way to a random walk.
 _LEAST_EFFICIENCY = 0.3
 # A key for the proposal's random stream that no chain has.
 _PROPOSAL_STREAM = 2**32 - 1
+# A fit on the ridge with a smaller share of the mass than this gets no component in the first proposal.
+_LEAST_SHARE = 1e-3
+# An approximation that errs by more than this in the log-likelihood is too rough to propose or to screen by.
+_TOO_ROUGH = 2.0
+# The multiples of the exact sampler's tolerance at which a surrogate is tried, cheapest first.
+_LOOSENESS = (1000, 30, 1)
+# A start that the state does not reach is moved halfway to the best fit, until it is this close to it.
+_AT_BEST = 0.05
+# A random walk's boxes hold all but this share of so many trial proposals, from chains at most so wide.
+_RAREST, _TRIAL_PROPOSALS, _WIDEST_CHAIN = 0.003, 20_000, 0.5
 
 
-def plan_sampler(problem: Problem) -> tuple[Sampler, dict[str, Any]]:
-    """The sampler, and a record of what was chosen. It does not depend on the number of draws or ranks."""
-    settings, posterior = problem.config.sampler, problem.posterior
-    ridge = trace_ridge(problem)
-    box = enclose(problem, ridge)
+@dataclass(frozen=True)
+class Plan:
+    """A sampler, the record of how it was chosen, and what the user should know of that."""
+
+    sampler: Sampler
+    record: dict[str, Any]
+    notices: list[Notice] = field(default_factory=list)
+
+
+def plan_sampler(problem: Problem, ranks: Ranks) -> Plan:
+    """Build the predictors and tune the sampler. The plan does not depend on the number of draws or ranks."""
+    settings, posterior, best = problem.config.sampler, problem.posterior, problem.best
+    ridge = trace_ridge(problem, ranks)
+    boxes = enclose(problem, ridge)
     if settings.method == "metropolis":
-        sampler = _metropolis(problem)
-        build_predictor(problem, _within_reach(problem, box, sampler))
-        return sampler, {"method": "metropolis", "residual_tolerance": problem.predictor.tolerance}
+        walker, notices = _metropolis(problem)
+        build_predictors(problem, _within_reach(problem, boxes, walker), ranks)
+        return Plan(walker, {"method": "metropolis", "residual_tolerance": _tolerance(problem)}, notices)
+
     record: dict[str, Any] = {}
-    exact = settings.method != "surrogate"
-    if exact:
-        build_predictor(problem, box)
-        proposal = _proposal(problem, ridge)
-        # Near a bifurcation the approximation may be too rough to propose or to screen by.
-        if (
-            not all(patch.accurate for patch in problem.predictor.patches)
-            and _surrogate_error(problem, proposal) > 2
-        ):
-            problem.predictor.drop_rough_patches()
-            proposal = replace(proposal, efficiency=0.0)
+    if exact := settings.method != "surrogate":
+        proposal = _exact_proposal(problem, boxes, ridge, ranks)
     else:
-        proposal, record["surrogate_error"] = _certified_surrogate(problem, box, ridge)
-    record |= {"proposal_efficiency": proposal.efficiency, "residual_tolerance": problem.predictor.tolerance}
+        proposal, record["surrogate_error"] = _certified_surrogate(problem, boxes, ridge, ranks)
+    record |= {"proposal_efficiency": proposal.efficiency, "residual_tolerance": _tolerance(problem)}
     prefix = "" if exact else "surrogate "
     if settings.method != "adaptive" and proposal.efficiency >= _LEAST_EFFICIENCY:
-        return (
-            Independence(posterior, proposal.mixture, problem.best.point, exact),
-            {"method": f"{prefix}independence"} | record,
-        )
-    covariance = proposal.mixture.covariance if proposal.efficiency > 0.05 else problem.best.covariance
-    return (
-        Adaptive(posterior, problem.best.point, covariance, settings.burn_in, exact),
+        sampler = Independence(posterior, proposal.mixture, best.point, exact)
+        return Plan(sampler, {"method": f"{prefix}independence"} | record)
+    covariance = proposal.mixture.covariance if proposal.efficiency > POOR_EFFICIENCY else best.covariance
+    return Plan(
+        Adaptive(posterior, best.point, covariance, settings.burn_in, exact),
         {"method": f"{prefix}adaptive"} | record,
     )
 
 
-def trace_ridge(problem: Problem) -> list[Fit]:
-    """The best fit, and fits along each of the model's parameters out to where the posterior has no mass."""
-    objective = Objective(problem.posterior, with_prior=True)
-    axes = np.eye(len(problem.best.point))[: problem.posterior.model_count]
-    walks = problem.ranks.share(
-        lambda direction: walk(
-            objective, problem.best, direction, depth=10, stride=4.8, tilt=problem.prior.tilt
-        )[0],
-        [*axes, *-axes],
-    )
-    return [problem.best, *(fit for fits in walks for fit in fits)]
+def _tolerance(problem: Problem) -> float:
+    return max(experiment.predictor.tolerance for experiment in problem.experiments)
 
 
-def enclose(problem: Problem, ridge: list[Fit]) -> Box:
-    points = np.array([fit.point[: problem.posterior.model_count] for fit in ridge])
-    return Box(points.min(axis=0) - 1e-10, points.max(axis=0) + 1e-10)
-
-
-def build_predictor(problem: Problem, box: Box, *, looseness: float = 1.0) -> None:
-    """A narrow posterior gets a tighter tolerance, so that the solver's error stays far below its width."""
-    count, predictor = problem.posterior.model_count, problem.predictor
-    narrowest = 1 / np.sqrt(np.diag(problem.best.information)[:count].max() + 1e-300)
-    tolerance = float(np.clip(3e-5 * narrowest, 1e-10, 1e-6)) * looseness
-    predictor.build(box, problem.best.point[:count], tolerance, problem.ranks.share)
-    log.info(
-        "Predictor: %d terms in %d patches",
-        sum(len(patch.degrees) for patch in predictor.patches),
-        len(predictor.patches),
-    )
-
-
-def _metropolis(problem: Problem) -> Metropolis:
-    settings, best, names = problem.config.sampler, problem.best, problem.prior.names
-    start = np.array(
-        [
-            np.log(each.start) if each.start else value
-            for each, value in zip(problem.prior.settings.values(), best.point, strict=True)
-        ]
-    )
-    given = start
+def _metropolis(problem: Problem) -> tuple[Metropolis, list[Notice]]:
+    settings, best, space = problem.config.sampler, problem.best, problem.prior.space
+    given = space.coordinates(np.array([prior.start for prior in problem.prior.settings], dtype=float))
+    start = given = np.where(np.isnan(given), best.point, given)
     while problem.posterior.log_density(start) == -np.inf and not np.array_equal(start, best.point):
-        start = best.point if np.abs(start - best.point).max() < 0.05 else (start + best.point) / 2
-    if start is not given:
-        moved = ", ".join(f"{name} = {value:.3g}" for name, value in zip(names, np.exp(start), strict=True))
-        message = f"The state does not exist at the given start, so the chains start at {moved}."
-        problem.notices.append(Notice("start_moved", message))
-    tuned = 2.38 / np.sqrt(len(names)) * np.exp(best.point) * best.sd
-    steps = np.array([settings.step.get(name, step) for name, step in zip(names, tuned, strict=True)])
-    is_manual = settings.step.keys() & names or settings.step_correlation is not None
-    correlation = np.eye(len(names)) if is_manual else best.covariance / np.outer(best.sd, best.sd)
-    if settings.step_correlation and names[:2] == ("alpha", "beta"):
-        correlation[0, 1] = correlation[1, 0] = settings.step_correlation
-    return Metropolis(problem.posterior, start, correlation * np.outer(steps, steps))
+        start = best.point if np.abs(start - best.point).max() < _AT_BEST else (start + best.point) / 2
+    message = (
+        f"The state does not exist at the given start, so the chains start at {space.describe(start, 3)}."
+    )
+    notices = [] if start is given else [Notice("start_moved", message)]
+
+    chosen = [settings.step.get(name, settings.step.get(plain_name(name))) for name in space.names]
+    tuned = BEST_STEP / np.sqrt(len(space)) * space.slopes(best.point) * best.sd
+    steps = np.array([step or default for step, default in zip(chosen, tuned, strict=True)])
+    is_manual = any(chosen) or settings.step_correlation is not None
+    correlation = np.eye(len(space)) if is_manual else best.covariance / np.outer(best.sd, best.sd)
+    if settings.step_correlation and set(CORRELATED_PAIR) <= set(space.names):
+        pair = [space.names.index(name) for name in CORRELATED_PAIR]
+        correlation[pair, pair[::-1]] = settings.step_correlation
+    return Metropolis(problem.posterior, space, start, correlation * np.outer(steps, steps)), notices
 
 
-def _within_reach(problem: Problem, box: Box, sampler: Metropolis) -> Box:
-    """A random walk also proposes far outside the posterior."""
-    count, best, rng = problem.posterior.model_count, problem.best, np.random.default_rng(0)
-    centre, steps = np.exp(best.point[:count]), np.sqrt(np.diag(sampler.covariance)[:count])
-    spread = np.exp(np.minimum(best.sd[:count], 0.5) * rng.standard_normal((20_000, count)))
-    proposals = centre * spread + steps * rng.standard_normal(spread.shape)
-    # Covering the rarest costs more than solving them by continuation.
-    reach = np.nanquantile(np.where(proposals > 0, proposals, np.nan), [0.003, 0.997], axis=0)
-    lower, upper = np.log(reach).clip(*problem.prior.bounds[:, :count])
-    return Box(np.minimum(box.lower, lower), np.maximum(box.upper, upper))
+def _within_reach(problem: Problem, boxes: Sequence[Box], sampler: Metropolis) -> list[Box]:
+    """A random walk also proposes far outside the posterior. The rarest of those are left to continuation."""
+    best, prior, rng = problem.best, problem.prior, np.random.default_rng(0)
+    shape = (_TRIAL_PROPOSALS, len(best.point))
+    chain = prior.space.values(best.point + np.minimum(best.sd, _WIDEST_CHAIN) * rng.standard_normal(shape))
+    proposals = prior.space.coordinates(
+        chain + np.sqrt(np.diag(sampler.covariance)) * rng.standard_normal(shape)
+    )
+    proposals = np.where(np.isfinite(proposals), proposals, best.point).clip(*prior.bounds)
+    proposals = proposals[prior.contains(proposals)]
+    return [
+        widened(box, experiment.model_point(proposals), _RAREST)
+        for experiment, box in zip(problem.experiments, boxes, strict=True)
+    ]
 
 
-def _proposal(problem: Problem, ridge: list[Fit]) -> FittedProposal:
+def _exact_proposal(
+    problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks
+) -> FittedProposal:
+    build_predictors(problem, boxes, ranks)
+    proposal = _fitted_proposal(problem, ridge)
+    is_rough = any(
+        not patch.accurate for experiment in problem.experiments for patch in experiment.predictor.patches
+    )
+    # Near a bifurcation, some patches fall short of the tolerance.
+    if is_rough and _surrogate_error(problem, proposal, ranks) > _TOO_ROUGH:
+        _drop_rough_patches(problem)
+        return replace(proposal, efficiency=0.0)
+    return proposal
+
+
+def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
     points, covariances = np.array([fit.point for fit in ridge]), np.array([fit.covariance for fit in ridge])
-    log_mass = (
-        [fit.value for fit in ridge] + points @ problem.prior.tilt + np.linalg.slogdet(covariances)[1] / 2
-    )
+    heights = np.array([fit.value for fit in ridge]) + problem.prior.log_jacobian(points)
+    log_mass = heights + np.linalg.slogdet(covariances)[1] / 2
     shares = np.exp(log_mass - log_mass.max())
-    keep = shares > 1e-3
+    keep = shares > _LEAST_SHARE
+    first_guess = Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep])
     rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
-    return fit_proposal(
-        problem.posterior, Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep]), rng
-    )
+    return fit_proposal(problem.posterior, first_guess, rng)
 
 
-def _certified_surrogate(problem: Problem, box: Box, ridge: list[Fit]) -> tuple[FittedProposal, float]:
+def _certified_surrogate(
+    problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks
+) -> tuple[FittedProposal, float]:
     """The cheapest surrogate that meets the tolerance at draws from the posterior, and its error there."""
     allowed = problem.config.sampler.surrogate_tolerance
-    for looseness in (1000, 30, 1):
-        build_predictor(problem, box, looseness=looseness)
-        problem.predictor.drop_rough_patches()
-        proposal = _proposal(problem, ridge)
-        error = _surrogate_error(problem, proposal)
+    for looseness in _LOOSENESS:
+        build_predictors(problem, boxes, ranks, looseness=looseness)
+        _drop_rough_patches(problem)
+        proposal = _fitted_proposal(problem, ridge)
+        error = _surrogate_error(problem, proposal, ranks)
         if error <= allowed:
             return proposal, error
     raise LdgError(
@@ -158,16 +159,21 @@ def _certified_surrogate(problem: Problem, box: Box, ridge: list[Fit]) -> tuple[
     )
 
 
-def _surrogate_error(problem: Problem, proposal: FittedProposal) -> float:
+def _drop_rough_patches(problem: Problem) -> None:
+    for experiment in problem.experiments:
+        experiment.predictor.drop_rough_patches()
+
+
+def _surrogate_error(problem: Problem, proposal: FittedProposal, ranks: Ranks) -> float:
     """The largest error in the log-likelihood against SNES, at draws from the approximate posterior."""
-    posterior = problem.posterior
 
     def error_at(point: Floats) -> float:
         try:
-            field = problem.predictor.solve(point[: posterior.model_count], fully=True)
+            exact = sum(experiment.log_likelihood(point, fully=True) for experiment in problem.experiments)
         except SolveError:
             return np.inf
-        exact = problem.prior.log_density(point) + posterior.log_likelihood(field, point)
-        return float(abs(posterior.approximate(point[None])[0] - exact))
+        return abs(
+            sum(float(experiment.approximate(point[None])[0]) for experiment in problem.experiments) - exact
+        )
 
-    return max(problem.ranks.share(error_at, list(proposal.draws)), default=np.inf)
+    return max(ranks.share(error_at, list(proposal.draws)), default=np.inf)

@@ -1,6 +1,6 @@
 """Whether stored chains belong to the problem at hand."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,55 +9,97 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.runs.study import Study
+from ldg_fenicsx.inference.chain import ChainState
+from ldg_fenicsx.inference.posterior import Posterior
+from ldg_fenicsx.storage.study import StoredExperiment, Study
 
-# These change no draw. Files may move, since their contents are compared instead.
+# These change no draw. Files may move, since their contents are compared instead, and the experiments
+# are compared one by one.
 _FREE_TO_CHANGE = {
-    *("sampler.draws", "job", "checks", "material", "polarisers", "truth"),
+    *("sampler.draws", "job", "checks", "polarisers", "truth", "experiments"),
     *("data.file", "data.retardance", "data.mask", "domain.mesh", "state.file"),
 }
+# Relative. On another processor a flat likelihood may leave the best fit elsewhere.
+_SAME_DATA, _SAME_FIELD = 1e-9, 0.02
+# Far above the solver's part in a log-density, and a surrogate's.
+_SAME_DENSITY = 0.5
 
 
-def refuse_changed_config(stored: Study, config: Config, folder: Path) -> None:
-    # Validated again, so that keys added since then take their defaults.
-    before = Config.model_validate(stored.config)
-    if changes := list(_changes(before.model_dump(mode="json"), config.model_dump(mode="json"))):
-        raise _refusal(folder, "; ".join(changes))
+def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path) -> None:
+    """Raise `InputError` if the experiments' configs differ from the stored ones in what shapes the draws."""
+    # These have been validated again, so keys that were added since have taken their defaults.
+    earlier = stored.wiring.configs
+    is_joint = bool(configs[0].experiments)
+    if (len(earlier), stored.is_joint) != (len(configs), is_joint):
+        raise _refusal(
+            folder, f"it has {len(earlier)} in 'experiments'" if stored.is_joint else "it is no joint fit"
+        )
+    changes = []
+    for number, (before, now) in enumerate(zip(earlier, configs, strict=True), 1):
+        # The material only converts the draws, unless it is inferred or ties experiments together.
+        only_converts = not is_joint and all(
+            side.material is None or side.material.is_exact for side in (before, now)
+        )
+        free = _FREE_TO_CHANGE | ({"material"} if only_converts else set())
+        found = list(_changes(before.model_dump(mode="json"), now.model_dump(mode="json"), free))
+        changes += [f"in experiment {number}, {change}" for change in found] if is_joint else found
+    if changes:
+        raise _refusal(folder, "; ".join(changes[:5]))
 
 
 def refuse_changed_problem(stored: Study, study: Study, folder: Path) -> None:
-    before, now = stored.observations, study.observations
-    if not (
-        _same(stored.space.nodes, study.space.nodes)
-        and np.array_equal(stored.space.mesh.triangles, study.space.mesh.triangles)
-    ):
-        raise _refusal(folder, "the mesh has changed")
-    if not (_same(before.points, now.points) and _same(before.q, now.q) and _same(before.sigma, now.sigma)):
-        raise _refusal(folder, f"the data in {study.config['data']['file'] or 'data.synthetic'} has changed")
-    # Loosely: on another processor a flat likelihood may leave the best fit elsewhere.
-    if stored.record["state"] != study.record["state"] or not _same(
-        stored.best_field, study.best_field, 0.02
-    ):
-        raise _refusal(folder, "the state's field has changed")
+    """Raise `InputError` if a mesh, some data, a state or what is inferred is not as it was stored."""
+    if stored.space.names != study.space.names:
+        raise _refusal(folder, f"it infers {', '.join(stored.space.names)}")
+    for before, now in zip(stored.experiments, study.experiments, strict=True):
+        if change := _change_of_experiment(before, now):
+            raise _refusal(folder, change)
 
 
-def _changes(before: Any, now: Any, key: str = "") -> Iterator[str]:
-    if key in _FREE_TO_CHANGE or before == now:
+def refuse_changed_density(state: ChainState, posterior: Posterior, folder: Path) -> None:
+    """Raise `InputError` if a stored chain had another density, as after a corrected likelihood."""
+    if not abs(posterior.log_density(state.point) - state.log_density) < _SAME_DENSITY:
+        raise InputError(
+            f"The run in {folder} cannot be resumed: its draws come from a posterior that this release has"
+            " corrected. They still open and report as they are; run it afresh in another output folder."
+        )
+
+
+def _change_of_experiment(before: StoredExperiment, now: StoredExperiment) -> str | None:
+    same_triangles = np.array_equal(before.space.mesh.triangles, now.space.mesh.triangles)
+    if not (same_triangles and _same(before.space.nodes, now.space.nodes, _SAME_DATA)):
+        return "the mesh has changed"
+    source = now.record["config"]["data"]["file"] or "data.synthetic"
+    earlier, present = before.observations.arrays, now.observations.arrays
+    if earlier.keys() != present.keys():
+        return (
+            f"the data in {source} has changed, or is now read with uncertainties that an earlier release"
+            " left out"
+        )
+    if not all(_same(earlier[name], present[name], _SAME_DATA) for name in earlier):
+        return f"the data in {source} has changed"
+    if before.record["state"] != now.record["state"] or not _same(before.best_q, now.best_q, _SAME_FIELD):
+        return "the state's field has changed"
+    return None
+
+
+def _changes(before: Any, now: Any, free: Collection[str], key: str = "") -> Iterator[str]:
+    if key in free or before == now:
         return
     if isinstance(before, dict) and isinstance(now, dict):
         for name in before | now:
-            yield from _changes(before.get(name), now.get(name), f"{key}.{name}".lstrip("."))
+            yield from _changes(before.get(name), now.get(name), free, f"{key}.{name}".lstrip("."))
     else:
         yield f"{key} was {_show(before)} and is now {_show(now)}"
 
 
 def _show(value: Any) -> str:
     if isinstance(value, dict):
-        return str({name: each for name, each in value.items() if each is not None})
+        return str({name: part for name, part in value.items() if part is not None and part is not False})
     return "not set" if value is None else str(value)
 
 
-def _same(before: Floats, now: Floats, tolerance: float = 1e-9) -> bool:
+def _same(before: Floats, now: Floats, tolerance: float) -> bool:
     return before.shape == now.shape and bool(np.abs(before - now).max() <= tolerance * np.abs(before).max())
 
 

@@ -6,14 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ldg_fenicsx.inference.chain import Sampler
-from ldg_fenicsx.runs.checkpoints import Checkpoints, Segment
-from ldg_fenicsx.runs.problem import Problem
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.storage.checkpoints import Checkpoints, Segment
+from ldg_fenicsx.storage.study import prefix_of
 
 # Each block of steps has a random stream of its own, keyed by the seed, the chain and the block's
 # number. So the draws depend neither on the ranks nor on where a run was cut. Stored runs rely on it.
 BLOCK = 100
 _LONGEST_SEGMENT = 50_000
 _FIELD_BYTES_HELD = 50e6
+_FIELDS_KEPT = 100
+# Unless the config says otherwise, checkpoints are this share of the time so far apart, within these seconds.
+_CHECKPOINT_SHARE, _CHECKPOINT_SECONDS = 0.1, (1, 300)
 
 type Progress = Callable[[float], None]
 
@@ -21,15 +26,16 @@ type Progress = Callable[[float], None]
 class Chains:
     """This group's chains. They take turns, so that a report on a live run finds them all."""
 
-    def __init__(self, problem: Problem, sampler: Sampler, checkpoints: Checkpoints, started: float) -> None:
-        self._problem, self._sampler, self._checkpoints = problem, sampler, checkpoints
-        self._settings, self._job, self._ranks = problem.config.sampler, problem.config.job, problem.ranks
+    def __init__(
+        self, problem: Problem, sampler: Sampler, ranks: Ranks, checkpoints: Checkpoints, started: float
+    ) -> None:
+        self._problem, self._sampler, self._ranks, self._checkpoints = problem, sampler, ranks, checkpoints
+        self._settings, self._job = settings, job = problem.config.sampler, problem.config.job
         self._started, self._earlier_seconds = started, 0.0
-        self._field_every = self._job.field_every or max(
-            1, min(self._settings.draws, self._settings.draws * self._settings.chains // 100)
-        )
+        usual_spacing = np.clip(settings.draws * settings.chains // _FIELDS_KEPT, 1, settings.draws)
+        self._field_every = job.field_every or int(usual_spacing)
         self._segments: dict[int, Segment] = {}
-        for chain in range(self._ranks.group_number, self._settings.chains, self._ranks.group_count):
+        for chain in range(ranks.group_number, settings.chains, ranks.group_count):
             segment, seconds = checkpoints.last(chain) or (
                 Segment(0, sampler.init(self._stream(chain, 0))),
                 0.0,
@@ -37,19 +43,14 @@ class Chains:
             self._segments[chain], self._earlier_seconds = segment, max(self._earlier_seconds, seconds)
 
     def run(self, progress: Progress) -> None:
-        """Collective over the group."""
+        """Take every chain to its last draw, or to a checkpoint. Collective over the group."""
         steps, last_saved = self._settings.burn_in + self._settings.draws, time.monotonic()
         try:
             while unfinished := [chain for chain, segment in self._segments.items() if segment.end < steps]:
                 for chain in unfinished:
                     self._ranks.check()
                     self._advance(chain)
-                now = time.monotonic()
-                if (
-                    now - last_saved
-                    >= (self._job.checkpoint_seconds or np.clip((now - self._started) / 10, 1, 300))
-                    or self._holds_much()
-                ):
+                if time.monotonic() - last_saved >= self._seconds_between_checkpoints() or self._holds_much():
                     self._save()
                     last_saved = time.monotonic()
                 progress(min(1, min(segment.end for segment in self._segments.values()) / steps))
@@ -58,25 +59,31 @@ class Chains:
 
     def _advance(self, chain: int) -> None:
         """A block that is interrupted leaves no trace, and is done again on resuming."""
-        segment, posterior, predictor = (
-            self._segments[chain],
-            self._problem.posterior,
-            self._problem.predictor,
-        )
-        posterior.failures.clear()
-        solves = predictor.solves
+        segment, problem = self._segments[chain], self._problem
+        problem.posterior.failures.clear()
+        solves_before = problem.solves
         state, block = self._sampler.advance(
             segment.state, self._stream(chain, 1 + segment.end // BLOCK), BLOCK
         )
-        solves = predictor.solves - solves
+        solves = problem.solves - solves_before
         draws = segment.end - self._settings.burn_in + np.arange(BLOCK)
-        wanted = np.flatnonzero((draws >= 0) & ((draws + 1) % self._field_every == 0))
-        segment.fields |= {
-            int(draws[row]): predictor.solve(block.points[row, : posterior.model_count]) for row in wanted
-        }
+        fields = {}
+        for row in np.flatnonzero((draws >= 0) & ((draws + 1) % self._field_every == 0)):
+            for index, experiment in enumerate(problem.experiments):
+                field = experiment.predictor.solve(experiment.model_point(block.points[row]))
+                fields[prefix_of(index, is_joint=problem.is_joint), int(draws[row])] = experiment.model.q_of(
+                    field
+                )
         segment.state, segment.steps, segment.solves = state, segment.steps + BLOCK, segment.solves + solves
+        segment.fields |= fields
         segment.blocks.append(block)
-        segment.failures += posterior.failures
+        segment.failures += problem.posterior.failures
+
+    def _seconds_between_checkpoints(self) -> float:
+        so_far = time.monotonic() - self._started
+        return self._job.checkpoint_seconds or float(
+            np.clip(_CHECKPOINT_SHARE * so_far, *_CHECKPOINT_SECONDS)
+        )
 
     def _save(self) -> None:
         seconds = self._earlier_seconds + time.monotonic() - self._started
@@ -86,10 +93,9 @@ class Chains:
             self._segments[chain] = Segment(segment.end, segment.state)
 
     def _holds_much(self) -> bool:
-        fields = sum(len(segment.fields) for segment in self._segments.values())
-        return fields * self._problem.solution.field.nbytes > _FIELD_BYTES_HELD or any(
-            segment.steps >= _LONGEST_SEGMENT for segment in self._segments.values()
-        )
+        segments = self._segments.values()
+        held = sum(q.nbytes for segment in segments for q in segment.fields.values())
+        return held > _FIELD_BYTES_HELD or any(segment.steps >= _LONGEST_SEGMENT for segment in segments)
 
     def _stream(self, chain: int, block: int) -> np.random.Generator:
         return np.random.default_rng([self._settings.seed, chain, block])

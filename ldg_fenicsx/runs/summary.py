@@ -1,252 +1,208 @@
-"""summary.json: the answer, and every reason to doubt it."""
+"""The summary of a fit: the answer, and every reason to doubt it."""
 
-import itertools
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.config.priors import Uncertain
+from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import Notice
-from ldg_fenicsx.files import write_whole
-from ldg_fenicsx.inference.diagnostics import convergence_problems, stationarity, statistics
-from ldg_fenicsx.material import UNITS, exact_inputs, material_constants
-from ldg_fenicsx.runs.checkpoints import History
-from ldg_fenicsx.runs.hdf5 import FORMAT_VERSION
-from ldg_fenicsx.runs.study import Study
-
-RATIO = "alpha_over_beta"
-# The warnings under which the intervals cannot be quoted as they stand, in the order they are shown.
-SEVERE = (
-    *("not_converged", "incomplete", "misfit", "improper_posterior", "unidentifiable", "state_ambiguous"),
-    *(
-        "failed_solves",
-        "mesh_error",
-        "out_of_plane",
-        "stokes_misfit",
-        "permittivity_mismatch",
-        "empirical_noise",
-        "boundary_from_data",
-    ),
+from ldg_fenicsx.inference.diagnostics import stationarity, statistics
+from ldg_fenicsx.measurement.observers import optical_inputs
+from ldg_fenicsx.models import model_of
+from ldg_fenicsx.parameters.parameter import Quantity
+from ldg_fenicsx.parameters.wording import own_name
+from ldg_fenicsx.runs.warnings import (
+    SEVERE,
+    convergence_notices,
+    failure_notices,
+    incomplete_notice,
+    reason_to_withhold,
 )
-_VERDICTS = ("identifiable", "weak", "unidentifiable")
-# The quantities that each material constant is a function of.
-_SOURCES = {"L": (RATIO,), "B": ("beta",), "C": ("beta",), "W": (RATIO, "anchoring")}
-_OPEN = 1e40  # stands for an open end while an interval goes through a formula
+from ldg_fenicsx.storage.checkpoints import History
+from ldg_fenicsx.storage.study import Study
+from ldg_fenicsx.storage.summaries import summary_header
 
-
-def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    write_whole(
-        folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
-    )
-
-
-def summary_header(command: str) -> dict[str, Any]:
-    return {"format": f"ldg-{command}-summary", "format_version": FORMAT_VERSION}
-
-
-def describe_interval(name: str, interval: tuple[float | None, float | None]) -> str:
-    lower, upper = interval
-    if lower and upper:
-        return f"{lower:.3g} < {name} < {upper:.3g}"
-    return f"{name} > {lower:.3g}" if lower else f"{name} < {upper:.3g}" if upper else f"no bound on {name}"
+# The sections of a summary that list what was estimated.
+GROUPS = ("parameters", "derived", "material")
+_UNCHECKED = dict.fromkeys(["identifiability", "likeliest", "likelihood_interval"])
 
 
 def summarise_fit(
-    study: Study, analysis: dict[str, Any] | None, command: str, notices: list[Notice] | None = None
+    study: Study, analysis: dict[str, Any] | None, command: str, notices: Sequence[Notice] = ()
 ) -> dict[str, Any]:
-    """What needs no draws."""
+    """Return that part of a summary which needs no draws. `analysis` is None until the fit is checked."""
     record, found = study.record, analysis or {}
-    warnings = [*map(asdict, notices or []), *found.get("notices", []), *record["notices"]]
-    warnings.sort(key=lambda each: SEVERE.index(each["code"]) if each["code"] in SEVERE else len(SEVERE))
-    verdicts = {
-        name: {
-            "identifiability": curve["verdict"],
-            "likeliest": curve["best"],
-            "likelihood_interval": curve["interval"],
-        }
-        for name, curve in found.get("profiles", {}).items()
-    }
-    unknown = dict.fromkeys(["identifiability", "likeliest", "likelihood_interval"])
-    margins = record["state_margins"]
-    return summary_header(command) | {
-        "reliable": not any(each["code"] in SEVERE for each in warnings),
+    warnings = [*map(asdict, notices), *found.get("notices", []), *record["notices"]]
+    warnings.sort(
+        key=lambda warning: SEVERE.index(warning["code"]) if warning["code"] in SEVERE else len(SEVERE)
+    )
+    experiments = [_describe_experiment(study, index, analysis) for index in range(len(study.experiments))]
+    summary = summary_header(command) | {
+        "reliable": not any(warning["code"] in SEVERE for warning in warnings),
         "warnings": warnings,
-        "state": record["state"],
-        "state_margin": margins[0]["margin"] if margins else None,
-        "other_states": margins,
-        "parameters": {name: verdicts.get(name, unknown) for name in record["names"]},
-        "derived": {RATIO: verdicts.get(RATIO, unknown)} if {"alpha", "beta"} <= set(record["names"]) else {},
+        **(_all_together(experiments) if study.is_joint else experiments[0]),
+        **_verdicts(study, analysis),
         "fixed": record["fixed"],
-        "truth": _truth(study),
-        "observations": len(study.observations.points),
+        "taken_as_exact": _taken_as_exact(study),
+        "truth": study.wiring.with_consequences(record["truth"]),
         "laplace": record["laplace"],
-        **{key: found.get(key) for key in ("fit", "residuals", "mesh_shifts")},
+        "mesh_shifts": found.get("mesh_shifts"),
+        "error_budget": found.get("error_budget"),
     }
+    return summary | ({"experiments": experiments} if study.is_joint else {})
 
 
 def summarise_run(study: Study, history: History, analysis: dict[str, Any] | None) -> dict[str, Any]:
-    settings, record = study.config["sampler"], study.record
-    kept = history.values[:, settings["burn_in"] :]
-    draws = dict(zip(record["names"], np.moveaxis(kept, 2, 0), strict=True))
+    """Return the summary of the draws that a run has made so far."""
+    burn_in, record = study.config["sampler"]["burn_in"], study.record
+    kept, accepted = history.points[:, burn_in:], history.accepted[:, burn_in:]
+    draws = all_draws(study, history)
+    inferred = {name: draws[name] for name in study.space.names}
     moments = {name: statistics(values) for name, values in draws.items()}
-    steadiness = {name: stationarity(values) for name, values in draws.items()}
-    notices = list(_failure_notices(study, kept, history.failures))
-    if problems := [
-        phrase for name in draws for phrase in convergence_problems(name, moments[name], steadiness[name])
-    ]:
-        advice = "Raise sampler.draws and use --resume" + (
-            ", or use 'method: auto'." if settings["method"] == "metropolis" else "."
-        )
-        notices.append(
-            Notice("not_converged", f"The chains have not converged: {'; '.join(problems)}. {advice}")
-        )
+    steadiness = {name: stationarity(values) for name, values in inferred.items()}
+    notices = [
+        *failure_notices(study, kept, history.failures),
+        *convergence_notices(study, moments, steadiness),
+    ]
     if analysis is None:
-        message = (
-            f"The run is not finished: {kept.shape[1]:,} of {settings['draws']:,} draws a chain are stored,"
-            " and identifiability, the residuals and the mesh are not checked yet. Let it run, or use"
-            " --resume."
-        )
-        notices.append(Notice("incomplete", message))
+        notices.append(incomplete_notice(study, kept.shape[1]))
 
     summary = summarise_fit(study, analysis, "run", notices)
-    for name in draws:
-        summary["parameters"][name] = moments[name] | summary["parameters"][name]
-    if summary["derived"]:
-        summary["derived"][RATIO] = statistics(draws["alpha"] / draws["beta"]) | summary["derived"][RATIO]
-    improper = set(analysis["improper"]) if analysis else set()
-    if improper & {"alpha", "beta"}:
-        improper |= {"alpha", "beta", RATIO}
-    is_misfit = any(each["code"] == "misfit" for each in summary["warnings"])
-    quantities = summary["parameters"] | summary["derived"]
-    for name, entry in quantities.items():
-        is_estimate = (
-            analysis
-            and not is_misfit
-            and name not in improper
-            and entry["identifiability"] != "unidentifiable"
-        )
-        entry["estimate"] = entry["median"] if is_estimate else None
-    accepted = history.accepted[:, settings["burn_in"] :]
-    return (
-        summary
-        | _material(study, draws, quantities)
-        | {
-            "complete": analysis is not None,
-            "chains": kept.shape[0],
-            "draws": kept.shape[1],
-            "acceptance_rate": float(accepted.mean()) if accepted.size else None,
-            "correlation": _correlation(draws),
-            "stationarity": steadiness,
-            "sampler": record["sampler"],
-            "forward_solves": record["setup_solves"] + history.solves,
-            "setup_solves": record["setup_solves"],
-            "failed_solves": len(history.failures),
-            "seconds": history.seconds,
-        }
-    )
-
-
-def material_draws(study: Study, draws: Mapping[str, Floats]) -> dict[str, Floats]:
-    if not study.config["material"]:
-        return {}
-    shape = next(iter(draws.values())).shape
-    fixed = {name: np.full(shape, value) for name, value in study.record["fixed"].items()}
-    return material_constants(Material.model_validate(study.config["material"]), fixed | dict(draws))
-
-
-def _truth(study: Study) -> dict[str, float]:
-    """With what follows from it."""
-    truth = dict(study.record["truth"])
-    if {"alpha", "beta"} <= truth.keys():
-        constants = material_draws(study, {name: np.array(value) for name, value in truth.items()})
-        truth |= {RATIO: truth["alpha"] / truth["beta"]} | {
-            name: float(value) for name, value in constants.items()
-        }
-    return truth
-
-
-def _material(study: Study, draws: dict[str, Floats], quantities: dict[str, Any]) -> dict[str, Any]:
-    constants = material_draws(study, draws)
-    if not constants:
-        return {"material": {}, "taken_as_exact": _exact_optics(study)}
-    material, fixed = Material.model_validate(study.config["material"]), study.record["fixed"]
-
-    def ends(name: str) -> Floats:
-        if name in fixed:
-            return np.full(2, fixed[name])
-        if name == RATIO and name not in quantities:
-            return ends("alpha") / ends("beta")[::-1]
-        lower, upper = quantities.get(name, {}).get("likelihood_interval") or (None, None)
-        return np.array([lower or 1 / _OPEN, upper or _OPEN])
-
-    ratio, beta, anchoring = np.array(list(itertools.product(ends(RATIO), ends("beta"), ends("anchoring")))).T
-    corners = material_constants(material, {"alpha": ratio * beta, "beta": beta, "anchoring": anchoring})
-    entries = {}
-    for name, values in constants.items():
-        sources = {
-            each
-            for source in _SOURCES[name]
-            for each in ((source,) if source in quantities or source != RATIO else ("alpha", "beta"))
-        }
-        inferred = [quantities[source] for source in sources if source in quantities]
-        verdicts = [each["identifiability"] for each in inferred]
-        entry = entries[name] = statistics(values) | {"unit": UNITS[name]}
-        entry["identifiability"] = (
-            None if None in verdicts else max(verdicts, key=_VERDICTS.index, default="fixed")
-        )
-        entry["estimate"] = entry["median"] if all(each["estimate"] for each in inferred) else None
-        interval = [
-            float(end) if values.size and abs(np.log(end / np.median(values))) < np.log(_OPEN) / 3 else None
-            for end in (corners[name].min(), corners[name].max())
-        ]
-        entry["likelihood_interval"] = None if None in verdicts else interval
-    return {"material": entries, "taken_as_exact": exact_inputs(material) | _exact_optics(study)}
-
-
-def _exact_optics(study: Study) -> dict[str, float]:
-    data = study.config["data"] | (study.config["data"]["optics"] or {})
-    return {
-        key: data[key]
-        for key in ("eps_parallel", "eps_perpendicular", "thickness", "wavelength")
-        if data.get(key)
+    withheld = set(analysis["improper"] if analysis and not reason_to_withhold(summary) else draws)
+    for group in GROUPS:
+        for name, verdict in summary[group].items():
+            is_estimate = name not in withheld and verdict["identifiability"] != "unidentifiable"
+            summary[group][name] = (
+                moments[name] | verdict | {"estimate": moments[name]["median"] if is_estimate else None}
+            )
+    for index, entry in enumerate(summary.get("experiments", [])):
+        entry["parameters"] = _of_experiment(study, index, inferred, summary["parameters"])
+    return summary | {
+        "complete": analysis is not None,
+        "chains": kept.shape[0],
+        "draws": kept.shape[1],
+        "acceptance_rate": float(accepted.mean()) if accepted.size else None,
+        "correlation": _correlation(inferred),
+        "stationarity": steadiness,
+        "sampler": record["sampler"],
+        "forward_solves": record["setup_solves"] + history.solves,
+        "setup_solves": record["setup_solves"],
+        "failed_solves": len(history.failures),
+        "seconds": history.seconds,
     }
 
 
-def _correlation(draws: dict[str, Floats]) -> dict[str, dict[str, float | None]]:
-    def between(first: Floats, second: Floats) -> float | None:
+def all_draws(study: Study, history: History) -> dict[str, Floats]:
+    """Return the kept draws of every parameter and of every quantity, each shaped (chain, draw)."""
+    inferred = study.space.named(history.points[:, study.config["sampler"]["burn_in"] :])
+    return inferred | {
+        name: _drawn(study, quantity, inferred) for name, quantity in study.wiring.quantities.items()
+    }
+
+
+def _drawn(study: Study, quantity: Quantity, inferred: Mapping[str, Floats]) -> Floats:
+    shape = next(iter(inferred.values())).shape
+    return np.broadcast_to(quantity({**study.wiring.fixed, **inferred}), shape).copy()
+
+
+def _verdicts(study: Study, analysis: dict[str, Any] | None) -> dict[str, dict[str, Any]]:
+    verdicts = analysis["verdicts"] if analysis else {}
+    groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
+    for parameter in study.space:
+        unit = {"unit": parameter.unit} if parameter.unit else {}
+        groups["parameters"][parameter.name] = verdicts.get(parameter.name, _UNCHECKED) | unit
+    for name, quantity in study.wiring.quantities.items():
+        verdict = verdicts.get(name, _UNCHECKED)
+        if not study.wiring.is_inferred(quantity):
+            value = float(quantity(study.wiring.fixed))
+            verdict = {"identifiability": "fixed", "likeliest": value, "likelihood_interval": [value, value]}
+        groups[quantity.group][name] = verdict | ({"unit": quantity.unit} if quantity.unit else {})
+    return groups
+
+
+def _describe_experiment(study: Study, index: int, analysis: dict[str, Any] | None) -> dict[str, Any]:
+    experiment = study.experiments[index]
+    margins = experiment.record["state_margins"]
+    entry = {
+        "state": experiment.record["state"],
+        "state_margin": margins[0]["margin"] if margins else None,
+        "other_states": margins,
+        "observations": len(experiment.observations.points),
+    }
+    if study.is_joint:
+        file = experiment.record["config"]["data"]["file"]
+        entry = {"experiment": index + 1, "file": file and PurePath(file).name} | entry
+    return entry | (analysis["experiments"][index] if analysis else {"fit": None, "residuals": None})
+
+
+def _all_together(experiments: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """What a joint fit has under the keys that otherwise describe its one experiment."""
+    margins = [entry["state_margin"] for entry in experiments if entry["state_margin"] is not None]
+    return {
+        "state": ", ".join(entry["state"] for entry in experiments),
+        "state_margin": min(margins, default=None),
+        "other_states": [],
+        "observations": sum(entry["observations"] for entry in experiments),
+        "fit": None,
+        "residuals": None,
+    }
+
+
+def _of_experiment(
+    study: Study, index: int, inferred: Mapping[str, Floats], entries: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """The values that the inferred parameters have in one experiment, where shared ones may be scaled."""
+    found = {}
+    for name, source in study.wiring.sources[index].items():
+        if source in entries:
+            values = _drawn(study, study.wiring.local(index, name), inferred)
+            moments = entries[source] if np.array_equal(values, inferred[source]) else statistics(values)
+            estimate = None if entries[source]["estimate"] is None else moments["median"]
+            found[name] = {key: moments[key] for key in ("mean", "median", "sd", "interval")} | {
+                "estimate": estimate
+            }
+    return found
+
+
+def _taken_as_exact(study: Study) -> dict[str, float]:
+    """A value that all experiments have is listed once."""
+    has_constants = any(quantity.group == "material" for quantity in study.wiring.quantities.values())
+    by_experiment = [
+        _exact_inputs(config, has_constants or study.is_joint) for config in study.wiring.configs
+    ]
+    exact = {}
+    for index, inputs in enumerate(by_experiment):
+        for name, value in inputs.items():
+            is_common = all(others.get(name) == value for others in by_experiment)
+            exact[name if is_common else own_name(name, index)] = value
+    return exact
+
+
+def _exact_inputs(config: Config, with_material: bool) -> dict[str, float]:
+    optics = {
+        name: value for name, value in optical_inputs(config).items() if not isinstance(value, Uncertain)
+    }
+    if config.data and config.data.optics:
+        optics["wavelength"] = config.data.optics.wavelength
+    return (model_of(config).taken_as_exact(config) if with_material else {}) | optics
+
+
+def _correlation(draws: Mapping[str, Floats]) -> dict[str, dict[str, float | None]]:
+    moving = [name for name, values in draws.items() if values.size and np.ptp(values)]
+    matrix = (
+        np.atleast_2d(np.corrcoef([draws[name].ravel() for name in moving])) if moving else np.empty((0, 0))
+    )
+
+    def between(first: str, second: str) -> float | None:
         return (
-            float(np.corrcoef(first.ravel(), second.ravel())[0, 1])
-            if first.size and np.ptp(first) and np.ptp(second)
+            float(matrix[moving.index(first), moving.index(second)])
+            if {first, second} <= set(moving)
             else None
         )
 
-    return {
-        name: {other: between(draws[name], draws[other]) for other in draws if other != name}
-        for name in draws
-    }
-
-
-def _failure_notices(study: Study, kept: Floats, failures: Floats) -> Iterator[Notice]:
-    """Failures far from every draw would have been rejected anyway."""
-    if not (kept.size and len(failures)):
-        return
-    points = np.log(kept).reshape(-1, kept.shape[2])
-    laplace, best = (
-        np.array(study.record["laplace"]["covariance"]),
-        np.array(list(study.record["laplace"]["map"].values())),
-    )
-    # Laplace's part keeps this sound for chains that failures have left stuck.
-    covariance = np.cov(points.T, bias=True) + laplace / np.outer(best, best)
-    offsets = np.log(failures) - points.mean(axis=0)
-    if near := int(np.sum((offsets * np.linalg.solve(covariance, offsets.T).T).sum(axis=1) < 3**2)):
-        yield Notice(
-            "failed_solves",
-            f"{near:,} proposals close to the posterior were rejected because state {study.record['state']}"
-            " was not found there. That cuts the posterior off, and may bias it. Refine the mesh, or check"
-            " the state with 'ldg landscape'.",
-        )
+    return {name: {other: between(name, other) for other in draws if other != name} for name in draws}

@@ -1,0 +1,89 @@
+"""Running every check of a fit."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.checks.agreement import judge_agreement
+from ldg_fenicsx.checks.bifurcation import bifurcation_notices
+from ldg_fenicsx.checks.identifiability import judge_identifiability
+from ldg_fenicsx.checks.inputs import error_budget, input_conflicts
+from ldg_fenicsx.checks.mesh import judge_mesh, refined_pull
+from ldg_fenicsx.checks.misfit import judge_fit
+from ldg_fenicsx.errors import Notice, attribute
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.problem.solving import describe_solution
+
+log = logging.getLogger(__name__)
+
+
+def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict[str, Any]:
+    """Return the figures and warnings of all checks, as JSON holds them. Collective.
+
+    `draws` holds points of the posterior. Without them the check for a bifurcation is left out.
+    """
+    log.info("Checking identifiability, the residuals, stability and the mesh")
+    identifiability = judge_identifiability(problem, ranks)
+    count = len(problem.experiments)
+    tasks: list[Callable[[], Any]] = [
+        partial(_judge_experiment, problem, index, draws) for index in range(count)
+    ]
+    if problem.config.checks.mesh:
+        tasks += [partial(refined_pull, problem, index, ranks.group) for index in range(count)]
+    results = ranks.share(lambda task: task(), tasks)
+    entries, own_notices = zip(*results[:count], strict=True)
+    mesh_shifts, mesh_notices = judge_mesh(problem, results[count:])
+
+    notices = [*attribute(own_notices, is_joint=problem.is_joint), *input_conflicts(problem), *mesh_notices]
+    if problem.is_joint:
+        agreement = judge_agreement(problem)
+        entries = tuple(entry | more for entry, more in zip(entries, agreement.experiments, strict=True))
+        notices += agreement.notices
+    # Bounds from a model that does not fit would be confident and wrong.
+    if not any(notice.code == "misfit" for notice in notices):
+        notices = [*identifiability.notices, *notices]
+    return {
+        "profiles": identifiability.curves,
+        "verdicts": identifiability.verdicts,
+        "improper": identifiability.improper,
+        "experiments": list(entries),
+        "mesh_shifts": mesh_shifts,
+        "error_budget": error_budget(problem),
+        "notices": [asdict(notice) for notice in notices],
+    }
+
+
+def _judge_experiment(
+    problem: Problem, index: int, draws: Floats | None
+) -> tuple[dict[str, Any], list[Notice]]:
+    """The residuals and the stability of one experiment's best fit."""
+    experiment, solution = problem.experiments[index], problem.solutions[index]
+    likelihood, values = experiment.likelihood, experiment.values(problem.best.point)
+    predicted = likelihood.predict(solution.field, values)
+    misfit = judge_fit(
+        experiment.observations,
+        likelihood.noise,
+        predicted,
+        likelihood.observer.as_q(predicted),
+        values,
+        comparisons=len(problem.experiments),
+    )
+    fit = describe_solution(experiment.predictor.solver, solution, experiment.state)
+    notices = [*misfit.notices, *fit.warnings]
+    if fit.morse_index:
+        message = (
+            f"The fitted state is a saddle of the energy (Morse index {fit.morse_index}), which a sample at"
+            " rest would not keep."
+        )
+        notices.append(Notice("unstable_state", message))
+    if draws is not None:
+        notices += bifurcation_notices(experiment, draws)
+    entry = {
+        "fit": {key: fit.summary[key] for key in ("energy", "morse_index", "eigenvalues", "defects")},
+        "residuals": {key: value for key, value in asdict(misfit).items() if key != "problems"},
+    }
+    return entry, notices

@@ -1,0 +1,180 @@
+"""The profile of every parameter and constant, and the warnings that follow from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.checks.quantities import Estimand, estimands, is_constant
+from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.inference.fitting import Fit, Objective
+from ldg_fenicsx.inference.profiles import INTERVAL_DROP, Profile, profile
+from ldg_fenicsx.measurement.parts import NOISE
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.parameters.wording import describe_interval, plain_name
+from ldg_fenicsx.problem.problem import Problem
+
+# Directions that agree to this many decimals share one profile, as L's and that of a ratio do.
+_SAME_DIRECTION = 5
+
+
+@dataclass(frozen=True)
+class Identifiability:
+    """What the likelihood says without the priors, but for those of the inputs.
+
+    Attributes:
+        verdicts: For everything that is reported, its verdict, likeliest value and likelihood interval.
+        curves: The profiles of the parameters and their combinations, as JSON holds them.
+        improper: What has no mean, since it rests on a parameter whose posterior is improper.
+        notices: The warnings.
+    """
+
+    verdicts: dict[str, dict[str, Any]]
+    curves: dict[str, dict[str, Any]]
+    improper: list[str]
+    notices: list[Notice]
+
+
+def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
+    """Profile each parameter and constant. Collective."""
+    objective = Objective(problem.prior, problem.experiments, with_prior=False)
+    likeliest = objective.maximise(problem.best.point)
+    expansions = [
+        experiment.expand_about(experiment.solution(likeliest.point), likeliest.point)
+        for experiment in problem.experiments
+    ]
+    wanted = estimands(problem)
+    directions = {
+        name: direction for name, target in wanted.items() if (direction := target.direction) is not None
+    }
+    keys = {name: _key(direction) for name, direction in directions.items()}
+    distinct = list(dict.fromkeys(keys.values()))
+
+    def profile_along(key: tuple[float, ...]) -> Profile:
+        return profile(objective.focused(np.array(key), expansions), likeliest, np.array(key))
+
+    by_key = dict(zip(distinct, ranks.share(profile_along, distinct), strict=True))
+    profiles = {name: by_key[key] for name, key in keys.items()}
+
+    verdicts, curves = {}, {}
+    for name, target in wanted.items():
+        if name not in profiles:
+            verdicts[name] = {"identifiability": "given", "likeliest": None, "likelihood_interval": None}
+            continue
+        curve = _curve(target, profiles[name], is_rising=bool(directions[name] @ keys[name] > 0))
+        verdicts[name] = {
+            "identifiability": curve["verdict"],
+            "likeliest": curve["best"],
+            "likelihood_interval": curve["interval"],
+        }
+        if not is_constant(problem, name):
+            curves[name] = curve
+
+    improper: list[str] = []
+    notices: list[Notice] = []
+    for index, parameter in enumerate(problem.prior.space):
+        name = parameter.name
+        if name not in profiles:
+            continue
+        if parameter.owner == "noise":
+            notices += _noise_floor(name, curves[name])
+            continue
+        notices += _verdict_notices(name, curves[name])
+        if plateau := _open_plateau(problem, index, profiles[name]):
+            improper.append(name)
+            notices.append(plateau)
+        elif reason := _prior_influence(problem, index, profiles[name], likeliest):
+            notices.append(
+                Notice("prior_dominated", f"The prior, not the data, sets the answer for {name}: {reason}.")
+            )
+    return Identifiability(verdicts, curves, _resting_on(problem, improper), notices)
+
+
+def _key(direction: Floats) -> tuple[float, ...]:
+    sign = np.sign(direction[np.flatnonzero(direction)[0]])
+    return tuple((np.round(sign * direction, _SAME_DIRECTION) + 0.0).tolist())
+
+
+def _curve(target: Estimand, found: Profile, *, is_rising: bool) -> dict[str, Any]:
+    order = slice(None, None, 1 if is_rising else -1)
+    crossings = [found.crossing(side, INTERVAL_DROP) for side in (0, 1)]
+    return {
+        "values": target.value(found.points)[order].tolist(),
+        "log_likelihood": found.log_likelihood[order].tolist(),
+        "best": float(target.value(found.points[found.peak])),
+        "interval": [None if point is None else float(target.value(point)) for point in crossings[order]],
+        "verdict": found.verdict,
+    }
+
+
+def _noise_floor(name: str, curve: dict[str, Any]) -> Iterator[Notice]:
+    if plain_name(name) == NOISE.name and curve["interval"][0] is None:
+        yield Notice(
+            "noise_floor",
+            f"The data has no measurable noise, so {name} sits at its floor of {curve['values'][0]:.1g}. The"
+            " intervals then show numerical precision, not experimental error.",
+        )
+
+
+def _verdict_notices(name: str, curve: dict[str, Any]) -> Iterator[Notice]:
+    supported = describe_interval(name, curve["interval"])
+    if curve["verdict"] == "unidentifiable":
+        yield Notice(
+            "unidentifiable", f"The data does not determine {name}. At 95% it supports only: {supported}."
+        )
+    elif curve["verdict"] == "weak":
+        yield Notice(
+            "weakly_identified",
+            f"The data determines {name} only weakly ({supported} at 95%): a value ten times off, or the end"
+            " of the state's branch, is not firmly ruled out. Quote the interval, not the mean and sd.",
+        )
+
+
+def _open_plateau(problem: Problem, index: int, found: Profile) -> Notice | None:
+    sides = [side for side in (0, 1) if problem.prior.is_open(index, side) and found.endings[side] == "limit"]
+    if not sides:
+        return None
+    side, parameter = sides[-1], problem.prior.space.parameters[index]
+    end = parameter.transform.value((-np.inf, np.inf)[side])
+    return Notice(
+        "improper_posterior",
+        f"The likelihood of {parameter.name} levels off towards {'zero' if end == 0 else 'infinity'}, only"
+        f" {found.last_drop(side):.3g} below its peak, so under its prior the posterior is improper and has"
+        f" no mean. Give the prior {('a lower', 'an upper')[side]} bound, or quote the likelihood interval.",
+    )
+
+
+def _prior_influence(problem: Problem, index: int, found: Profile, likeliest: Fit) -> str | None:
+    prior, best = problem.prior, problem.best
+    value = prior.space.parameters[index].transform.value
+    lower, upper = prior.bounds[:, index]
+    crossings = [found.crossing(side, INTERVAL_DROP) for side in (0, 1)]
+    low, high = (
+        found.points[-side, index] if end is None else end[index] for side, end in enumerate(crossings)
+    )
+    peak = value(found.points[found.peak, index])
+    if low < lower or high > upper:
+        return (
+            f"its bounds, {value(lower):.3g} to {value(upper):.3g}, cut off values that the data allows (the"
+            f" best is {peak:.3g})"
+        )
+    is_normal = np.array([setting.prior == "normal" for setting in prior.settings])
+    if not (is_normal & ~prior.is_measured).any():
+        return None
+    if abs(best.point[index] - likeliest.point[index]) > likeliest.sd[index]:
+        return f"it moves the best value from {peak:.4g} to {value(best.point[index]):.4g}"
+    if best.sd[index] < likeliest.sd[index] / np.sqrt(2):
+        return "it holds more information than the data does"
+    return None
+
+
+def _resting_on(problem: Problem, improper: list[str]) -> list[str]:
+    """A parameter that runs away takes with it those that it is combined with, and whatever rests on any."""
+    names = set(improper)
+    quantities = problem.wiring.quantities.values()
+    for quantity in quantities:
+        if quantity.is_combination and names & set(quantity.needs):
+            names |= set(quantity.needs) & set(problem.prior.space.names)
+    return sorted(names | {quantity.name for quantity in quantities if names & set(quantity.needs)})

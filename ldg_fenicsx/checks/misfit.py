@@ -1,0 +1,109 @@
+"""Whether the residuals look like the noise that the likelihood assumes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.measurement.parts import NoiseModel
+from ldg_fenicsx.parameters.parameter import Values
+
+# Each test must be both significant and large enough to matter, since big data makes anything significant.
+_LEVEL = 1e-3
+_LARGEST_SIZE = 1.2
+_LARGEST_INFLATION = 1.5
+_LEAST_EXPLAINED = 0.05
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """What the residuals are like.
+
+    Attributes:
+        size: Their root mean square, in units of the noise.
+        inflation: The variance of their sums over blocks, relative to that of independent noise. It is the
+            worst of those block sizes at which it is significant.
+        explained: The share of the data's variance that the fit accounts for.
+        problems: A phrase for each test that failed.
+    """
+
+    size: float
+    inflation: float
+    explained: float
+    problems: list[str]
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The warning, if any test failed."""
+        message = (
+            f"The model does not explain the data: {'; '.join(self.problems)}. The error bars are too"
+            " small, and the values may mean nothing. Check the domain, boundary, state, mesh, noise and the"
+            " data's conventions. If it is the noise that is correlated, raise data.bin until it is not."
+        )
+        return [Notice("misfit", message)] if self.problems else []
+
+
+def judge_fit(
+    observations: Observations,
+    noise: NoiseModel,
+    predicted: Floats,
+    predicted_q: Floats,
+    values: Values,
+    *,
+    comparisons: int = 1,
+) -> Misfit:
+    """Test one experiment's residuals.
+
+    Args:
+        observations: Its data.
+        noise: Its noise model.
+        predicted: Its observer's prediction.
+        predicted_q: The same, in the form of `observations.q`.
+        values: The values of its parameters.
+        comparisons: How many experiments are tested, among which the chance of a false alarm is shared.
+    """
+    level, errors = _LEVEL / comparisons, noise.residuals(predicted, values)
+    size = float(np.sqrt(np.mean(errors**2)))
+    inflation = _inflation(observations.points, errors / max(size, 1), level)
+    explained = _explained(observations, predicted_q)
+    problems = []
+    if (
+        size > _LARGEST_SIZE
+        and noise.can_judge_size(values)
+        and chdtrc(errors.size, errors.size * size**2) < level
+    ):
+        problems.append(f"the residuals are {size:.3g} times the noise level")
+    if inflation > _LARGEST_INFLATION:
+        problems.append(
+            f"the residuals are spatially correlated, as if the noise were {np.sqrt(inflation):.2g} times"
+            " larger"
+        )
+    if explained < _LEAST_EXPLAINED:
+        problems.append("the fit accounts for almost none of the signal")
+    return Misfit(size, inflation, explained, problems)
+
+
+def _explained(observations: Observations, predicted_q: Floats) -> float:
+    sigma = observations.sigma if observations.direction is None else observations.sigma[:, 1:]
+    total = np.sum((observations.q / sigma) ** 2)
+    unexplained = np.sum(((observations.q - predicted_q) / sigma) ** 2)
+    # Unit vectors at random are twice as far from each other as from zero.
+    return float(1 - unexplained / (total * (1 + (observations.kind == "angle"))))
+
+
+def _inflation(points: Floats, errors: Floats, level: float) -> float:
+    """Sums over square blocks of several sizes grow faster than √n where neighbours err together."""
+    unit = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() * (1 + 1e-9) + 1e-300)
+    worst, across = 1.0, 2
+    while across**2 <= len(points) / 2:
+        blocks = np.ravel_multi_index(tuple((unit * across).astype(np.int64).T), (across, across))
+        counts = np.bincount(blocks)
+        sums = np.array([np.bincount(blocks, channel)[counts > 0] for channel in errors])
+        squares = sums**2 / counts[counts > 0]
+        if chdtrc(squares.size, squares.sum()) < level:
+            worst = max(worst, float(squares.mean()))
+        across *= 2
+    return worst

@@ -1,0 +1,53 @@
+"""The forward model of a config."""
+
+import numpy as np
+
+from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.parallel.ranks import MPI
+from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.problem.setup import only_setup, read_setups
+from ldg_fenicsx.problem.solving import single_branch, solve_at
+
+
+class ForwardModel:
+    """The map from parameters to a config's state. The mesh, the forms and the solver are built once.
+
+    A result depends on the parameters alone, not on earlier calls.
+
+    Args:
+        config: A YAML file, a mapping, or the result of `load_config`.
+        comm: MPI ranks that share each solve, and then make every call together; by default this one alone.
+
+    Raises:
+        InputError: If the config is not valid, or leaves its state to a fit.
+        SolveError: If the state is not found on the config's mesh.
+    """
+
+    def __init__(self, config: ConfigSource, *, comm: MPI.Intracomm | None = None) -> None:
+        self._setup = only_setup(read_setups(load_config(config)))
+        self._branch = single_branch(self._setup, comm or MPI.COMM_SELF)
+
+    def solve(self, **parameters: float) -> Equilibrium:
+        """Solve the equations once.
+
+        Args:
+            **parameters: Values of the model's parameters, by their names in a config. Those that are left
+                out come from the config.
+
+        Returns:
+            The solution, with its energy, stability and defects.
+
+        Raises:
+            InputError: If a name is unknown, a value is impossible, or a parameter has no value.
+            SolveError: If the state does not exist at these values.
+        """
+        space = self._setup.model.parameters
+        for name, value in parameters.items():
+            if name not in space.names:
+                raise InputError(f"{name}={value!r}: the parameters are {', '.join(space.names)}.")
+            if not np.isfinite(space[name].transform.coordinate(value)):
+                lowest, highest = space[name].limits
+                raise InputError(f"{name}={value!r}: expected a number such as {lowest:g} to {highest:g}.")
+        return solve_at(self._branch, self._setup.values(truth_first=False, given=parameters))

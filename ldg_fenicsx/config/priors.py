@@ -1,0 +1,166 @@
+"""The one rule for physical inputs: a number fixes one, `{}` infers it, and a prior carries its error."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    Tag,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from ldg_fenicsx.config.base import Number, Positive, Section
+from ldg_fenicsx.config.units import in_unit
+
+_POSITIONS = ("mean", "lower", "upper", "start")
+
+
+class Inferred(Section):
+    """The prior of a value that is inferred."""
+
+    prior: Literal["uniform", "log-uniform", "normal"] | None = Field(
+        None, description="Without it: normal if `mean` and `sd` are given, and otherwise broad."
+    )
+    lower: Number | None = Field(None, description="Lower bound of the prior.")
+    upper: Number | None = Field(None, description="Upper bound of the prior.")
+    mean: Number | None = Field(None, description="Mean of a normal prior, before the bounds cut it.")
+    sd: Positive | None = Field(
+        None, description="Standard deviation of a normal prior, or its share of the mean: `10%`."
+    )
+    start: Number | None = Field(None, description="Where `metropolis` chains start; else at the best fit.")
+    own: bool = Field(False, description="In a joint fit, give each experiment a value of its own.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, given: Any) -> Any:
+        if not (isinstance(given, Mapping) and given.get("mean") is not None and given.get("sd") is not None):
+            return given
+        sd, mean = given["sd"], given["mean"]
+        if _is_percentage(sd) and isinstance(mean, int | float):
+            sd = in_unit(sd, "") * abs(mean)
+        return {**given, "prior": given.get("prior") or "normal", "sd": sd}
+
+    @model_validator(mode="after")
+    def _is_a_distribution(self) -> Self:
+        if self.prior not in (None, "normal"):
+            self.refuse_unused({"mean", "sd"}, "without 'prior: normal'")
+        elif (self.prior, self.mean, self.sd) != (None, None, None) and None in (self.mean, self.sd):
+            raise ValueError("a normal prior needs 'mean' and 'sd'.")
+        lower, upper = self.bounds
+        if lower >= upper:
+            raise ValueError(f"'lower' ({lower:g}) must be below 'upper' ({upper:g}).")
+        if self.start is not None and not lower <= self.start <= upper:
+            raise ValueError(f"'start' ({self.start:g}) must lie between 'lower' and 'upper'.")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """`lower` and `upper`, infinite where they are not given."""
+        return (
+            -math.inf if self.lower is None else self.lower,
+            math.inf if self.upper is None else self.upper,
+        )
+
+    @property
+    def is_informative(self) -> bool:
+        """Whether the prior says where the value lies: it is normal, or has both bounds."""
+        return self.prior == "normal" or all(map(math.isfinite, self.bounds))
+
+    def centre(self, typical: float) -> float:
+        """Return the value that stands for the prior, which is `typical` if the prior is broad."""
+        lower, upper = self.bounds
+        guess = (lower + upper) / 2 if self.is_informative else typical
+        centre = next(value for value in (self.mean, self.start, guess) if value is not None)
+        return min(max(centre, lower), upper)
+
+
+class Uncertain(float):
+    """A physical input with a prior. As a number it is the prior's centre, by which the data is read."""
+
+    prior: Inferred
+
+
+type Setting = float | Inferred
+
+
+def setting_of(value: float) -> Setting:
+    """Return the prior of a physical input if it has one, and otherwise the number itself."""
+    return value.prior if isinstance(value, Uncertain) else value
+
+
+def with_unit(unit: str) -> BeforeValidator:
+    """Annotate a number that may be written as text with a unit, and is in `unit` otherwise."""
+    return BeforeValidator(partial(in_unit, unit=unit))
+
+
+def with_prior(unit: str, typical: float) -> WrapValidator:
+    """Annotate a physical input, which may have a unit or be a prior. Put `KEEP_PRIOR` after it."""
+
+    def validate(value: Any, as_number: ValidatorFunctionWrapHandler) -> float:
+        value = setting_of(value)
+        if not isinstance(value, Mapping | Inferred):
+            return as_number(in_unit(value, unit))
+        prior = value if isinstance(value, Inferred) else Inferred.model_validate(_converted(value, unit))
+        uncertain = Uncertain(as_number(prior.centre(typical)))
+        uncertain.prior = prior
+        return uncertain
+
+    return WrapValidator(validate)
+
+
+def is_roughly_known(value: float) -> bool:
+    """Tell whether the user has said about how large an input is, as `{}` does not."""
+    return not isinstance(value, Uncertain) or value.prior.is_informative or value.prior.start is not None
+
+
+def needs_a_centre(value: float) -> float:
+    """Refuse a broad prior for an input without which the data cannot be read."""
+    if not is_roughly_known(value):
+        raise ValueError(
+            "the data cannot be read without a rough value. Give {mean, sd}, or {start} to infer it."
+        )
+    return value
+
+
+def _converted(prior: Mapping[str, Any], unit: str) -> dict[str, Any]:
+    converted = {key: in_unit(value, unit) if key in _POSITIONS else value for key, value in prior.items()}
+    if "sd" not in prior or _is_percentage(prior["sd"]):
+        return converted
+    # Beside 'mean: 80 um', a bare 'sd: 2' is far more likely a slip than two metres.
+    if (
+        unit
+        and unit != "K"
+        and converted.get("mean") != prior.get("mean")
+        and not isinstance(prior["sd"], str)
+    ):
+        raise ValueError("'mean' has a unit and 'sd' has none. Give it one, or a share such as '2%'.")
+    return converted | {"sd": in_unit(prior["sd"], unit, is_difference=True)}
+
+
+def _is_percentage(value: Any) -> bool:
+    return isinstance(value, str) and value.rstrip().endswith("%")
+
+
+def _as_json(value: Any) -> Any:
+    return value.prior.model_dump(mode="json") if isinstance(value, Uncertain) else value
+
+
+def _tag(value: Any) -> str:
+    return "<inferred>" if isinstance(value, dict | Inferred) else "<fixed>"
+
+
+KEEP_PRIOR = PlainSerializer(_as_json, when_used="json")
+# The loader leaves tags in angle brackets out of its messages.
+PositiveSetting = Annotated[
+    Annotated[Positive, Tag("<fixed>")] | Annotated[Inferred, Tag("<inferred>")], Discriminator(_tag)
+]
+SignedSetting = Annotated[
+    Annotated[Number, Tag("<fixed>")] | Annotated[Inferred, Tag("<inferred>")], Discriminator(_tag)
+]

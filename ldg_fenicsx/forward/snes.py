@@ -1,0 +1,184 @@
+"""Setting up one SNES, and the callbacks that decide when it factorises."""
+
+import itertools
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.forward.assembly import Assembler
+
+_SNES_OPTIONS = {"snes_linesearch_type": "none", "snes_rtol": 0, "snes_stol": 1e-13, "snes_max_it": 80}
+# Cholesky is the fastest factorisation here, and gives the Morse index for nothing.
+_DIRECT_OPTIONS = {"ksp_type": "preonly", "pc_type": "cholesky"}
+# MUMPS is kept from ordering or scaling by the first matrix's values, which would make results depend on
+# earlier solves.
+_MUMPS_OPTIONS = {
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_6": 0,  # no permutation by the values
+    "mat_mumps_icntl_7": 2,  # approximate minimum fill, the fastest ordering here
+    "mat_mumps_icntl_8": 0,  # no scaling
+    "mat_mumps_icntl_12": 1,  # no ordering by the values
+    "mat_mumps_icntl_13": 1,  # no ScaLAPACK, with which the inertia would be wrong
+    "mat_mumps_icntl_14": 100,  # per cent of spare workspace, for the pivoting at saddles
+    "mat_mumps_icntl_24": 1,  # survive a zero pivot, as at a bifurcation
+}
+_FACTORISATIONS = {"quick": 8, "damped": 40}
+# A factorisation is kept while each step shrinks the residual by this factor. One that serves many solves
+# is worth keeping for longer.
+_WORTH_KEEPING = {"own": 0.15, "shared": 0.4}
+_serial_numbers = itertools.count()
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A field that solves the equations, with what continuation needs to go on from it.
+
+    Attributes:
+        point: The coordinates of the model's parameters.
+        field: The values at the nodes.
+        tangents: The field's derivatives by each coordinate.
+        morse_index: The number of directions in which the energy falls.
+    """
+
+    point: Floats
+    field: Floats
+    tangents: Floats
+    morse_index: int
+
+    def extrapolate(self, point: Floats) -> Floats:
+        """Return the field that the tangents predict at another point."""
+        return self.field + np.tensordot(point - self.point, self.tangents, 1)
+
+
+class Iteration:
+    """The callbacks of SNES. They decide when a factorisation has stopped paying its way."""
+
+    def __init__(self, assembler: Assembler) -> None:
+        self._assembler = assembler
+        self.factorised: Solution | None = None
+
+    def begin(self, point: Floats, reuse: Solution | None, damped: bool, longest_step: float) -> None:
+        """Prepare for one solve; the arguments are those of `Solver.newton`."""
+        self._point, self._reuse = point, reuse
+        self._damped, self._longest_step = damped, longest_step
+        self._factorisations_left = _FACTORISATIONS["damped" if damped else "quick"]
+        self._last_norm = 0.0
+        self._is_lost = False
+
+    def residual(self, snes: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        """Assemble the residual at `x`."""
+        self._assembler.set_field(x)
+        self._assembler.residual(out)
+
+    def jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
+        """Assemble the Jacobian, or leave the matrix untouched so that PETSc keeps its factorisation."""
+        norm, last_norm = snes.norm, self._last_norm
+        self._last_norm = norm
+        if snes.its == 0:
+            if self._reuse:
+                self._assemble_reused(self._reuse, matrix)
+                return
+        elif norm < last_norm * _WORTH_KEEPING["shared" if self.factorised else "own"]:
+            return
+        if self._is_lost or not self._factorisations_left:
+            snes.reason = PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT
+            return
+        self._factorisations_left -= 1
+        self._assembler.set_field(x)
+        self._assembler.jacobian(matrix)
+        self.factorised = None
+
+    def limit_step(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Shorten a step that is too long, and tell whether it was."""
+        length = step.norm(PETSc.NormType.INFINITY)
+        if length <= self._longest_step:
+            return False
+        step.scale(self._longest_step / length)
+        self._is_lost = not self._damped
+        return True
+
+    def _assemble_reused(self, solution: Solution, matrix: PETSc.Mat) -> None:
+        if self.factorised is solution:
+            return
+        vector = matrix.createVecRight()
+        self._assembler.set_point(solution.point)
+        self._assembler.scatter(solution.field, vector)
+        self._assembler.set_field(vector)
+        vector.destroy()
+        self._assembler.jacobian(matrix)
+        self._assembler.set_point(self._point)
+        self.factorised = solution
+
+
+class Solvers:
+    """A SNES with the user's options, and a direct solver for the tangents and the Morse index.
+
+    Attributes:
+        snes: The nonlinear solver.
+        direct: The SNES's own linear solver, unless the user has changed that.
+        user_tolerance: The user's `snes_atol`, if there is one.
+    """
+
+    def __init__(
+        self, iteration: Iteration, matrix: PETSc.Mat, residual: PETSc.Vec, given: Mapping[str, Any]
+    ) -> None:
+        self._given, self._prefix = dict(given), f"ldg{next(_serial_numbers)}_"
+        changes_linear_solver = any(not key.startswith("snes_") for key in given)
+        options = _options(given, changes_linear_solver)
+        database = PETSc.Options(self._prefix)
+        for key, value in options.items():
+            database[key] = value
+        weakref.finalize(self, _remove_options, database, list(options))
+
+        self.snes = PETSc.SNES().create(matrix.comm)
+        self.snes.setOptionsPrefix(self._prefix)
+        self.snes.setFunction(iteration.residual, residual)
+        self.snes.setJacobian(iteration.jacobian, matrix)
+        self.direct = self.snes.getKSP()
+        if changes_linear_solver:
+            self.direct = PETSc.KSP().create(matrix.comm)
+            self.direct.setOptionsPrefix(f"{self._prefix}direct_")
+            self.direct.setFromOptions()
+        self._refusing_bad_options(self.snes.setFromOptions)
+        self.snes.setLineSearchPreCheck(iteration.limit_step)
+        self.user_tolerance = self.snes.atol if "snes_atol" in given else None
+
+    def try_options(self, solve: Callable[[], object]) -> None:
+        """Refuse the user's options if they fail in one solve, or go unused. Many are read only then."""
+        if self._given:
+            self._refusing_bad_options(solve)
+        for key in self._given:
+            if not PETSc.Options().used(self._prefix + key):
+                raise InputError(
+                    f"solver.petsc.{key}: PETSc did not use this option. Check its spelling, without a dash."
+                )
+
+    def _refusing_bad_options(self, work: Callable[[], object]) -> None:
+        try:
+            work()
+        except PETSc.Error as error:
+            lines = str(error).splitlines()
+            reason = next((line for line in lines if "Un" in line), lines[-1]).split("] ", 1)[-1]
+            raise InputError(f"solver.petsc: PETSc refused {self._given}: {reason}") from None
+
+
+def _options(given: Mapping[str, Any], changes_linear_solver: bool) -> dict[str, Any]:
+    has_mumps = PETSc.Sys.hasExternalPackage("mumps")
+    direct: dict[str, Any] = dict(_DIRECT_OPTIONS)
+    direct |= _MUMPS_OPTIONS if has_mumps else {"pc_factor_mat_ordering_type": "nd"}
+    if not changes_linear_solver:
+        return _SNES_OPTIONS | direct | dict(given)
+    is_iterative = given.get("pc_type", "lu") not in ("lu", "cholesky")
+    linear = {"ksp_type": "gmres" if is_iterative else "preonly", "pc_type": "lu"}
+    return _SNES_OPTIONS | linear | {f"direct_{key}": value for key, value in direct.items()} | dict(given)
+
+
+def _remove_options(database: PETSc.Options, keys: list[str]) -> None:
+    for key in keys:
+        del database[key]

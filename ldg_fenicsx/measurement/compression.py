@@ -1,0 +1,73 @@
+"""Shrinking a sparse least-squares problem with no loss, so that it costs no more than the mesh does."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ldg_fenicsx.arrays import Floats, Integers
+
+# Relative to the largest eigenvalue of a group's normal matrix; a smaller one is round-off.
+_UNSEEN = 1e-13
+
+
+class LeastSquares(NamedTuple):
+    """The sum of squares |operator @ x - data|² + remainder."""
+
+    operator: csr_array
+    data: Floats
+    remainder: float = 0.0
+
+
+def compress(operator: csr_array, data: Floats) -> LeastSquares:
+    """Return a problem whose sum of squares is that of `operator @ x - data`, for every x.
+
+    Rows that use the same k columns, as the points in one triangle do, are replaced by k rows.
+    """
+    operator = csr_array(operator)
+    operator.sum_duplicates()
+    widths = np.diff(operator.indptr)
+    is_kept = np.ones(len(data), dtype=bool)
+    parts = []
+    for width in np.unique(widths[widths > 0]):
+        rows = np.flatnonzero(widths == width)
+        entries = operator.indptr[rows, None] + np.arange(width)
+        groups = _groups_of_equal_rows(operator.indices[entries])
+        is_crowded = np.bincount(groups)[groups] > width
+        if is_crowded.any():
+            rows, entries = rows[is_crowded], entries[is_crowded]
+            _, first, groups = np.unique(groups[is_crowded], return_index=True, return_inverse=True)
+            weights, values, remainder = _factorise_groups(groups, operator.data[entries], data[rows])
+            columns = np.repeat(operator.indices[entries[first]], width, axis=0)
+            starts = np.arange(0, weights.size + 1, width)
+            shape = (len(values), operator.shape[1])
+            parts.append(
+                LeastSquares(csr_array((weights.ravel(), columns.ravel(), starts), shape), values, remainder)
+            )
+            is_kept[rows] = False
+    parts.append(LeastSquares(operator[is_kept], data[is_kept]))
+    operators, sides, remainders = zip(*parts, strict=True)
+    return LeastSquares(csr_array(vstack(operators)), np.concatenate(sides), sum(remainders))
+
+
+def _groups_of_equal_rows(columns: Integers) -> Integers:
+    """A number for each row, the same for equal rows. Column by column is much faster than by rows."""
+    groups = np.zeros(len(columns), dtype=np.int64)
+    for column in columns.T:
+        groups = np.unique(groups * (int(column.max()) + 1) + column, return_inverse=True)[1]
+    return groups
+
+
+def _factorise_groups(groups: Integers, weights: Floats, values: Floats) -> tuple[Floats, Floats, float]:
+    """For each group, the square root of its normal matrix and the matching data; and what no x can fit."""
+    columns = weights.T
+    normal = np.array([[np.bincount(groups, first * second) for first in columns] for second in columns]).T
+    moments = np.array([np.bincount(groups, column * values) for column in columns]).T
+    eigenvalues, vectors = np.linalg.eigh(normal)
+    is_seen = eigenvalues > _UNSEEN * eigenvalues[:, -1:]
+    roots = np.sqrt(np.where(is_seen, eigenvalues, 1))
+    data = is_seen * np.einsum("gij,gi->gj", vectors, moments) / roots
+    local_fit = np.einsum("gij,gj->gi", vectors, data / roots)
+    remainder = np.sum((values - np.einsum("pi,pi->p", weights, local_fit[groups])) ** 2)
+    rows = (vectors * (is_seen * roots)[:, None]).transpose(0, 2, 1)
+    return rows, data.ravel(), float(remainder)

@@ -1,0 +1,147 @@
+"""An observer and a noise model, joined into the likelihood of a field."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer
+from ldg_fenicsx.measurement.tensor_noise import Gaussian, SumOfSquares, gaussian_log_density
+from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.parameters.parameter import Values
+from ldg_fenicsx.parameters.space import ParameterSpace
+
+# For central differences in a coordinate: of a prediction, and, for its curvature too, of a log-density.
+_PREDICTION_STEP, _DENSITY_STEP = 1e-6, 1e-3
+
+# The log-likelihoods of many fields, from their coefficients in a basis and arrays of the values.
+type OnBasis = Callable[[Floats, Values], Floats]
+
+
+class Likelihood:
+    """The log-density of one data set, given a field and the values of its experiment's `parameters`.
+
+    With a linear observer and Gaussian noise the data is compressed, so that a field costs no more than
+    the mesh does however many observations there are.
+    """
+
+    def __init__(self, observer: Observer, noise: NoiseModel, parameters: ParameterSpace) -> None:
+        self.observer, self.noise, self.parameters = observer, noise, parameters
+        self._operator = observer.operator
+        self._density: NoiseModel | SumOfSquares = noise
+        # A subclass may have another density.
+        if observer.is_linear and type(noise) is Gaussian:
+            self._operator, self._density = noise.compressed(observer.operator)
+        self._is_of_noise = np.array([parameter.owner == "noise" for parameter in parameters])
+
+    def log_density(self, field: Floats, values: Values) -> float:
+        """Return the log-likelihood, up to a constant."""
+        return self._density.log_density(self._predict(self._operator @ field.ravel(), values), values)
+
+    def predict(self, field: Floats, values: Values) -> Floats:
+        """Return the observer's prediction of every observation."""
+        return self.observer.predict(self.observer.operator @ field.ravel(), values)
+
+    def on_basis(self, basis: Floats) -> OnBasis:
+        """Return the log-likelihood as a fast function of the coefficients of some flat fields."""
+        sampled = self._operator @ basis.T
+        if isinstance(self._density, SumOfSquares):
+            return self._compressed_on_basis(sampled, self._density)
+        sampled = np.ascontiguousarray(sampled.T)
+
+        def log_densities(coefficients: Floats, values: Values) -> Floats:
+            rows = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
+            return np.array(
+                [
+                    self._density.log_density(self._predict(weights @ sampled, row), row)
+                    for weights, row in zip(coefficients, rows, strict=True)
+                ]
+            )
+
+        return log_densities
+
+    def expand(
+        self, field: Floats, tangents: Floats, point: Floats, varies: Booleans, level_bounds: Floats | None
+    ) -> Expansion:
+        """Return the log-likelihood to second order in the coordinates.
+
+        Args:
+            field: The model's solution at `point`.
+            tangents: Its derivatives by the model's coordinates, which are the first of the point.
+            point: The coordinates of `parameters`.
+            varies: The coordinates whose derivatives are wanted; the others get zeros.
+            level_bounds: If given, the noise level first moves to its best coordinate within them.
+        """
+        samples, values = self._operator @ field.ravel(), self.parameters.named(point)
+        predicted = self._predict(samples, values)
+        if level_bounds is not None:
+            point = point.copy()
+            point[self.parameters.names.index(NOISE.name)] = self._density.best_level(
+                predicted, values, level_bounds
+            )
+            values = self.parameters.named(point)
+
+        gradient, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        of_mean, of_noise = (
+            np.flatnonzero(varies & ~self._is_of_noise),
+            np.flatnonzero(varies & self._is_of_noise),
+        )
+        changes = np.zeros((len(of_mean), *predicted.shape))
+        for row, index in enumerate(of_mean.tolist()):
+            sample_change = self._operator @ tangents[index].ravel() if index < len(tangents) else 0.0
+            changes[row] = self._change(samples, sample_change, point, index)
+        gradient[of_mean], information[np.ix_(of_mean, of_mean)] = self._density.score(
+            predicted, changes, values
+        )
+
+        def log_density(noise_step: Floats) -> float:
+            moved = point.copy()
+            moved[of_noise] += noise_step
+            return self._density.log_density(predicted, self.parameters.named(moved))
+
+        value, gradient[of_noise], information[np.ix_(of_noise, of_noise)] = _by_differences(
+            log_density, len(of_noise)
+        )
+        return Expansion(point, value, gradient, information)
+
+    def _predict(self, samples: Floats, values: Values) -> Floats:
+        if self._density is self.noise:
+            return self.observer.predict(samples, values)
+        return self.observer.gain(values) * samples
+
+    def _change(self, samples: Floats, sample_change: Floats | float, point: Floats, index: int) -> Floats:
+        """The prediction's derivative by one coordinate, which acts through the samples or the observer."""
+        axis = np.eye(len(point))[index]
+        above, below = (
+            self._predict(samples + step * sample_change, self.parameters.named(point + step * axis))
+            for step in (_PREDICTION_STEP, -_PREDICTION_STEP)
+        )
+        return (above - below) / (2 * _PREDICTION_STEP)
+
+    def _compressed_on_basis(self, sampled: Floats, squares: SumOfSquares) -> OnBasis:
+        # A QR factor, unlike normal equations, keeps tiny residuals from cancelling away.
+        factor = np.linalg.qr(np.column_stack([sampled, squares.data]), mode="r")
+
+        def log_densities(coefficients: Floats, values: Values) -> Floats:
+            scaled = coefficients * np.reshape(self.observer.gain(values), (-1, 1))
+            errors = scaled @ factor[:, :-1].T - factor[:, -1]
+            total = (errors**2).sum(axis=1) + squares.remainder
+            return gaussian_log_density(total, squares.count, values[NOISE.name])
+
+        return log_densities
+
+
+def _by_differences(function: Callable[[Floats], float], count: int) -> tuple[float, Floats, Floats]:
+    """A function's value and gradient at zero, and that part of its curvature which bends it down."""
+    steps, value = _DENSITY_STEP * np.eye(count), function(np.zeros(count))
+    above, below = (np.array([function(sign * step) for step in steps]) for sign in (1, -1))
+    bends = np.diag(2 * value - above - below)
+    for first, second in combinations(range(count), 2):
+        both = steps[first] + steps[second]
+        along_both = 2 * value - function(both) - function(-both)
+        bends[first, second] = bends[second, first] = (
+            along_both - bends[first, first] - bends[second, second]
+        ) / 2
+    eigenvalues, vectors = np.linalg.eigh(bends / _DENSITY_STEP**2)
+    return value, (above - below) / (2 * _DENSITY_STEP), vectors * np.maximum(eigenvalues, 0) @ vectors.T

@@ -1,0 +1,180 @@
+"""The observers of a perfect instrument: Q, the director's angle, or the angle and the order."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.sparse import csr_array, kron, vstack
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.priors import Inferred, Uncertain
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.measurement.parts import Observer, amplitude_of, observer
+from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
+
+# Its range is relative to the size of the data over the order on the wall.
+SCALE = Parameter("scale", typical=1.0, broad=(1e-3, 1e3), limits=(1e-6, 1e6), owner="experiment")
+# These ranges are relative to the value by which the data was read.
+_PERMITTIVITY = Parameter("", 1.0, broad=(0.5, 2), limits=(0.1, 10), owner="input", section="data")
+_OPTICAL_INPUTS = {
+    "eps_parallel": replace(_PERMITTIVITY, name="eps_parallel", symbol="ε∥"),
+    "eps_perpendicular": replace(_PERMITTIVITY, name="eps_perpendicular", symbol="ε⊥"),
+    "thickness": replace(_PERMITTIVITY, name="thickness", unit="m", section="data.optics"),
+}
+
+# Below this order, as in a corner, there is no director and the angle counts as uniform. It is tiny
+# so that angles say nothing about the order.
+FADING_ORDER = 1e-6
+# In standard deviations of a block's pixels. The mean over these four points is exact for a cubic.
+_BLOCK_RULE = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+
+
+def optical_inputs(config: Config) -> dict[str, float]:
+    """Return the permittivities and the thickness by which the data was turned into Q, as far as it was."""
+    data = config.data
+    if data is None or data.eps_parallel is None or data.eps_perpendicular is None:
+        return {}
+    inputs = {"eps_parallel": data.eps_parallel, "eps_perpendicular": data.eps_perpendicular}
+    return inputs | ({"thickness": data.optics.thickness} if data.optics else {})
+
+
+def uncertain_optics(config: Config) -> Settings:
+    """Return those of the `optical_inputs` that have a prior."""
+    inputs = optical_inputs(config).items()
+    return {
+        _OPTICAL_INPUTS[name].times(value): value.prior
+        for name, value in inputs
+        if isinstance(value, Uncertain)
+    }
+
+
+class _OfAmplitude(Observer):
+    """An observer of data that has a size, and so a `scale`."""
+
+    parameters: ClassVar[tuple[Parameter, ...]] = (SCALE,)
+
+    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        self._as_read = optical_inputs(config)
+        self._has_uncertain_optics = bool(uncertain_optics(config))
+
+    @classmethod
+    def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
+        others = super().settings(config, observations, model)
+        del others[SCALE]
+        scale = SCALE.times(amplitude_of(observations) / model.order)
+        default = Inferred() if observations.kind == "scaled" else 1.0
+        return {scale: config.parameters.scale or default} | others | uncertain_optics(config)
+
+    def gain(self, values: Values) -> float | Floats:
+        if not self._has_uncertain_optics:
+            return values[SCALE.name]
+        true = {name: values.get(name, value) for name, value in self._as_read.items()}
+        return values[SCALE.name] * _signal_of_unit_order(**true) / _signal_of_unit_order(**self._as_read)
+
+
+@observer
+class TensorObserver(_OfAmplitude):
+    """Sees Q11 and Q12, times the gain, and averaged over each block if the data is binned."""
+
+    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        super().__init__(config, observations, model)
+        first, *others = _samplings(observations, model)
+        self.operator = _of_q(sum(others, first) / (1 + len(others)), model)
+
+    @classmethod
+    def suits(cls, config: Config, observations: Observations) -> bool:
+        return observations.kind != "angle" and observations.direction is None
+
+    @property
+    def is_linear(self) -> bool:
+        # A subclass may predict something else.
+        return type(self) is TensorObserver
+
+    def predict(self, samples: Floats, values: Values) -> Floats:
+        return self.gain(values) * samples.reshape(2, -1)
+
+    def as_q(self, predicted: Floats) -> Floats:
+        return predicted.T
+
+
+@observer
+class DirectionObserver(Observer):
+    """Sees (cos 2θ, sin 2θ). The vector shrinks to zero where the order vanishes and there is no director."""
+
+    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        self._count = len(observations.points)
+        self.operator = _of_q(vstack(_samplings(observations, model)), model)
+
+    @classmethod
+    def suits(cls, config: Config, observations: Observations) -> bool:
+        return observations.kind == "angle"
+
+    def predict(self, samples: Floats, values: Values) -> Floats:
+        return _direction_and_order(samples.reshape(2, -1, self._count))[0]
+
+    def as_q(self, predicted: Floats) -> Floats:
+        return predicted.T
+
+
+@observer
+class PolarObserver(_OfAmplitude):
+    """Sees the direction, as `DirectionObserver` does, and in a third channel the order times the gain."""
+
+    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        super().__init__(config, observations, model)
+        self._count = len(observations.points)
+        self.operator = _of_q(vstack(_samplings(observations, model)), model)
+
+    @classmethod
+    def suits(cls, config: Config, observations: Observations) -> bool:
+        return observations.direction is not None
+
+    def predict(self, samples: Floats, values: Values) -> Floats:
+        direction, order = _direction_and_order(samples.reshape(2, -1, self._count))
+        return np.vstack([direction, self.gain(values) * order])
+
+    def as_q(self, predicted: Floats) -> Floats:
+        return (predicted[:2] * predicted[2]).T
+
+
+def _signal_of_unit_order(eps_parallel: Any, eps_perpendicular: Any, thickness: Any = None) -> Floats:
+    """What a given Q makes of the measured quantity: its anisotropy, or with a thickness its retardance."""
+    anisotropy = eps_parallel - eps_perpendicular
+    if thickness is None:
+        return anisotropy
+    mean_index = np.sqrt((eps_parallel + 2 * eps_perpendicular) / 3)
+    return anisotropy * thickness / mean_index
+
+
+def _samplings(observations: Observations, model: Model) -> list[csr_array]:
+    """The matrices that give a nodal function at the points, or at each of four places in their blocks."""
+    points, footprint = observations.points, observations.footprint
+    if footprint is None:
+        return [model.space.sampling(points)]
+    return [model.space.sampling(points + corner * footprint) for corner in _BLOCK_RULE]
+
+
+def _of_q(sampling: csr_array, model: Model) -> csr_array:
+    """The matrix that gives all samples of Q11, and then all of Q12, from a flat field."""
+    picks = np.eye(len(model.components))[:2]
+    operator = csr_array(vstack([kron(sampling, pick[None], format="csr") for pick in picks]))
+    operator.eliminate_zeros()
+    return operator
+
+
+def _direction_and_order(q: Floats) -> tuple[Floats, Floats]:
+    """The means of both over each block, from Q shaped (component, place in the block, point)."""
+    order = np.sqrt(q[0] ** 2 + q[1] ** 2)
+    direction = _unit_or_fading(q, order)
+    if q.shape[1] == 1:
+        return direction[:, 0], order[0]
+    resultant = direction.mean(axis=1)
+    return _unit_or_fading(resultant, np.sqrt((resultant**2).sum(axis=0))), order.mean(axis=0)
+
+
+def _unit_or_fading(vectors: Floats, lengths: Floats) -> Floats:
+    if lengths.min() >= FADING_ORDER:
+        return vectors / lengths
+    return vectors * np.minimum(lengths / FADING_ORDER, 1) / np.maximum(lengths, FADING_ORDER)

@@ -1,0 +1,139 @@
+"""What an observer and a noise model must do, and how a fit chooses among them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.sparse import csr_array
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
+
+# Its range is relative to the size of the data over that of its uncertainties.
+NOISE = Parameter("noise", typical=0.1, broad=(1e-6, 100), limits=(1e-6, 100), owner="noise", section="")
+_LEVEL_TOLERANCE = 1e-6
+
+
+class Part(ABC):
+    """An observer or a noise model.
+
+    Of those that suit the data, a fit takes the one with the most of its `parameters` in the config.
+    """
+
+    # Those that a config can name under `parameters`.
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+
+    @classmethod
+    @abstractmethod
+    def suits(cls, config: Config, observations: Observations) -> bool:
+        """Tell whether it can serve this kind of data."""
+
+    @classmethod
+    def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
+        """Return its parameters, each with its number or prior. One that the config omits is typical."""
+        given = config.parameters.settings
+        return {parameter: given.get(parameter.name, parameter.typical) for parameter in cls.parameters}
+
+
+class Observer(Part):
+    """Predicts what an instrument records of a field.
+
+    It samples the field by a constant sparse `operator`, and then turns the flat samples into a prediction,
+    which has a row for each measured channel and a column for each point.
+    """
+
+    operator: csr_array
+
+    @abstractmethod
+    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        """Build the operator, which acts on a flat field of `model`."""
+
+    @abstractmethod
+    def predict(self, samples: Floats, values: Values) -> Floats:
+        """Return the prediction from `operator @ field.ravel()` and the values of the parameters."""
+
+    @abstractmethod
+    def as_q(self, predicted: Floats) -> Floats:
+        """Return a prediction in the form of `Observations.q`, for figures."""
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the prediction is just the samples times `gain`, which allows the fastest likelihood."""
+        return False
+
+    def gain(self, values: Values) -> float | Floats:
+        """Return the factor from Q to the data's amplitude, for one set of values or for arrays of them."""
+        return 1.0
+
+
+class NoiseModel(Part):
+    """The probability of the data, given a prediction of it. Its level is the parameter `noise`."""
+
+    @abstractmethod
+    def __init__(self, config: Config, observations: Observations) -> None:
+        """Take the data and its uncertainties."""
+
+    @classmethod
+    def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
+        level = config.noise_model
+        setting = Inferred() if level == "infer" else 1.0 if isinstance(level, str) else level
+        parameter = NOISE.times(amplitude_of(observations) / float(np.median(observations.sigma)))
+        return super().settings(config, observations, model) | {parameter: setting}
+
+    @abstractmethod
+    def log_density(self, predicted: Floats, values: Values) -> float:
+        """Return the logarithm of the data's density, up to a constant."""
+
+    @abstractmethod
+    def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
+        """Return the gradient of `log_density`, and its information, along the prediction's `changes`."""
+
+    @abstractmethod
+    def residuals(self, predicted: Floats, values: Values) -> Floats:
+        """Return the errors, shaped like a prediction, and scaled so that pure noise has a variance of 1."""
+
+    def can_judge_size(self, values: Values) -> bool:
+        """Tell whether residuals with a variance well over 1 are a sign of a fault."""
+        return True
+
+    def best_level(self, predicted: Floats, values: Values, bounds: Floats) -> float:
+        """Return the logarithm of the likeliest `noise`, within the logarithms `bounds`."""
+
+        def cost(log_level: float) -> float:
+            return -self.log_density(predicted, {**values, NOISE.name: np.exp(log_level)})
+
+        return float(minimize_scalar(cost, bounds=tuple(bounds), options={"xatol": _LEVEL_TOLERANCE}).x)
+
+
+OBSERVERS: list[type[Observer]] = []
+NOISE_MODELS: list[type[NoiseModel]] = []
+
+
+def observer[T: type[Observer]](cls: T) -> T:
+    """Register the decorated class, so that fits can choose it."""
+    OBSERVERS.append(cls)
+    return cls
+
+
+def noise_model[T: type[NoiseModel]](cls: T) -> T:
+    """Register the decorated class, so that fits can choose it."""
+    NOISE_MODELS.append(cls)
+    return cls
+
+
+def choose[T: type[Part]](parts: Sequence[T], config: Config, observations: Observations) -> T:
+    """Return the part for this data. Of equals the first wins, so a subclass serves only when asked for."""
+    given = config.parameters.settings
+    suitable = [part for part in parts if part.suits(config, observations)]
+    return max(suitable, key=lambda part: sum(parameter.name in given for parameter in part.parameters))
+
+
+def amplitude_of(observations: Observations) -> float:
+    """Return the root mean square of |Q| in the data."""
+    return float(np.sqrt(2 * np.mean(observations.q**2)))

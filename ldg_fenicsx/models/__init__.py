@@ -1,0 +1,16 @@
+"""The physics. Only this package knows the models' parameters by name.
+
+Importing it needs no DOLFINx: UFL is imported where an energy is written down.
+"""
+
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.models import anchoring  # noqa: F401  Each such import registers an energy term.
+from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.models.reduced import ReducedModel
+
+MODELS: dict[str, type[Model]] = {"reduced": ReducedModel}
+
+
+def model_of(config: Config) -> type[Model]:
+    """Return the class of the model that a config asks for."""
+    return MODELS["reduced"]

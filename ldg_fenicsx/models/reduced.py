@@ -1,0 +1,236 @@
+"""The reduced Landau-de Gennes model of the paper, whose unknown is Q = (Q11, Q12)."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.config.priors import Inferred, Uncertain
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.geometry.boundary import build_wall
+from ldg_fenicsx.geometry.defects import Defect, find_defects
+from ldg_fenicsx.geometry.smoothing import smoother_of
+from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models.constants import (
+    constant_formulas,
+    exact_inputs,
+    material_inputs,
+    reduced_parameters,
+    resting_on_a,
+)
+from ldg_fenicsx.models.model import Model, Start
+from ldg_fenicsx.models.terms import ENERGY_TERMS
+from ldg_fenicsx.models.wells import EDGE_ANGLES, is_well, nearest_well_state, well_q
+from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings, Values
+
+# The ranges are those on a domain of extent 1 with order 1 on its wall.
+ALPHA = Parameter("alpha", typical=0.004, broad=(1e-5, 10), limits=(1e-7, 1e6), symbol="α")
+BETA = Parameter("beta", typical=1.0, broad=(0.01, 10), limits=(1e-4, 1e3), symbol="β")
+ORDER = Parameter("order", 1.0, (0.1, 10), (1e-3, 1e3), owner="input", section="boundary")
+RAMP = Parameter("ramp", 0.06, (0.003, 0.5), (1e-5, 10), owner="input", section="boundary")
+# L rests on this ratio alone, and data with no absolute amplitude gives nothing else.
+RATIO = Quantity(
+    "alpha_over_beta", np.divide, ("alpha", "beta"), "derived", symbol="α/β", is_combination=True
+)
+
+# D1 on the paper's mesh has this energy at these values, by a separate solver. `ldg doctor` checks it.
+REFERENCE_VALUES, REFERENCE_ENERGY = {"alpha": 0.004, "beta": 1.0}, 51.236626
+
+# States are found at the typical values of these even if they are fixed, and followed from there.
+_FOLLOWED = ("alpha", "beta", "anchoring")
+# In a long rectangle a rotated state is stable only at a smaller alpha than the typical one.
+_WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
+# At this multiple of the typical alpha the elastic term rules, and the WORS is the only solution.
+_WORS_FACTOR = 250
+# A share of the wall's order that is zero but for the solver's error.
+_VANISHING = 1e-6
+
+
+class ReducedModel(Model):
+    """E = ∫ |∇Q|² + (|Q|² - beta)² / (2 alpha), plus the registered terms whose parameters the config has."""
+
+    components = ("Q11", "Q12")
+    stiffness = "alpha"
+    example = "alpha: 0.004, beta: 1"
+
+    def __init__(self, config: Config, space: Space, measured: Observations | None = None) -> None:
+        super().__init__(config, space, measured)
+        boundary, given = config.boundary, config.parameters.settings
+        self.wall = build_wall(space, boundary, smoother_of(measured) if measured else None)
+        self.order = float(np.linalg.norm(self.wall.q(), axis=1).max()) or 1.0
+        self._terms = [term for term in ENERGY_TERMS if term.parameter.name in given]
+        self._has_bulk_order = any(condition.order == "bulk" for condition in boundary.conditions)
+        self.is_anchored_weakly = any(term.replaces_dirichlet for term in self._terms)
+
+        extent, order = space.mesh.extent, self.order if boundary.uses_data else boundary.largest_order
+        parameters = [ALPHA.times(extent**2 * order**2), BETA.times(order**2)]
+        parameters += [term.parameter.times(extent**-term.length_power) for term in self._terms]
+        of_wall = self._uncertain_wall()
+        self.settings = {parameter: given[parameter.name] for parameter in parameters} | of_wall
+        self.wall_parameters = frozenset(
+            [*(parameter.name for parameter in of_wall), *(["beta"] if self._has_bulk_order else [])]
+        )
+
+    def energy(self, field: Any, wall_field: Any, values: Values, dx: Any, ds: Any) -> Any:
+        from ufl import grad, inner
+
+        q, alpha, beta = field, values["alpha"], values["beta"]
+        total = (inner(grad(q), grad(q)) + (inner(q, q) - beta) ** 2 / (2 * alpha)) * dx
+        for term in self._terms:
+            total += term.form(q, wall_field, values, dx, ds)
+        return total
+
+    def wall_values(self, values: Values) -> Floats:
+        return self.wall.q(bulk=math.sqrt(values["beta"]), order=values.get("order"), ramp=values.get("ramp"))
+
+    def amplitude(self, values: Values) -> float:
+        bulk = math.sqrt(values["beta"])
+        if self.config.boundary.order == "bulk" and not self.config.boundary.groups:
+            return bulk
+        return max(values.get("order", self.order), bulk)
+
+    @property
+    def bifurcation_direction(self) -> Floats:
+        return self.parameters.axis("alpha") - self.parameters.axis("beta")
+
+    @cached_property
+    def named_states(self) -> tuple[str, ...]:
+        return ("WORS", *EDGE_ANGLES) if is_well(self.space, self.config.boundary) else ()
+
+    @property
+    def anchor(self) -> Floats:
+        return self._point_with_fixed_values(skipping=_FOLLOWED)
+
+    def starts(self, state: str) -> Iterator[Start]:
+        # A state may exist at the config's own values though it does not at the typical ones.
+        for point in (self.anchor, self._point_with_fixed_values()):
+            if state in EDGE_ANGLES:
+                field = self.order * well_q(self.space, state)
+                for factor in _WELL_STATE_FACTORS:
+                    yield Start(self.stiffened(point, factor), field, is_checked=True)
+            elif state == "WORS":
+                yield Start(self.stiffened(point, _WORS_FACTOR), np.zeros(self.field_shape), stable=False)
+            else:
+                yield Start(point)
+
+    def state_of(self, field: Floats) -> str | None:
+        if not self.named_states:
+            return None
+        if np.abs(field[:, 1]).max() < _VANISHING * self.order:
+            return "WORS"
+        return nearest_well_state(self.space, field)
+
+    def merger(self, state: str, field: Floats) -> tuple[str, list[Notice]]:
+        if state not in EDGE_ANGLES or self.state_of(field) != "WORS":
+            return state, []
+        message = (
+            f"State {state} does not exist at these parameters: it has merged into the WORS, which is given"
+            " instead."
+        )
+        return "WORS", [Notice("state_merged", message)]
+
+    def q_of(self, field: Floats) -> Floats:
+        return field
+
+    def field_from(self, q: Floats) -> Floats:
+        return q
+
+    def defects(self, field: Floats) -> list[Defect]:
+        # Weak anchoring can move the zero of a corner a fraction of a cell inwards, where it is no defect.
+        mesh = self.space.node_mesh
+        is_corner = np.abs(self.wall.q()).max(axis=1) < 1e-9 * self.order
+        corners, cell = mesh.vertices[self.wall.nodes[is_corner]], np.sqrt(np.median(mesh.areas))
+        return [
+            defect
+            for defect in find_defects(mesh, field)
+            if (np.linalg.norm(corners - (defect.x, defect.y), axis=1) > cell).all()
+        ]
+
+    def assumptions(self, *, has_amplitude: bool) -> list[Notice]:
+        if has_amplitude or self._has_bulk_order or "order" in self.wall_parameters:
+            return []
+        order = self.order if self.config.boundary.uses_data else self.config.boundary.largest_order
+        message = (
+            "The data does not give the size of Q. alpha and beta (and B and C) rest on taking the order"
+            f" on the boundary as {order:.3g}, and scale with its square. Only alpha/beta (and L) is free"
+            " of that."
+        )
+        return [Notice("order_assumed", message)]
+
+    @classmethod
+    def catalogue(cls) -> list[Parameter]:
+        return [ALPHA, BETA, *(term.parameter for term in ENERGY_TERMS)]
+
+    @classmethod
+    def inputs(cls, config: Config) -> Settings:
+        return material_inputs(config.material)
+
+    @classmethod
+    def quantities(cls, config: Config) -> list[Quantity]:
+        return [RATIO, *constant_formulas(config.material or Material())]
+
+    @classmethod
+    def scalings(cls, config: Config) -> list[Quantity]:
+        powers = {"alpha": -2} | {term.parameter.name: term.length_power for term in ENERGY_TERMS}
+        with_length = [
+            Quantity(name, lambda length, power=power: length**power, ("length",))
+            for name, power in powers.items()
+            if power
+        ]
+        return [*with_length, *cls.conditions(config)]
+
+    @classmethod
+    def conditions(cls, config: Config) -> list[Quantity]:
+        # C is the material's, so beta is in proportion to -A.
+        return [resting_on_a(config.material or Material(), "beta", np.negative)]
+
+    @classmethod
+    def refuse_mismatch(cls, first: Config, other: Config, own_priors: Collection[str]) -> str | None:
+        materials = first.material or Material(), other.material or Material()
+        if materials[0].regime != materials[1].regime:
+            return "their 'material.regime' differs. Give it once, above 'experiments'."
+        inputs = [
+            {key: value for key, value in each.inputs().items() if key != "length"} for each in materials
+        ]
+        if materials[0].regime == "special" and (inputs[0] != inputs[1] or inputs[1].keys() & own_priors):
+            return (
+                "their A or T differs, but a material has only one special temperature. Set"
+                " 'material.regime: general', or give A or T once, above 'experiments'."
+            )
+        return None
+
+    @classmethod
+    def taken_as_exact(cls, config: Config) -> dict[str, float]:
+        return exact_inputs(config.material or Material())
+
+    @classmethod
+    def implied_values(cls, config: Config) -> dict[str, float]:
+        return reduced_parameters(config.material) if config.material else {}
+
+    def _uncertain_wall(self) -> Settings:
+        boundary = self.config.boundary
+        settings: Settings = {}
+        if isinstance(boundary.order, Uncertain):
+            settings[ORDER.times(boundary.order)] = boundary.order.prior
+        if isinstance(boundary.ramp, Uncertain):
+            if not self.wall.has_ramp:
+                raise InputError(
+                    "boundary.ramp has no effect on an outline with no corners. Remove its prior."
+                )
+            ramp = RAMP.times(self.space.mesh.extent)
+            settings[replace(ramp, typical=boundary.ramp or ramp.typical)] = boundary.ramp.prior
+        return settings
+
+    def _point_with_fixed_values(self, skipping: tuple[str, ...] = ()) -> Floats:
+        values = {}
+        for parameter, setting in self.settings.items():
+            is_typical = isinstance(setting, Inferred) or parameter.name in skipping
+            values[parameter.name] = parameter.typical if is_typical else setting
+        return self.parameters.point(values)

@@ -1,0 +1,158 @@
+"""The ranks of a job: how they share work, and how they stop together."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import ldg_fenicsx.forward  # noqa: F401  Starts MPI, or says what is missing.
+
+# isort: split
+from mpi4py import MPI
+
+from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
+from ldg_fenicsx.launching import listening_for_signals, one_thread, received_signal, refuse_foreign_launcher
+
+_GROUP_PATIENCE_SECONDS = 5
+
+
+class Ranks:
+    """Groups of ranks. A group solves together, and all its members run the same code on the same numbers.
+
+    Groups meet only in `gather`. So whichever meeting the others reach next, a rank that has failed
+    meets them there, and all raise its error.
+    """
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.world = comm.Dup()
+        self.deadline = math.inf  # on the monotonic clock
+        self.is_root = comm.rank == 0
+        self.group: MPI.Intracomm = MPI.COMM_SELF
+        self._group_watch: MPI.Intracomm | None = None
+        self._agreed: Exception | None = None
+
+    @property
+    def group_count(self) -> int:
+        """How many groups there are."""
+        return self.world.size // self.group.size
+
+    @property
+    def group_number(self) -> int:
+        """Which of them this rank is in, from 0."""
+        return self.world.rank // self.group.size
+
+    def form_groups(self, size: int) -> None:
+        """Split the ranks into groups of `size`. Collective."""
+        refuse_uneven_groups(self.world.size, size)
+        self.gather(lambda: None)
+        if size > 1:
+            self.group = self.world.Split(self.world.rank // size)  # type: ignore[assignment]
+            self._group_watch = self.group.Dup()
+
+    def reason_to_stop(self) -> str | None:
+        """Return what has asked this rank to stop, or None."""
+        return "job.wall_seconds" if time.monotonic() > self.deadline else received_signal()
+
+    def check(self) -> None:
+        """Raise `Stopped` if the job should stop. Collective over the group."""
+        reason = self.reason_to_stop() or (
+            "another rank" if self.world.size > 1 and self.world.iprobe() else None
+        )
+        if self.group.size > 1:
+            reason = self.group.allreduce(reason or "", op=MPI.MAX)
+        if reason:
+            raise Stopped(f"Stopped early by {reason}.")
+
+    def gather[T](self, work: Callable[[], T]) -> list[T]:
+        """Return every rank's result of `work`, or raise the same error on all. Collective, and may nest."""
+        if self.world.size == 1:
+            return [work()]
+        error, result, alerts = None, None, []
+        try:
+            result = work()
+        except Exception as raised:
+            if raised is self._agreed:
+                raise
+            error = (
+                raised
+                if isinstance(raised, LdgError)
+                else LdgError(f"Rank {self.world.rank}: {describe(raised)}")
+            )
+            alerts = [self.world.isend(None, rank) for rank in range(self.world.size)]
+        self._meet_group(error)
+        _wait(self.world.Ibarrier())
+        errors, results = zip(*self.world.allgather((error, result)), strict=True)
+        failed = [rank for rank, raised in enumerate(errors) if raised]
+        for rank in failed:
+            self.world.recv(source=rank)
+        MPI.Request.waitall(alerts)
+        if failed:
+            self._agreed = min(
+                filter(None, errors),
+                key=lambda raised: (isinstance(raised, Stopped), "another rank" in str(raised)),
+            )
+            raise self._agreed
+        return list(results)
+
+    def on_root[T](self, work: Callable[[], T]) -> T:
+        """Run `work` on the first rank, and give its result to all. Collective."""
+        results: list[Any] = self.gather(lambda: work() if self.is_root else None)
+        return results[0]
+
+    def share[Item, T](self, work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+        """Return `work` of every item, with the groups taking them in turn. Collective."""
+        mine = items[self.group_number :: self.group_count]
+        parts = self.gather(lambda: [work(item) for item in mine])[:: self.group.size]
+        return [parts[number % len(parts)][number // len(parts)] for number in range(len(items))]
+
+    def free(self) -> None:
+        """Release the communicators that were duplicated."""
+        self.world.Free()
+        if self._group_watch:
+            self._group_watch.Free()
+
+    def _meet_group(self, error: LdgError | None) -> None:
+        """A rank that fails alone leaves its group inside PETSc for ever, and only an abort frees them."""
+        if self._group_watch and not _wait(
+            self._group_watch.Ibarrier(), _GROUP_PATIENCE_SECONDS if error else None
+        ):
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            MPI.COMM_WORLD.Abort(error.exit_status if error else 1)
+
+
+@contextmanager
+def joined(comm: MPI.Intracomm | None) -> Iterator[Ranks]:
+    """Give the ranks of `comm`, or of the whole launch, with one thread each and an ear for signals."""
+    if comm is None:
+        comm = MPI.COMM_WORLD
+        refuse_foreign_launcher(comm.size)
+    ranks = Ranks(comm)
+    try:
+        with one_thread(), listening_for_signals():
+            yield ranks
+    finally:
+        ranks.free()
+
+
+def refuse_uneven_groups(count: int, size: int) -> None:
+    """Raise `InputError` unless `count` ranks can be split into groups of `size`."""
+    if count % size:
+        raise InputError(
+            f"job.ranks_per_chain is {size}, but the job has {count} ranks. Start it with mpirun -n {size},"
+            " or a multiple."
+        )
+
+
+def _wait(request: MPI.Request, patience: float | None = None) -> bool:
+    """MPI's own wait spins, which takes the core from a rank that still has work."""
+    started = time.monotonic()
+    while not request.Test():
+        waited = time.monotonic() - started
+        if patience and waited > patience:
+            return False
+        time.sleep(min(waited / 20, 0.02))
+    return True

@@ -1,0 +1,90 @@
+"""What is known of a parameter before any data is seen, and of the quantities that follow from several."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from ldg_fenicsx.config.priors import Setting
+from ldg_fenicsx.parameters.transforms import LOGARITHM, Transform
+from ldg_fenicsx.parameters.wording import plain_name
+
+# Values by name: each a number, or an array of draws.
+type Values = Mapping[str, Any]
+type Owner = Literal["material", "experiment", "noise", "input"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that a model, an observer or a noise model needs.
+
+    Attributes:
+        name: Its key in a config and in results.
+        typical: Where a fit starts.
+        broad: The bounds of the default prior, which is flat in the coordinate.
+        limits: Nothing is inferred beyond these, whatever the prior.
+        transform: The map to its coordinate.
+        owner: Whose it is. The experiments of a joint fit share the `material`'s, and each has its own
+            of the `experiment`'s and the `noise`'s. An `input` is known from elsewhere, and its prior
+            counts as a measurement of it.
+        unit: Its SI unit, if it has one.
+        symbol: Its label in figures, if that is not its name.
+        description: One sentence for the config reference.
+        section: The part of a config that sets it.
+    """
+
+    name: str
+    typical: float
+    broad: tuple[float, float]
+    limits: tuple[float, float]
+    transform: Transform = LOGARITHM
+    owner: Owner = "material"
+    unit: str = ""
+    symbol: str = ""
+    description: str = ""
+    section: str = "parameters"
+
+    @property
+    def key(self) -> str:
+        """The dotted key that sets it in a config."""
+        return f"{self.section}.{plain_name(self.name)}".lstrip(".")
+
+    def times(self, factor: float) -> "Parameter":
+        """Return the parameter with its range multiplied, as for a larger domain or larger data."""
+        (low, high), (lowest, highest) = self.broad, self.limits
+        return replace(
+            self,
+            typical=self.typical * factor,
+            broad=(low * factor, high * factor),
+            limits=(lowest * factor, highest * factor),
+        )
+
+
+# Each parameter with its number or its prior.
+type Settings = dict[Parameter, Setting]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A function of parameters that is reported beside them.
+
+    Attributes:
+        name: Its key in results.
+        formula: Takes the values of `needs`, in that order, as numbers or arrays.
+        needs: The names of the parameters that it rests on.
+        group: Where summary.json lists it: under `derived`, or under `material` if it is in SI units.
+        unit: Its SI unit, if it has one.
+        symbol: Its label in figures, if that is not its name.
+        is_combination: Whether it is worth reporting only if all that it needs is inferred.
+    """
+
+    name: str
+    formula: Callable[..., Any]
+    needs: tuple[str, ...]
+    group: Literal["derived", "material"] = "material"
+    unit: str = ""
+    symbol: str = ""
+    is_combination: bool = False
+
+    def __call__(self, values: Values) -> Any:
+        """Return the quantity at `values`, which must hold all that it needs."""
+        return self.formula(*(values[name] for name in self.needs))

@@ -1,0 +1,159 @@
+"""Choosing an experiment's state, by how well each candidate fits its data alone."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import Notice, SolveError
+from ldg_fenicsx.forward.branch import Branch
+from ldg_fenicsx.forward.landscape import find_solutions
+from ldg_fenicsx.forward.solver import Solver
+from ldg_fenicsx.forward.states import branches_near, named_branch
+from ldg_fenicsx.geometry.smoothing import smoother_of
+from ldg_fenicsx.inference.fitting import Fit, Objective
+from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.experiment import Experiment
+from ldg_fenicsx.problem.solving import state_branch
+
+# In log-likelihood. A state this close to the best is a real alternative.
+_AMBIGUOUS_MARGIN = 5.0
+# So many of the states that score best at their anchors are fitted, and any within this margin of the best.
+_ALWAYS_FITTED, _SCREENING_MARGIN = 3, 25.0
+# Two fitted fields that differ by less than this share of the wall's order are one state.
+_SAME_FIELD = 0.01
+# Where a state does not exist at its first starts, these shifts of the first coordinate are tried.
+_SHIFTS = (-2, 2, -4, 4)
+_MOST_SMOOTHING_TARGETS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """An experiment in its best state.
+
+    Attributes:
+        experiment: The winner.
+        alone: Its best fit with no other experiment, in which only the coordinates `free` have moved.
+        free: What the experiment determines by itself: all that it depends on, but for the material's inputs.
+        margins: The other states that were fitted, each with how far behind it is, the nearest first.
+    """
+
+    experiment: Experiment
+    alone: Fit
+    free: Booleans
+    margins: list[dict[str, str | float]]
+
+    @property
+    def notices(self) -> list[Notice]:
+        """A warning if another state fits almost as well."""
+        if not self.margins or float(self.margins[0]["margin"]) >= _AMBIGUOUS_MARGIN:
+            return []
+        message = (
+            f"State {self.margins[0]['state']} fits almost as well as {self.experiment.state} (margin"
+            f" {self.margins[0]['margin']:.2g} in log-likelihood), and the intervals ignore it. Run both, or"
+            " set 'state' if you know it."
+        )
+        return [Notice("state_ambiguous", message)]
+
+
+def candidate_branches(solver: Solver, observations: Observations, ranks: Ranks) -> list[Branch]:
+    """Return the branches among which the config's `state` leaves the choice."""
+    model = solver.model
+    state = model.config.state
+    if state == "search":
+        values = {
+            parameter.name: parameter.typical if isinstance(setting, Inferred) else setting
+            for parameter, setting in model.settings.items()
+        }
+        found = find_solutions(solver, model.parameters.point(values), model.config.landscape, ranks.check)
+        return [
+            Branch(solver, f"solution-{number:02}", solution, stable=not solution.morse_index)
+            for number, solution in enumerate(found, 1)
+        ]
+    if state is not None and state not in ("auto", "data"):
+        return [state_branch(solver, state)]
+    branches = []
+    for name in () if state == "data" else model.named_states or ("relaxed",):
+        ranks.check()
+        with suppress(SolveError):
+            branches.append(named_branch(solver, name))
+    if state == "data" or not model.named_states:
+        with suppress(SolveError):
+            branches += branches_near(solver, "data", _smoothed_field(solver, observations))
+    return branches
+
+
+def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -> Choice:
+    """Return the candidate that fits best. Of two that end in one field, the earlier stays. Collective."""
+    is_input = np.array([parameter.section == "material" for parameter in prior.space])
+
+    def objective(candidate: Experiment) -> Objective:
+        return Objective(prior, [candidate], with_prior=True, free=candidate.depends_on & ~is_input)
+
+    started = [
+        (candidate, fit) for candidate in candidates if (fit := _first_fit(candidate, objective(candidate)))
+    ]
+    if not started:
+        states = f"State {candidates[0].state} does not exist" if len(candidates) == 1 else "No state exists"
+        raise SolveError(
+            f"{states} at the parameters that the config allows. Widen the priors, refine the mesh or"
+            " choose another 'state'."
+        )
+    scores = sorted((fit.value for _, fit in started), reverse=True)
+    lowest = min(scores[:_ALWAYS_FITTED][-1], scores[0] - _SCREENING_MARGIN)
+    started = [(candidate, fit) for candidate, fit in started if fit.value >= lowest]
+
+    def fitted(pair: tuple[Experiment, Fit]) -> tuple[Fit, Floats]:
+        candidate, start = pair
+        best = objective(candidate).maximise(start.point)
+        return best, candidate.model.q_of(candidate.solution(best.point).field)
+
+    fits, fields = zip(*ranks.share(fitted, started), strict=True)
+    tolerance = _SAME_FIELD * candidates[0].model.order
+    distinct: list[int] = []
+    for number, field in enumerate(fields):
+        # Two states may be one at their best fits, as D1 and the WORS are.
+        twins = [other for other in distinct if np.abs(field - fields[other]).max() < tolerance]
+        if not any(fits[number].value < fits[other].value + 1 for other in twins):
+            distinct.append(number)
+    best, *others = sorted(distinct, key=lambda number: -fits[number].value)
+    margins = [
+        {"state": started[other][0].state, "margin": fits[best].value - fits[other].value} for other in others
+    ]
+    winner = started[best][0]
+    return Choice(winner, fits[best], winner.depends_on & ~is_input, margins)
+
+
+def _smoothed_field(solver: Solver, observations: Observations) -> Floats:
+    model, smoother = solver.model, smoother_of(observations)
+    nodes = model.space.nodes
+    q = smoother.at(nodes, smoother.best_neighbours(nodes[:: 1 + len(nodes) // _MOST_SMOOTHING_TARGETS]))
+    return model.field_from(q if observations.kind == "tensor" else q * model.order)
+
+
+def _first_fit(experiment: Experiment, objective: Objective) -> Fit | None:
+    """The fit at the first start at which the state exists."""
+    assert objective.free is not None
+    for start in _starts(experiment, objective.prior, objective.free):
+        with suppress(SolveError):
+            return objective.at(start.clip(*objective.bounds))
+    return None
+
+
+def _starts(experiment: Experiment, prior: Prior, free: Booleans) -> Iterator[Floats]:
+    """The branch's anchor; then where the config hints at; then points on either side of the anchor."""
+    at_anchor = prior.space.typical.clip(*prior.bounds)
+    offset = experiment.predictor.branch.anchor.point - experiment.model_point(at_anchor)
+    jacobian = experiment.link.jacobian(at_anchor)[free, : len(offset)]
+    at_anchor[free] += np.linalg.lstsq(jacobian.T, offset)[0]
+    yield at_anchor
+    hints = [setting.mean if setting.start is None else setting.start for setting in prior.settings]
+    hinted = prior.space.coordinates(np.array(hints, dtype=float))
+    yield np.where(free & np.isfinite(hinted), hinted, at_anchor)
+    for shift in _SHIFTS:
+        yield at_anchor + shift * np.eye(len(free))[np.argmax(free)]

@@ -1,0 +1,121 @@
+"""One experiment of a fit: a model in one state, an observer, a noise model and the data."""
+
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.measurement.likelihood import Likelihood, OnBasis
+from ldg_fenicsx.measurement.parts import NOISE, NOISE_MODELS, OBSERVERS, choose
+from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.problem.link import Link
+from ldg_fenicsx.surrogate.interpolant import Patch
+from ldg_fenicsx.surrogate.predictor import Predictor
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """One term of the posterior. Every `point` here is a point of the whole fit.
+
+    Attributes:
+        observations: The data.
+        likelihood: Its observer and noise model.
+        predictor: The model's solutions in the chosen state.
+        link: The map from the fit's point to this experiment's.
+    """
+
+    observations: Observations
+    likelihood: Likelihood
+    predictor: Predictor
+    link: Link
+    _on_patches: WeakKeyDictionary[Patch, OnBasis] = field(default_factory=WeakKeyDictionary, init=False)
+
+    @property
+    def model(self) -> Model:
+        """The model, on the experiment's mesh."""
+        return self.predictor.solver.model
+
+    @property
+    def config(self) -> Config:
+        """The experiment's whole config."""
+        return self.model.config
+
+    @property
+    def state(self) -> str:
+        """The name of its state."""
+        return self.predictor.branch.name
+
+    @property
+    def depends_on(self) -> Booleans:
+        """Which coordinates of the fit its likelihood depends on."""
+        return self.link.depends_on
+
+    def model_point(self, points: Floats) -> Floats:
+        """Return the coordinates of the model's parameters."""
+        return self.link(points)[..., : len(self.model.parameters)]
+
+    def values(self, point: Floats) -> dict[str, float]:
+        """Return the values of all the experiment's parameters, by their plain names."""
+        return self.link.local.named(self.link(point))
+
+    def solution(self, point: Floats) -> Solution:
+        """Return the model's solution, with its tangents."""
+        return self.predictor.solution(self.model_point(point))
+
+    def log_likelihood(self, point: Floats, *, fully: bool = False) -> float:
+        """Return the log-likelihood of a field that SNES has accepted; `fully`, to the last digits."""
+        local = self.link(point)
+        solved = self.predictor.solve(local[: len(self.model.parameters)], fully=fully)
+        return self.likelihood.log_density(solved, self.link.local.named(local))
+
+    def approximate(self, points: Floats) -> Floats:
+        """Return log-likelihoods with no solve, and NaN where no patch covers a point."""
+        local = self.link(points)
+        model_points = local[:, : len(self.model.parameters)]
+        log_likelihoods, is_pending = np.full(len(points), np.nan), np.ones(len(points), dtype=bool)
+        for patch in self.predictor.patches:
+            here = is_pending & patch.box.contains(model_points)
+            if here.any():
+                if patch not in self._on_patches:
+                    self._on_patches[patch] = self.likelihood.on_basis(patch.basis)
+                coefficients = patch.coefficients(model_points[here])
+                log_likelihoods[here] = self._on_patches[patch](
+                    coefficients, self.link.local.named(local[here])
+                )
+                is_pending &= ~here
+        return log_likelihoods
+
+    def expand(self, point: Floats, bounds: Floats, is_free: Booleans) -> Expansion:
+        """Return the log-likelihood to second order, with the noise at its best level if that is free."""
+        level = self.link.copies.get(NOISE.name)
+        level_bounds = bounds[:, level] if level is not None and is_free[level] else None
+        return self.expand_about(self.solution(point), point, level_bounds)
+
+    def expand_about(
+        self, solution: Solution, point: Floats, level_bounds: Floats | None = None
+    ) -> Expansion:
+        """Return the log-likelihood to second order, given the solution at the point."""
+        link = self.link
+        local = self.likelihood.expand(
+            solution.field, solution.tangents, link(point), link.varies, level_bounds
+        )
+        if level_bounds is not None:
+            point = point.copy()
+            point[link.copies[NOISE.name]] = local.point[link.local.names.index(NOISE.name)]
+        jacobian = link.jacobian(point)
+        return Expansion(
+            point, local.value, jacobian @ local.gradient, jacobian @ local.information @ jacobian.T
+        )
+
+
+def build_likelihood(model: Model, observations: Observations, parameters: ParameterSpace) -> Likelihood:
+    """Return the likelihood of some data, with the observer and the noise model that suit it."""
+    config = model.config
+    observer = choose(OBSERVERS, config, observations)(config, observations, model)
+    return Likelihood(observer, choose(NOISE_MODELS, config, observations)(config, observations), parameters)

@@ -1,0 +1,164 @@
+"""Which parameters a fit has: what is inferred and what is fixed, and what its experiments share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.loading import sets_key
+from ldg_fenicsx.config.parameters import CORRELATED_PAIR
+from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.measurement.observers import uncertain_optics
+from ldg_fenicsx.measurement.parts import NOISE_MODELS, OBSERVERS, choose
+from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.parameters.parameter import Parameter, Settings
+from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.parameters.wording import own_name
+from ldg_fenicsx.problem.link import Link
+from ldg_fenicsx.problem.setup import Setup, blaming
+from ldg_fenicsx.problem.wiring import Wiring
+
+# The order of the inferred parameters, by their owners.
+_OWNERS = ("material", "experiment", "noise", "input")
+_KINDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The prior of all that is inferred, and the links from there to each experiment."""
+
+    prior: Prior
+    wiring: Wiring
+    links: Sequence[Link]
+
+
+def describe_kind(observations: Observations) -> str:
+    """Return what the data holds, in a few words."""
+    return _KINDS[observations.kind]
+
+
+def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
+    """Return the layout of a fit with one model, which carries its config, and one data set an experiment."""
+    config = models[0].config
+    settings: dict[str, tuple[Parameter, float | Inferred]] = {}
+    sources, local_spaces = [], []
+    for index, (model, observations) in enumerate(zip(models, data, strict=True)):
+        with blaming(config, index + 1):
+            local = model.settings | _measurement_settings(model, observations)
+            names = {}
+            for parameter, setting in (local | model.inputs(model.config)).items():
+                name = names[parameter.name] = _name_in_fit(parameter, setting, config, index)
+                _refuse_impossible(parameter, setting)
+                if settings.setdefault(name, (replace(parameter, name=name), setting))[1] != setting:
+                    raise InputError(
+                        f"{parameter.key} differs from that of an earlier experiment, which shares it. Give"
+                        " it once above 'experiments', or in each entry."
+                    )
+            own_priors = {
+                name for name, source in names.items() if source != name and _is_prior(settings[source])
+            }
+            if index and (reason := model.refuse_mismatch(config, model.config, own_priors)):
+                raise InputError(f"it cannot share a material with the first: {reason}")
+        sources.append(names)
+        local_spaces.append(ParameterSpace(local))
+
+    fixed = {name: value for name, (_, value) in settings.items() if not isinstance(value, Inferred)}
+    wiring = Wiring([model.config for model in models], sources, fixed)
+    priors = {parameter: prior for parameter, prior in settings.values() if isinstance(prior, Inferred)}
+    prior = _build_prior(priors, wiring, config)
+    links = [Link(wiring, index, local, prior.space) for index, local in enumerate(local_spaces)]
+    if not any(link.varies[: len(model.parameters)].any() for link, model in zip(links, models, strict=True)):
+        raise InputError(
+            "parameters: all of the model's are fixed, so there is nothing to infer. Write"
+            f" '{models[0].parameters.names[0]}: {{}}' to infer it, or use 'ldg solve'."
+        )
+    return Layout(prior, wiring, links)
+
+
+def preview_layout(setups: Sequence[Setup]) -> Layout:
+    """Return the layout with no solve, by letting a uniform field stand in for any synthetic data."""
+    data = []
+    for number, setup in enumerate(setups, 1):
+        with blaming(setup.config, number):
+            data.append(setup.measured or _stand_in(setup))
+    return lay_out([setup.model for setup in setups], data)
+
+
+def _stand_in(setup: Setup) -> Observations:
+    if setup.synthetic is None:
+        raise InputError(
+            "The config has no 'data'. Add 'data: {file: q.csv}' or"
+            f" 'data: {{synthetic: {{{setup.model.example}}}}}'."
+        )
+    setup.values(truth_first=True)
+    points = setup.model.space.nodes[:1]
+    return Observations(points, np.array([[1.0, 0.0]]), np.ones((1, 2)), setup.synthetic.observe)
+
+
+def _measurement_settings(model: Model, observations: Observations) -> Settings:
+    config = model.config
+    if observations.kind != "tensor" and config.noise_model == "empirical":
+        raise InputError(
+            "'noise: empirical' is for Q in the model's units. Set 'noise' to infer or to a number."
+        )
+    settings = choose(OBSERVERS, config, observations).settings(config, observations, model)
+    settings |= choose(NOISE_MODELS, config, observations).settings(config, observations, model)
+    used = {parameter.key for parameter in model.settings | settings}
+    asked = [f"parameters.{name}" for name in config.parameters.settings]
+    for key in [*asked, *(parameter.key for parameter in uncertain_optics(config))]:
+        if key not in used:
+            raise InputError(f"{key} has no effect on this fit of {describe_kind(observations)}. Remove it.")
+    return settings
+
+
+def _name_in_fit(parameter: Parameter, setting: float | Inferred, config: Config, index: int) -> str:
+    if not config.experiments:
+        return parameter.name
+    is_own = (
+        parameter.owner in ("experiment", "noise")
+        or (isinstance(setting, Inferred) and setting.own)
+        or sets_key(config.experiments[index], parameter.key)
+    )
+    return own_name(parameter.name, index) if is_own else parameter.name
+
+
+def _is_prior(entry: tuple[Parameter, float | Inferred]) -> bool:
+    return isinstance(entry[1], Inferred)
+
+
+def _refuse_impossible(parameter: Parameter, setting: float | Inferred) -> None:
+    if not isinstance(setting, Inferred) and not np.isfinite(parameter.transform.coordinate(setting)):
+        lowest, highest = parameter.limits
+        raise InputError(
+            f"{parameter.key} cannot be {setting:g}. Give a value from {lowest:g} to {highest:g}."
+        )
+
+
+def _build_prior(priors: dict[Parameter, Inferred], wiring: Wiring, config: Config) -> Prior:
+    ordered = {
+        parameter: priors[parameter] for parameter in sorted(priors, key=lambda p: _OWNERS.index(p.owner))
+    }
+    space = ParameterSpace(ordered)
+    correlations = {}
+    if config.prior_correlation:
+        if not set(CORRELATED_PAIR) <= set(space.names):
+            raise InputError(
+                f"prior_correlation: the experiments must share {' and '.join(CORRELATED_PAIR)}."
+            )
+        correlations[CORRELATED_PAIR] = config.prior_correlation
+    if not ordered:
+        raise InputError("parameters: all are fixed, so there is nothing to infer. Use 'ldg solve'.")
+    return Prior(
+        ordered, correlations, partial(_meets_conditions, wiring, space) if wiring.conditions else None
+    )
+
+
+def _meets_conditions(wiring: Wiring, space: ParameterSpace, points: Floats) -> Booleans:
+    values = {**wiring.fixed, **space.named(points)}
+    return np.all([condition(values) > 0 for condition in wiring.conditions], axis=0)

@@ -1,0 +1,231 @@
+"""An inverse problem made ready: its data, its states, its posterior and its best fit."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import InputError, Notice, SolveError, attribute
+from ldg_fenicsx.forward.branch import Branch
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.solver import Solver
+from ldg_fenicsx.inference.fitting import Fit, Objective
+from ldg_fenicsx.inference.posterior import Posterior
+from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.measurement.observers import SCALE
+from ldg_fenicsx.measurement.parts import NOISE
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.problem.choosing import Choice, candidate_branches, choose_state
+from ldg_fenicsx.problem.experiment import Experiment, build_likelihood
+from ldg_fenicsx.problem.layout import lay_out, preview_layout
+from ldg_fenicsx.problem.setup import Setup, blaming, true_values
+from ldg_fenicsx.problem.solving import build_solver, state_branch
+from ldg_fenicsx.problem.synthetic import make_observations
+from ldg_fenicsx.problem.wiring import Wiring
+from ldg_fenicsx.surrogate.predictor import Predictor
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that is known before the first draw.
+
+    Attributes:
+        choices: Each experiment in its state, with what it says alone.
+        wiring: How the experiments and the constants follow from the fit's values.
+        posterior: The prior, and the experiments as its terms.
+        best: The best fit.
+        solutions: Each experiment's field there.
+        expansions: Each experiment's log-likelihood there, to second order.
+        truth: The true values that are known, by the fit's names.
+        notices: What reading the data and choosing the states gave the user to know.
+    """
+
+    choices: Sequence[Choice]
+    wiring: Wiring
+    posterior: Posterior
+    best: Fit
+    solutions: Sequence[Solution]
+    expansions: Sequence[Expansion]
+    truth: dict[str, float]
+    notices: Sequence[Notice]
+
+    @property
+    def config(self) -> Config:
+        """The first experiment's config, which also holds the keys of the whole job."""
+        return self.wiring.configs[0]
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the config lists experiments."""
+        return bool(self.config.experiments)
+
+    @property
+    def experiments(self) -> list[Experiment]:
+        """The experiments, in the config's order."""
+        return [choice.experiment for choice in self.choices]
+
+    @property
+    def prior(self) -> Prior:
+        """The prior, whose `space` lists what is inferred."""
+        return self.posterior.prior
+
+    @property
+    def state(self) -> str:
+        """The state's name, or in a joint fit those of all experiments."""
+        return ", ".join(experiment.state for experiment in self.experiments)
+
+    @property
+    def solves(self) -> int:
+        """How many solves this rank's group has made."""
+        return sum(experiment.predictor.solves for experiment in self.experiments)
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed:
+    """An experiment with its data at hand. Synthetic data comes with its true state and values."""
+
+    solver: Solver
+    observations: Observations
+    true_branch: Branch | None
+    truth: dict[str, float]
+
+
+def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
+    """Make any synthetic data, choose each experiment's state, and find the best fit. Collective."""
+    config = setups[0].config
+    preview_layout(setups)  # It refuses a bad prior before any solve.
+    observed = []
+    for index in range(len(setups)):
+        with blaming(config, index + 1):
+            observed.append(_observe(setups, index, ranks))
+    layout = lay_out([setup.model for setup in setups], [part.observations for part in observed])
+
+    choices, notices = [], []
+    for index, (setup, part, link) in enumerate(zip(setups, observed, layout.links, strict=True)):
+        likelihood = build_likelihood(setup.model, part.observations, link.local)
+        with blaming(config, index + 1):
+            predictors = [
+                Predictor(branch, before_solve=ranks.check) for branch in _branches(setup, part, ranks)
+            ]
+            candidates = [
+                Experiment(part.observations, likelihood, predictor, link) for predictor in predictors
+            ]
+            choices.append(choose_state(candidates, layout.prior, ranks))
+        notices.append([*_assumptions(setup, choices[-1].experiment), *choices[-1].notices])
+
+    experiments = [choice.experiment for choice in choices]
+    best = _fit_together(choices, layout.prior)
+    solutions = [experiment.solution(best.point) for experiment in experiments]
+    truth: dict[str, float] = {}
+    for part, sources in zip(observed, layout.wiring.sources, strict=True):
+        for name, value in part.truth.items():
+            truth.setdefault(sources[name], value)
+    problem = Problem(
+        choices=choices,
+        wiring=layout.wiring,
+        posterior=Posterior(layout.prior, experiments),
+        best=best,
+        solutions=solutions,
+        expansions=[
+            e.expand_about(solution, best.point) for e, solution in zip(experiments, solutions, strict=True)
+        ],
+        truth=truth | config.truth,
+        notices=attribute(notices, is_joint=bool(config.experiments)),
+    )
+    log.info("Best fit: state %s, %s", problem.state, layout.prior.space.describe(best.point))
+    return problem
+
+
+def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
+    setup = setups[index]
+    solver = build_solver(setup.model, ranks.group)
+    observations, branch, truth = setup.measured, None, {}
+    if setup.synthetic:
+        branch, truth = state_branch(solver, setup.true_state), true_values(setups, index)
+        observations = make_observations(setup, setup.synthetic, branch, truth, index)
+        centres = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
+        uncertain = {name: centres[name] for name in _inferred_inputs(setup)}
+        truth = setup.synthetic.true_values | truth | uncertain
+        truth |= {NOISE.name: setup.synthetic.noise} if setup.synthetic.noise else {}
+    assert observations is not None
+    if setup.config.noise_model == "empirical":
+        observations = _with_empirical_sigma(observations)
+    return _Observed(solver, observations, branch, truth)
+
+
+def _inferred_inputs(setup: Setup) -> list[str]:
+    inputs = setup.model.inputs(setup.config).items()
+    return [parameter.name for parameter, setting in inputs if not isinstance(setting, float)]
+
+
+def _branches(setup: Setup, part: _Observed, ranks: Ranks) -> list[Branch]:
+    is_true_state = setup.config.state in (None, setup.true_state) and not part.observations.notices
+    if part.true_branch and is_true_state:
+        return [part.true_branch]
+    return candidate_branches(part.solver, part.observations, ranks)
+
+
+def _fit_together(choices: Sequence[Choice], prior: Prior) -> Fit:
+    """The best fit of all experiments, from a compromise between their own, or else from one of those."""
+    if len(choices) == 1 and choices[0].free.all():
+        return choices[0].alone
+    starts = []
+    for leader in choices:
+        start = leader.alone.point.copy()
+        for choice in choices:
+            is_missing = choice.free & ~leader.free
+            start[is_missing] = choice.alone.point[is_missing]
+        starts.append(start)
+    quadratics = [
+        choice.experiment.expand_about(choice.experiment.solution(choice.alone.point), choice.alone.point)
+        for choice in choices
+    ]
+    compromise = Objective(prior, [], with_prior=True, quadratics=quadratics).maximise(starts[0])
+    objective = Objective(prior, [choice.experiment for choice in choices], with_prior=True)
+    for start in [compromise.point, *starts]:
+        with suppress(SolveError):
+            return objective.maximise(start)
+    raise SolveError(
+        "The experiments' states do not all exist at any parameters that one of them points to, so they"
+        " cannot be of one material. Check each one's length and temperature, and run it alone."
+    )
+
+
+def _assumptions(setup: Setup, experiment: Experiment) -> Iterator[Notice]:
+    config, observations = setup.config, experiment.observations
+    yield from setup.model.space.mesh.notices
+    yield from observations.notices
+    if config.noise_model == "empirical" and not (setup.synthetic and not setup.synthetic.noise):
+        yield Notice(
+            "empirical_noise",
+            "The paper's likelihood takes the field's variance for the noise, so the intervals reflect"
+            " the number of points and not the quality of the data. Use 'noise: infer' for error bars to"
+            " publish.",
+        )
+    has_amplitude = observations.kind != "angle" and SCALE.name not in experiment.link.copies
+    yield from setup.model.assumptions(has_amplitude=has_amplitude)
+    if config.boundary.uses_data:
+        yield Notice(
+            "boundary_from_data",
+            "The boundary values are smoothed from the data and then taken as exact, so the intervals"
+            " leave out their error.",
+        )
+
+
+def _with_empirical_sigma(observations: Observations) -> Observations:
+    """The paper's stand-in for the noise: each component's sample variance over the points."""
+    sd = observations.q.std(axis=0, ddof=1)
+    if sd.min() <= 1e-9 * np.abs(observations.q).max():
+        raise InputError(
+            f"noise: 'empirical' divides by the variance of {('Q11', 'Q12')[sd.argmin()]}, which is zero in"
+            " this data (as in the WORS). Set 'noise' to infer or to a number."
+        )
+    sigma = np.broadcast_to(sd, observations.q.shape).copy()
+    return replace(observations, sigma=sigma, correlation=None, direction=None)

@@ -1,0 +1,199 @@
+"""All that one experiment's config refers to, read and checked. It needs no solve, nor DOLFINx."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.data import Data
+from ldg_fenicsx.config.loading import experiment_configs, sets_key
+from ldg_fenicsx.config.priors import Inferred, is_roughly_known
+from ldg_fenicsx.config.schema import Config, SavedState
+from ldg_fenicsx.config.synthetic import Synthetic
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.reading import read_observations
+from ldg_fenicsx.errors import InputError, Notice, SolveError
+from ldg_fenicsx.geometry.domain import build_mesh
+from ldg_fenicsx.geometry.smoothing import Smoother
+from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models import model_of
+from ldg_fenicsx.models.model import Model
+
+_FEWEST_POINTS = 3
+# Shares of the domain's size: the least that data must span, and the widest gap in a saved field.
+_SPECK, _WIDEST_GAP = 0.01, 0.2
+# The states that only a fit can settle.
+FITTED_STATES = ("auto", "search", "data")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One experiment's config, its model on its mesh, and its data file's points within the domain."""
+
+    config: Config
+    model: Model
+    measured: Observations | None
+
+    @property
+    def synthetic(self) -> Synthetic | None:
+        """How to make the data, if the model is to make it."""
+        return self.config.data.synthetic if self.config.data else None
+
+    @property
+    def true_state(self) -> str | SavedState:
+        """The state of synthetic data, or of a single solve."""
+        if self.synthetic and self.synthetic.state:
+            return self.synthetic.state
+        state = self.config.state
+        if state is None or state in FITTED_STATES:
+            return self.model.default_state
+        return state
+
+    def values(self, *, truth_first: bool, given: Mapping[str, float] | None = None) -> dict[str, float]:
+        """Return a number for each of the model's parameters.
+
+        It is the one `given`; or else the truth of synthetic data or the fixed value, in the order that
+        `truth_first` says; or else what follows from the material's constants.
+        """
+        settings = self.model.settings
+        centres = {parameter.name: parameter.typical for parameter in settings if parameter.owner == "input"}
+        fixed = {
+            parameter.name: value for parameter, value in settings.items() if not isinstance(value, Inferred)
+        }
+        truth = self.synthetic.true_values if self.synthetic else {}
+        values = centres | self.model.implied_values(self.config)
+        values |= (fixed | truth if truth_first else truth | fixed) | dict(given or {})
+        for parameter in settings:
+            if parameter.name not in values:
+                key = f"data.synthetic.{parameter.name}" if truth_first else parameter.key
+                raise InputError(f"{key} needs a number, such as {parameter.typical:.3g}.")
+        return {parameter.name: values[parameter.name] for parameter in settings}
+
+
+def read_setups(config: Config) -> list[Setup]:
+    """Return the set-up of each experiment of a joint fit, or of the config's only one."""
+    configs = experiment_configs(config)
+    setups = []
+    for number, own_config in enumerate(configs, 1):
+        with blaming(config, number):
+            setups.append(_read_setup(own_config))
+    return setups
+
+
+def only_setup(setups: Sequence[Setup]) -> Setup:
+    """Return the set-up for a command that solves but does not fit, and so has no use for several."""
+    if setups[0].config.experiments:
+        raise InputError(
+            "experiments: only 'ldg run', 'ldg profile' and 'ldg check' take a joint fit. Add --set"
+            " experiments=null, and --set the keys of one experiment."
+        )
+    return setups[0]
+
+
+@contextmanager
+def blaming(config: Config, number: int) -> Iterator[None]:
+    """In a joint fit, put the experiment's number before the message of an error."""
+    try:
+        yield
+    except (InputError, SolveError) as error:
+        if not config.experiments:
+            raise
+        raise type(error)(f"experiment {number}: {error}") from None
+
+
+def true_values(setups: Sequence[Setup], index: int) -> dict[str, float]:
+    """Return the true parameters of one experiment's model.
+
+    In a joint fit a value above `experiments` is the first experiment's, and follows each one's material.
+    """
+    setup, first = setups[index], setups[0]
+    values = setup.values(truth_first=True)
+    if not (setup.config.experiments and setup.synthetic):
+        return values
+    entry, here, there = setup.config.experiments[index], _scalings(setup), _scalings(first)
+    for name in values.keys() & here.keys() & there.keys():
+        is_synthetic = name in setup.synthetic.true_values
+        is_written = is_synthetic or not isinstance(setup.config.parameters.settings[name], Inferred)
+        if is_written and not sets_key(
+            entry, f"data.synthetic.{name}" if is_synthetic else f"parameters.{name}"
+        ):
+            values[name] *= here[name] / there[name]
+    return values
+
+
+def build_space(config: Config, refine: int = 0) -> Space:
+    """Return the config's finite element space, with the mesh size halved `refine` more times."""
+    return Space(build_mesh(config.domain, refine=refine), config.domain.degree)
+
+
+def saved_field(state: SavedState, model: Model) -> Floats:
+    """Return the field in a state's file, at the nodes of a model."""
+    space = model.space
+    saved = read_observations(Data(file=state.file), bounds=space.mesh.bounds, length=None)
+    gap = KDTree(saved.points).query(space.nodes)[0].max() / space.mesh.extent
+    if gap > _WIDEST_GAP:
+        raise InputError(
+            f"{state.file}: the saved field spans {_span(saved.points)}, and does not cover the domain"
+            f" {_span(space.nodes)}."
+        )
+    neighbours = 1 if gap < 1e-9 else 6
+    return model.field_from(Smoother(saved.points, saved.q, saved.sigma).at(space.nodes, neighbours))
+
+
+def _scalings(setup: Setup) -> dict[str, float]:
+    inputs = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
+    scalings = setup.model.scalings(setup.config)
+    return {scaling.name: scaling(inputs) for scaling in scalings if inputs.keys() >= set(scaling.needs)}
+
+
+def _read_setup(config: Config) -> Setup:
+    space = build_space(config)
+    measured = _read_measured(config, config.data, space) if config.data and config.data.file else None
+    setup = Setup(
+        config, model_of(config)(config, space, measured if config.boundary.uses_data else None), measured
+    )
+    if isinstance(config.state, SavedState):
+        saved_field(config.state, setup.model)
+    states = {"state": config.state, "data.synthetic.state": setup.synthetic and setup.synthetic.state}
+    for key, state in states.items():
+        if isinstance(state, str) and state not in (*FITTED_STATES, "relaxed", *setup.model.named_states):
+            raise InputError(
+                f"{key}: {state} is a state of a rectangle with tangent boundaries. Remove it, or use"
+                " 'relaxed'."
+            )
+    return setup
+
+
+def _read_measured(config: Config, data: Data, space: Space) -> Observations:
+    length = config.material.length if config.material else None
+    length = length if length and is_roughly_known(length) else None
+    found = read_observations(data, bounds=space.mesh.bounds, length=length, outliers=config.outliers)
+    inside = space.locate(found.points).inside
+    lost = int((~inside).sum())
+    if inside.sum() < max(lost, _FEWEST_POINTS):
+        raise InputError(
+            f"{data.file}: only {inside.sum():,} of {len(inside):,} points lie in the domain. They span "
+            f"{_span(found.points)}, and the domain {_span(space.nodes)}. "
+            "Set data.pixel_size and data.origin, data.fill_domain or data.crop, or change 'domain'."
+        )
+    kept = found.select(inside)
+    if not kept.q.any():
+        raise InputError(f"{data.file}: Q is zero at every point in the domain. Check its placement.")
+    if (np.ptp(kept.points, axis=0) / np.ptp(space.mesh.bounds, axis=0)).max() < _SPECK:
+        raise InputError(
+            f"{data.file}: the points span only {_span(kept.points)}, a speck of the domain"
+            f" {_span(space.nodes)}. Give their unit with data.length_unit and material.length, or"
+            " set data.fill_domain."
+        )
+    if not lost:
+        return kept
+    message = f"{lost:,} of {len(inside):,} points lie outside the domain and were left out."
+    return replace(kept, notices=(*kept.notices, Notice("points_dropped", message)))
+
+
+def _span(points: Floats) -> str:
+    (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
+    return f"[{left:.4g}, {right:.4g}] × [{bottom:.4g}, {top:.4g}]"

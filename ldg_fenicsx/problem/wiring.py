@@ -1,0 +1,129 @@
+"""How each experiment's parameters, and the material's constants, follow from the values of the whole fit.
+
+An experiment knows a parameter by its plain name. The fit knows it by the same name if the experiments
+share it, and as `noise[2]` if it is the second experiment's own. A shared value is that of the first
+experiment that shares it; in the others it is scaled as the model says, with their length for instance.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.models import model_of
+from ldg_fenicsx.parameters.parameter import Quantity
+from ldg_fenicsx.parameters.wording import own_name, plain_name
+
+
+def as_quantity(name: str) -> Quantity:
+    """Return one of the fit's parameters as a quantity."""
+    return Quantity(name, _unchanged, (name,))
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """The links between a fit and its experiments. It needs no data or mesh, so a stored run can rebuild it.
+
+    Attributes:
+        configs: Each experiment's whole config.
+        sources: For each experiment, the fit's name of each of its parameters and inputs.
+        fixed: The values that are not inferred, by the fit's names.
+    """
+
+    configs: Sequence[Config]
+    sources: Sequence[Mapping[str, str]]
+    fixed: Mapping[str, float]
+
+    def local(self, index: int, name: str) -> Quantity:
+        """Return a parameter of one experiment as a function of the fit's values."""
+        source = self.sources[index][name]
+        first = next(other for other, sources in enumerate(self.sources) if sources.get(name) == source)
+        here, there = self._scaling(index, name), self._scaling(first, name)
+        if (here is None) != (there is None):
+            lacking, given = (index, there) if here is None else (first, here)
+            assert given is not None
+            inputs = ", ".join(map(plain_name, given.needs))
+            raise InputError(
+                f"experiment {lacking + 1}: {name} is shared, and follows {inputs}."
+                " Give that under 'material' for every experiment, or for none."
+            )
+        if here is None or there is None or here.needs == there.needs:
+            return replace(as_quantity(source), name=name)
+        return _composed(Quantity(name, _rescaled, ()), [as_quantity(source), here, there])
+
+    def of_experiment(self, index: int, quantity: Quantity) -> Quantity | None:
+        """Return a function of one experiment's parameters as one of the fit's, or None if it lacks some."""
+        if not self.sources[index].keys() >= set(quantity.needs):
+            return None
+        return _composed(quantity, [self.local(index, name) for name in quantity.needs])
+
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        """What is reported beside the parameters, by the fit's names."""
+        return {name: quantity for name, (quantity, is_shown) in self._all_quantities.items() if is_shown}
+
+    @cached_property
+    def conditions(self) -> list[Quantity]:
+        """The quantities that must stay positive, of those that depend on something inferred."""
+        found = (
+            self.of_experiment(index, condition)
+            for index, config in enumerate(self.configs)
+            for condition in model_of(config).conditions(config)
+        )
+        distinct = {condition.needs: condition for condition in found if condition}
+        return [condition for condition in distinct.values() if self.is_inferred(condition)]
+
+    def is_inferred(self, quantity: Quantity) -> bool:
+        """Tell whether a quantity depends on anything that is inferred."""
+        return not self.fixed.keys() >= set(quantity.needs)
+
+    def with_consequences(self, known: Mapping[str, float]) -> dict[str, float]:
+        """Return known values, such as the truth, with every quantity that they and the fixed ones give."""
+        values, found = {**self.fixed, **known}, {}
+        for name, (quantity, _) in self._all_quantities.items():
+            if values.keys() >= set(quantity.needs) and known.keys() & set(quantity.needs):
+                found[name] = float(quantity(values))
+        return {**known, **found}
+
+    @cached_property
+    def _all_quantities(self) -> dict[str, tuple[Quantity, bool]]:
+        """Each with whether it is worth showing. One that rests on shared parameters alone is listed once."""
+        found: dict[str, tuple[Quantity, bool]] = {}
+        for index, (config, sources) in enumerate(zip(self.configs, self.sources, strict=True)):
+            model = model_of(config)
+            inputs = {parameter.name for parameter in model.inputs(config)}
+            for local in model.quantities(config):
+                if quantity := self.of_experiment(index, local):
+                    is_shared = all(sources[name] == name for name in set(local.needs) - inputs)
+                    name = local.name if is_shared else own_name(local.name, index)
+                    has_fixed = any(sources[name] in self.fixed for name in local.needs)
+                    found.setdefault(
+                        name, (replace(quantity, name=name), not (local.is_combination and has_fixed))
+                    )
+        return found
+
+    def _scaling(self, index: int, name: str) -> Quantity | None:
+        config = self.configs[index]
+        scalings = {scaling.name: scaling for scaling in model_of(config).scalings(config)}
+        return self.of_experiment(index, scalings[name]) if name in scalings else None
+
+
+def _composed(outer: Quantity, parts: Sequence[Quantity]) -> Quantity:
+    """`outer`, with each of its arguments given by one of `parts`."""
+    needs = tuple(dict.fromkeys(name for part in parts for name in part.needs))
+
+    def formula(*arguments: Any) -> Any:
+        values = dict(zip(needs, arguments, strict=True))
+        return outer.formula(*(part(values) for part in parts))
+
+    return replace(outer, formula=formula, needs=needs)
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+def _rescaled(value: Any, here: Any, there: Any) -> Any:
+    return value * here / there

@@ -1,0 +1,41 @@
+"""The names of parameters and constants in tables and in figures."""
+
+from functools import cache
+
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.models import MODELS
+from ldg_fenicsx.models.constants import UNITS
+from ldg_fenicsx.parameters.parameter import Parameter, Quantity
+from ldg_fenicsx.parameters.wording import plain_name
+from ldg_fenicsx.problem.loading import catalogue
+
+
+def unit_of(name: str) -> str:
+    """Return the SI unit of a parameter, an input or a constant, or "" if it has none."""
+    known = _described().get(plain_name(name))
+    return known.unit if known else UNITS.get(plain_name(name), "")
+
+
+def as_text(name: str) -> str:
+    """Return a name as a table shows it, with a ratio written as a fraction."""
+    return name.replace("_over_", "/")
+
+
+def with_unit(name: str, shown: str | None = None) -> str:
+    """Return a name, or `shown` in its place, followed by its unit."""
+    shown, unit = shown or as_text(name), unit_of(name)
+    return f"{shown} ({unit})" if unit else shown
+
+
+def label(name: str) -> str:
+    """Return the label of an axis: the symbol, with the experiment's number and the unit if there are any."""
+    known = _described().get(plain_name(name))
+    return with_unit(name, name.replace(plain_name(name), known.symbol) if known and known.symbol else None)
+
+
+@cache
+def _described() -> dict[str, Parameter | Quantity]:
+    quantities = {
+        quantity.name: quantity for model in MODELS.values() for quantity in model.quantities(Config())
+    }
+    return {**quantities, **catalogue()}

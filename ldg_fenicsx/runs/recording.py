@@ -1,0 +1,70 @@
+"""From a live problem to the study that is stored."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.storage.study import StoredExperiment, Study, prefix_of
+
+
+def record_study(problem: Problem, **extra: Any) -> Study:
+    """Return the problem as it is stored, with `extra` entries in its record."""
+    space, best, wiring = problem.prior.space, problem.best, problem.wiring
+    slopes = space.slopes(best.point)
+    of_models = {
+        sources[name]
+        for experiment, sources in zip(problem.experiments, wiring.sources, strict=True)
+        for name in experiment.model.parameters.names
+    }
+    record = {
+        "names": space.names,
+        "held": dict(wiring.fixed),
+        "fixed": {name: value for name, value in wiring.fixed.items() if name in of_models},
+        "truth": problem.truth,
+        "priors": _priors(problem.prior),
+        "laplace": {
+            "map": space.named(best.point),
+            "sd": dict(zip(space.names, (slopes * best.sd).tolist(), strict=True)),
+            "covariance": (best.covariance * np.outer(slopes, slopes)).tolist(),
+        },
+        "notices": [asdict(notice) for notice in problem.notices],
+    }
+    experiments = [_stored_experiment(problem, index) for index in range(len(problem.experiments))]
+    return Study(problem.config.model_dump(mode="json"), record | extra, experiments)
+
+
+def _priors(prior: Prior) -> dict[str, Any]:
+    all_bounds = prior.space.values(prior.bounds).T.tolist()
+    return {
+        parameter.name: {
+            "prior": setting.prior or "broad",
+            "mean": setting.mean,
+            "sd": setting.sd,
+            "bounds": bounds,
+            "transform": parameter.transform.record(),
+            "owner": parameter.owner,
+            "unit": parameter.unit,
+        }
+        for parameter, setting, bounds in zip(prior.space, prior.settings, all_bounds, strict=True)
+    }
+
+
+def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
+    experiment, field = problem.experiments[index], problem.solutions[index].field
+    observations, likelihood = experiment.observations, experiment.likelihood
+    record = {
+        "config": experiment.config.model_dump(mode="json") | {"experiments": None},
+        "sources": dict(problem.wiring.sources[index]),
+        "state": experiment.state,
+        "state_margins": problem.choices[index].margins,
+        "kind": observations.kind,
+        "has_uncertainties": observations.has_uncertainties,
+    }
+    predicted = likelihood.observer.as_q(likelihood.predict(field, experiment.values(problem.best.point)))
+    prefix = prefix_of(index, is_joint=problem.is_joint)
+    return StoredExperiment(
+        record, prefix, experiment.model.space, observations, experiment.model.q_of(field), predicted
+    )

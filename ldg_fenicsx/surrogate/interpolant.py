@@ -1,0 +1,163 @@
+"""Sparse polynomial interpolation of fields on a box, grown one node at a time."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
+
+MAX_DEGREE = 32
+
+type Degrees = tuple[int, ...]
+
+
+def _leja_points(count: int) -> Floats:
+    """Nested points in [-1, 1] that interpolate almost as well as Chebyshev's: 0, 1, -1, ..."""
+    candidates = np.cos(np.linspace(0, np.pi, 2001))
+    points = [0.0, 1.0, -1.0]
+    while len(points) < count:
+        points.append(candidates[np.abs(candidates[:, None] - points).prod(axis=1).argmax()])
+    return np.array(points)
+
+
+_POINTS = _leja_points(MAX_DEGREE + 1)
+# Polynomial k vanishes at the points before k and is 1 at point k.
+_GROWTH = np.array([np.prod(_POINTS[k] - _POINTS[:k]) for k in range(MAX_DEGREE + 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The points `origin + position @ axes`, for positions from `lower` to `upper`.
+
+    The rows of `axes` are orthonormal, and at right angles to `origin`. There may be fewer of them than
+    coordinates, since fixed parameters need none, and they may be turned to lie along a narrow posterior.
+    """
+
+    lower: Floats
+    upper: Floats
+    axes: Floats
+    origin: Floats
+
+    @property
+    def widths(self) -> Floats:
+        """The length of each side."""
+        return self.upper - self.lower
+
+    def position(self, points: Floats) -> Floats:
+        """Return where points lie along the box's axes."""
+        return points @ self.axes.T
+
+    def contains(self, points: Floats) -> Booleans:
+        """Tell which points lie in the box."""
+        position = self.position(points)
+        return ((position >= self.lower) & (position <= self.upper)).all(axis=-1)
+
+    def point(self, unit_position: Floats) -> Floats:
+        """Return the point at a position that runs from -1 to 1 along each side."""
+        return self.origin + (self.lower + self.widths * (unit_position + 1) / 2) @ self.axes
+
+    def node(self, degrees: Degrees) -> Floats:
+        """Return the point at which the polynomial of these degrees is 1 and those before it are 0."""
+        return self.point(_POINTS[list(degrees)])
+
+    def halves(self, axis: int) -> list["Box"]:
+        """Return the two halves on either side of the middle of one axis."""
+        middle = (self.lower + self.upper) / 2
+        is_cut = np.arange(len(middle)) == axis
+        return [
+            replace(self, upper=np.where(is_cut, middle, self.upper)),
+            replace(self, lower=np.where(is_cut, middle, self.lower)),
+        ]
+
+    def polynomials(self, degrees: Integers, points: Floats) -> Floats:
+        """Return the values (..., k) of the polynomials with `degrees` (k, axes) at `points`."""
+        x = (2 * self.position(points) - self.lower - self.upper) / self.widths
+        table = np.ones((*x.shape, MAX_DEGREE + 1))
+        np.cumprod(x[..., None] - _POINTS[:-1], axis=-1, out=table[..., 1:])
+        return (table / _GROWTH)[..., np.arange(x.shape[-1]), degrees].prod(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """An interpolant in a small basis: the flat field at a point is `coefficients(point) @ basis`.
+
+    Attributes:
+        box: Where it holds.
+        degrees: Those of its polynomials, (terms, axes).
+        weights: Each polynomial's share in each field of the basis, (terms, rank).
+        basis: Flat fields, (rank, size).
+        accurate: Whether SNES should accept its fields as they are, or they only serve to screen proposals.
+    """
+
+    box: Box
+    degrees: Integers
+    weights: Floats
+    basis: Floats
+    accurate: bool
+
+    def coefficients(self, points: Floats) -> Floats:
+        """Return the coefficients of the basis at each point."""
+        return self.box.polynomials(self.degrees, points) @ self.weights
+
+    def field(self, point: Floats) -> Floats:
+        """Return the flat field at a point."""
+        return self.coefficients(point) @ self.basis
+
+
+class Interpolant:
+    """An interpolant in Newton's form, in which a new node adds a term and changes no other."""
+
+    def __init__(self, box: Box, size: int) -> None:
+        self.box = box
+        self.degrees: list[Degrees] = []
+        self._terms = np.empty((32, size))
+
+    def first_degrees(self) -> list[Degrees]:
+        """Return the nodes to begin with, each after those that it builds on.
+
+        They are the centre, corners and midpoints of a square. A box of more dimensions has too many of
+        those, and begins with the terms of a quadratic.
+        """
+        count = len(self.box.lower)
+        if count <= 2:
+            return sorted(itertools.product(range(3), repeat=count), key=sum)
+        return [
+            tuple(axes.count(axis) for axis in range(count))
+            for degree in range(3)
+            for axes in itertools.combinations_with_replacement(range(count), degree)
+        ]
+
+    def next_degrees(self, poor: Iterable[Degrees]) -> list[Degrees]:
+        """Return the neighbours above the `poor` nodes for which every neighbour below is present."""
+        known = set(self.degrees)
+        above = {_shifted(node, axis, 1) for node in poor for axis in range(len(node))} - known
+        return sorted(
+            node
+            for node in above
+            if all(not degree or _shifted(node, axis, -1) in known for axis, degree in enumerate(node))
+        )
+
+    def __call__(self, degrees: Degrees) -> Floats:
+        """Return the present value at the node of `degrees`."""
+        known = np.array(self.degrees, dtype=np.int64).reshape(len(self.degrees), len(degrees))
+        return self.box.polynomials(known, self.box.node(degrees)) @ self._terms[: len(known)]
+
+    def add(self, degrees: Degrees, value: Floats) -> None:
+        """Make the interpolant take `value` at the node of `degrees`."""
+        if len(self.degrees) == len(self._terms):
+            self._terms = np.vstack([self._terms, np.empty_like(self._terms)])
+        self._terms[len(self.degrees)] = value - self(degrees)
+        self.degrees.append(degrees)
+
+    def compress(self, tolerance: float, *, accurate: bool) -> Patch:
+        """Return the interpolant in the basis of its singular vectors whose values exceed `tolerance`."""
+        left, sizes, right = np.linalg.svd(self._terms[: len(self.degrees)], full_matrices=False)
+        rank = max(1, int(np.sum(sizes > tolerance)))
+        degrees = np.array(self.degrees, dtype=np.int64)
+        return Patch(self.box, degrees, left[:, :rank] * sizes[:rank], right[:rank].copy(), accurate)
+
+
+def _shifted(degrees: Degrees, axis: int, by: int) -> Degrees:
+    return (*degrees[:axis], degrees[axis] + by, *degrees[axis + 1 :])
