@@ -1,4 +1,6 @@
-"""Time and memory against the mesh, the chain's length and the image's size; and two ranks against one."""
+"""Time and memory against the mesh, the chain's length and the image's size and the experiments; and two
+ranks against one.
+"""
 
 import json
 import subprocess
@@ -73,6 +75,37 @@ def image():
     )
 
 
+def whole_run(config):
+    started = time.monotonic()
+    summary, peak = run(config)
+    return time.monotonic() - started, summary, peak
+
+
+def joint():
+    """Wells from 40 to 70 nm, each with its own noise and a length known to 2%. The checks are counted."""
+    print(
+        "| Experiments | Parameters | s | Against one | Smallest ESS | Peak MB |\n|---|---|---|---|---|---|"
+    )
+    times = []
+    for count in (1, 20):
+        lengths = [{"mean": 4e-8 + 3e-8 * number / count, "sd": "2%"} for number in range(count)]
+        config = {"data": DATA, "material": {"A": {"mean": -3.9e5, "sd": "10%"}}}
+        seconds, summary, peak = alone(
+            whole_run, config | {"experiments": [{"material.length": length} for length in lengths]}
+        )
+        times.append(seconds)
+        ess = min(entry["ess"] for entry in summary["parameters"].values())
+        cells = (
+            count,
+            len(summary["parameters"]),
+            f"{seconds:.1f}",
+            f"{seconds / times[0]:.1f}×",
+            f"{ess:,.0f}",
+            f"{peak:.0f}",
+        )
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
 def seconds_on(count, draws):
     with TemporaryDirectory() as folder:
         Path(folder, "c.yaml").write_text(
@@ -103,6 +136,6 @@ def ranks():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (meshes, memory, image, ranks)}
+    parts = {part.__name__: part for part in (meshes, memory, image, joint, ranks)}
     for name in sys.argv[1:] or parts:
         parts[name]()
