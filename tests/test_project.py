@@ -116,6 +116,14 @@ def test_the_model_s_examples_are_valid():
         assert "ready" in ldg.check(yaml.safe_load(line) | {"parameters": {"alpha": 0.01, "beta": 1}})
 
 
+def test_the_uncertain_inputs_example_gives_its_budget(tmp_path):
+    config = yaml.safe_load(blocks("inputs.md", "yaml")[0].replace("0.004", "4.0e-3"))
+    budget = ldg.profile(config | {"checks": {"mesh": False}}, tmp_path)["error_budget"]
+    header, *rows = (line.split() for line in blocks("inputs.md", "text")[0].splitlines())
+    for source, *shares in rows:
+        assert [f"{budget[name][source]:.1%}" for name in header] == shares
+
+
 def test_the_tutorial_gives_its_answer(tmp_path):
     example = PACKAGE / "examples" / "image.yaml"
     assert blocks("tutorial.md", "yaml")[0] in example.read_text()

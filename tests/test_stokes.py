@@ -123,6 +123,20 @@ def test_errors_are_calibrated_across_orders(optics, directions, without, count,
     np.testing.assert_allclose(z.std(axis=0), 1, atol=0.12)
 
 
+def test_an_overall_scale_and_rotation_have_the_errors_that_the_covariance_states():
+    tensor, optics = planar(1500), cell(thickness=5e-6, q3=-0.3)
+    result = fit(measure(tensor, optics), optics)
+    errors = scores(result, tensor)[:, :2] * result.errors[:, :2]
+    q, precision = result.components[:, :2] - errors, np.linalg.inv(result.covariance[:, :2, :2])
+    assert np.abs(result.correlation).mean() > 0.5
+    for change in (q, q[:, ::-1] * [-1, 1]):
+        pulls, information = (
+            np.einsum("pi,pij,pj->p", change, precision, other) for other in (errors, change)
+        )
+        assert np.sqrt(np.sum(pulls**2) / information.sum()) == pytest.approx(1, abs=0.1)
+        assert abs(pulls.sum()) < 3.5 * np.sqrt(information.sum())
+
+
 def test_a_single_spot_without_sigma_is_covered():
     optics, tensor = cell(thickness=4e-7, q3=-0.3), planar(1, 0.5)
     tables = (measure(tensor, optics, CONE[:2], INPUTS[1:], seed=seed) for seed in range(200))

@@ -57,7 +57,7 @@ class Wall:
                 own_order = order or own_order
             values = part.pattern * (bulk if own_order == "bulk" else own_order)
             if part.distance is not None and isinstance(own_ramp, Uncertain):
-                values *= _rounded_ramp(part.distance, ramp or own_ramp, _ROUNDING * self.edge_length)
+                values *= _rounded_ramp(part.distance, ramp or own_ramp, self.edge_length)
             elif part.distance is not None and own_ramp:
                 values *= np.minimum(part.distance / own_ramp, 1)
             total[part.rows] += values
@@ -144,6 +144,10 @@ def _tangent(mesh: Mesh, corner_degrees: float) -> tuple[Complex, Floats | None]
     return values, dijkstra(outline, directed=False, indices=np.flatnonzero(is_corner), min_only=True)
 
 
-def _rounded_ramp(distance: Floats, ramp: float, width: float) -> Floats:
-    """min(distance / ramp, 1), with its kink rounded over `width`. It is still 0 in the corner."""
-    return 1 - np.logaddexp(0, (ramp - distance) / width) / np.logaddexp(0, ramp / width)
+def _rounded_ramp(distance: Floats, ramp: float, edge_length: float) -> Floats:
+    """min(distance / ramp, 1), with its kink rounded. It is still 0 in the corner."""
+    width = _ROUNDING * edge_length
+    # Rounding takes order from the wall, and so do the chords between nodes. A shorter ramp gives it back.
+    lost = (np.pi * width) ** 2 / 3 + edge_length**2 / 6
+    shorter = ramp**2 / np.sqrt(ramp**2 + lost)
+    return 1 - np.logaddexp(0, (shorter - distance) / width) / np.logaddexp(0, shorter / width)

@@ -1,6 +1,6 @@
 """Names and intervals as people read them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def own_name(name: str, index: int) -> str:
@@ -11,6 +11,11 @@ def own_name(name: str, index: int) -> str:
 def plain_name(name: str) -> str:
     """Return a name without the number of the experiment that owns it."""
     return name.partition("[")[0]
+
+
+def shared_first(names: Iterable[str]) -> list[str]:
+    """Return names in their order, but with those that one experiment owns after all the others."""
+    return sorted(names, key=lambda name: name != plain_name(name))
 
 
 def describe_interval(name: str, interval: Sequence[float | None]) -> str:

@@ -41,8 +41,9 @@ def single_branch(setup: Setup, comm: MPI.Intracomm) -> Branch:
 
 def solve_at(branch: Branch, values: Mapping[str, float]) -> Equilibrium:
     """Return a state's solution at the values of all the model's parameters."""
-    solution, notices = solve_state(branch, branch.solver.model.parameters.point(values))
-    return describe_solution(branch.solver, solution, branch.name, notices)
+    model = branch.solver.model
+    solution, notices = solve_state(branch, model.parameters.point(values))
+    return describe_solution(branch.solver, solution, branch.name, [*model.space.mesh.notices, *notices])
 
 
 def describe_solution(

@@ -1,7 +1,7 @@
 """Figures of chains, profiles and branches."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.inference.diagnostics import autocovariance, running_statistics
 from ldg_fenicsx.inference.profiles import DECISIVE_DROP, INTERVAL_DROP, NEGLIGIBLE_DROP
 from ldg_fenicsx.parameters.parameter import Parameter
-from ldg_fenicsx.parameters.wording import plain_name
+from ldg_fenicsx.parameters.wording import shared_first
 from ldg_fenicsx.report.joint import compared_quantities
 from ldg_fenicsx.report.naming import label
 from ldg_fenicsx.report.saving import BLUE, GREEN, GREY, ORANGE, RED, Exhibit, panels, wrapped_panels
@@ -42,9 +42,9 @@ def posterior_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
         " height.",
         _marginals(stored),
     )
-    # The noise is all but independent of the rest.
-    paired = [parameter.name for parameter in stored.study.space if parameter.owner != "noise"]
-    names = [name for name in _shared_first(paired) if np.ptp(draws[name])][:_MOST_PAIRED]
+    # The noise and the material's inputs are all but independent of the rest.
+    paired = [parameter.name for parameter in stored.study.space if parameter.owner not in ("noise", "input")]
+    names = [name for name in shared_first(paired) if np.ptp(draws[name])][:_MOST_PAIRED]
     if len(names) > 1:
         yield Exhibit(
             "joint",
@@ -58,7 +58,7 @@ def chain_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
     summary = stored.result.summary
     if summary["draws"] < _FEWEST_DRAWS:
         return
-    draws = {name: stored.result.draws[name] for name in _shared_first(summary["parameters"])[:_MOST_TRACES]}
+    draws = {name: stored.result.draws[name] for name in shared_first(summary["parameters"])[:_MOST_TRACES]}
     yield Exhibit(
         "traces",
         "The burn-in, the kept draws and their autocorrelation, for up to four chains.",
@@ -74,7 +74,7 @@ def chain_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
 
 def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Exhibit:
     """Return the profile likelihoods, with the levels that the verdicts rest on."""
-    profiles = {name: profiles[name] for name in _shared_first(profiles)[:_MOST_PANELS]}
+    profiles = {name: profiles[name] for name in shared_first(profiles)[:_MOST_PANELS]}
     figure, axes = wrapped_panels(len(profiles))
     for (name, curve), panel in zip(profiles.items(), axes, strict=True):
         panel.plot(curve["values"], curve["log_likelihood"], ".-", color=BLUE)
@@ -153,7 +153,7 @@ def _marginals(stored: WholeResult) -> Figure:
     entries = summary["parameters"] | {
         name: entry for name, entry in summary["material"].items() if entry["identifiability"] != "fixed"
     }
-    entries = {name: entries[name] for name in _shared_first(entries)[:_MOST_PANELS]}
+    entries = {name: entries[name] for name in shared_first(entries)[:_MOST_PANELS]}
     figure, axes = wrapped_panels(len(entries))
     for (name, entry), panel in zip(entries.items(), axes, strict=True):
         values = stored.result.draws[name].ravel()
@@ -182,10 +182,6 @@ def _log_prior(prior: Mapping[str, Any], parameter: Parameter, values: Floats) -
     if prior["prior"] == "uniform":
         return np.zeros_like(values)
     return -np.log(parameter.transform.slope(parameter.transform.coordinate(values)))
-
-
-def _shared_first(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: name != plain_name(name))
 
 
 def _edges(values: Floats) -> Floats:

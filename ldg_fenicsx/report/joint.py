@@ -36,7 +36,7 @@ def experiments_table(summary: Mapping[str, Any]) -> Table:
         "from the rest",
     ]
     note = "The errors of the values alone are one sd, and leave out the inputs that the experiments share."
-    return Table("Experiments", header, rows, note if names else "")
+    return Table("Each experiment, and what it says alone", header, rows, note if names else "")
 
 
 def own_values_table(entry: Mapping[str, Any]) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ldg_fenicsx.parameters.wording import describe_interval, plain_name
+from ldg_fenicsx.parameters.wording import describe_interval, plain_name, shared_first
 from ldg_fenicsx.report.naming import as_text, unit_of, with_unit
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
@@ -40,7 +40,8 @@ def with_error(value: float | None, sd: float | None) -> str:
 
 def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return a summary's entries for the parameters, their combinations and the constants."""
-    return summary["parameters"] | summary["derived"] | summary.get("material", {})
+    entries = summary["parameters"] | summary["derived"] | summary.get("material", {})
+    return {name: entries[name] for name in shared_first(entries)}
 
 
 def answer_table(summary: Mapping[str, Any]) -> Table:
