@@ -4,6 +4,7 @@ import pytest
 from support import ROOT
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.cli.options import read_config
 from ldg_fenicsx.config.loading import sweep_cases
 
 DATA = "data: {synthetic: {alpha: 4e-3, beta: 1}}\n"
@@ -77,3 +78,19 @@ def test_material_constants_set_up_a_simulation():
 )
 def test_shipped_configs_are_valid(path):
     assert "Inferred: alpha" in ldg.check(path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("<name>=1", "<name>: unknown key"),
+        ("data={file: ~no-such-user/q.csv}", "is no user's home"),
+        ("sampler.step.\udcff=1", "expected KEY=VALUE"),
+        (f"sweep=[{', '.join(['{x: 1}'] * 1000)}]", "x: unknown key"),
+    ],
+    ids=["tag", "home", "not-utf-8", "many-bad-cases"],
+)
+def test_odd_overrides_get_a_message(change, message, tmp_path):
+    (tmp_path / "c.yaml").write_text("state: D1")
+    with pytest.raises(ldg.InputError, match=message):
+        read_config(tmp_path / "c.yaml", [change])

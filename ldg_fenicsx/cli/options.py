@@ -41,7 +41,7 @@ def read_config(path: Path, changes: Sequence[str]) -> "Config":
     overrides = {}
     for change in changes:
         key, equals, text = change.partition("=")
-        if not (equals and all(key.strip().split("."))):
+        if not (equals and key.strip().isprintable() and all(key.strip().split("."))):
             raise InputError(f"--set {change}: expected KEY=VALUE, as in --set sampler.draws=500.")
         overrides[key.strip()] = parse_yaml_value(text, f"--set {key}")
     return load_config(path, overrides)

@@ -32,7 +32,10 @@ def _not_boolean(value: Any) -> Any:
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path.cwd())
-    return Path(folder / path.expanduser()).absolute()
+    try:
+        return Path(folder / path.expanduser()).absolute()
+    except RuntimeError:
+        raise ValueError(f"'{path.parts[0]}' is no user's home. Write the full path, or ./{path}.") from None
 
 
 Number = Annotated[float, BeforeValidator(_not_boolean)]

@@ -59,6 +59,14 @@ class _Origin:
                 errors = error.errors()
         raise InputError("\n".join(explain(each, self.name, self.lines) for each in errors[:_MOST_MESSAGES]))
 
+    def accepts(self, case: Mapping[str, Any]) -> bool:
+        """The sweep and the line numbers are left out, or trying n cases would take n² steps."""
+        try:
+            list(replace(self, lines={}).overridden({**case, "sweep": None}).experiments())
+        except InputError:
+            return False
+        return True
+
     def only(self, key: str) -> Config:
         return replace(self, mapping={key: self.mapping.get(key)}).validate()
 
@@ -100,16 +108,11 @@ def load_config(
     origin = replace(origin, parameter_names=parameter_names or origin.parameter_names)
     origin = origin.overridden(overrides or {})
     # A sweep's config need only be whole once a case is filled in, and one bad case must not refuse the rest.
-    errors = []
-    for case in sweep_cases(origin.only("sweep")) or [{}]:
-        try:
-            config, *_ = origin.overridden(case).experiments()
-        except InputError as error:
-            errors.append(error)
-        else:
-            config._origin = origin
-            return config
-    raise errors[0]
+    cases = sweep_cases(origin.only("sweep"))
+    case = next(filter(origin.accepts, cases), cases[0]) if cases else {}
+    config, *_ = origin.overridden(case).experiments()
+    config._origin = origin
+    return config
 
 
 def sweep_cases(config: Config) -> list[dict[str, Any]]:

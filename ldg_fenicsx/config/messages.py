@@ -61,6 +61,8 @@ def explain(error: ErrorDetails, name: str, lines: Mapping[KeyPath, int]) -> str
     path = tuple(part for part in error["loc"] if not str(part).startswith(("<", "[key]")))
     given, kind = error["input"], error["type"]
     if kind == "extra_forbidden":
+        if path[-1:] != error["loc"][-1:]:  # The user's own key looks like the tag of a union.
+            path += error["loc"][-1:]
         problem = f"unknown key. {_other_key(path)}"
     elif kind == "value_error":
         problem = error["msg"].removeprefix("Value error, ")
