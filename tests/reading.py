@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import tifffile
 
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.reading import read_observations
@@ -65,6 +66,21 @@ def npy(array, name="a.npy"):
 def npz(**arrays):
     np.savez_compressed("a.npz", **arrays)
     return "a.npz"
+
+
+def packed_rows(samples, depth):
+    """Each row's samples of `depth` bits, with no gaps and the highest bit first."""
+    bits = (samples.reshape(len(samples), -1, 1).astype(int) >> np.arange(depth)[::-1]) & 1
+    return np.packbits(bits.reshape(len(samples), -1), axis=1)
+
+
+def packed_tiff(picture, depth, **options):
+    """Older versions of imagecodecs read such a file, but cannot write it."""
+    tifffile.imwrite("a.tif", packed_rows(picture, depth), metadata=None, **options)
+    with tifffile.TiffFile("a.tif", mode="r+b") as file:
+        file.pages.first.tags["ImageWidth"].overwrite(picture.shape[1])
+        file.pages.first.tags["BitsPerSample"].overwrite(depth)
+    return "a.tif"
 
 
 def saved(content, name):

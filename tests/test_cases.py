@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from reading import PICTURE, codes, npy, npz, saved, text_table
+from reading import PICTURE, codes, npy, npz, packed_tiff, saved, text_table
 
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.reading import read_observations
@@ -97,12 +97,15 @@ def test_text_image():
         ("f8", {"compression": "lzw"}),
         ("f4", {"compression": "zlib", "predictor": True}),
         ("u2", {"compression": "zstd"}),
-        ("u2", {"bitspersample": 12}),
     ],
 )
 def test_tiff_codecs(dtype, packing):
     tifffile.imwrite("a.tif", IMAGE.astype(dtype), **packing)
     assert_angles(read("a.tif", **PICTURE), IMAGE)
+
+
+def test_tiff_of_twelve_bits():
+    assert_angles(read(packed_tiff(IMAGE, 12), **PICTURE), IMAGE)
 
 
 def test_tiff_stack_with_lzw():

@@ -85,6 +85,17 @@ def test_a_further_component_counts_only_in_its_own_family():
     assert codes(stray) == ["column_unused"]
 
 
+def test_components_of_two_families_are_not_paired():
+    with pytest.raises(InputError, match="It has: x, y, Q11, Qxy"):
+        read(file=csv(x=X, y=Y, Q11=Q11, Qxy=Q12))
+
+
+def test_the_uncertainty_of_qyy_is_reported():
+    sigmas = dict.fromkeys(["sigma_Qxx", "sigma_Qxy", "sigma_Qyy"], S)
+    found = read(file=csv(x=X, y=Y, Qxx=Q11, Qxy=Q12, Qyy=-Q11, **sigmas))
+    assert (found.has_uncertainties, codes(found)) == (True, ["column_unused"])
+
+
 def test_q33_does_not_change_a_q11_that_may_be_reduced():
     found = read(file=csv(**GRIDS, Q33=-S))
     check(found)

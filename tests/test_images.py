@@ -11,7 +11,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reading import COLUMN, DEGREES, PICTURE, ROW, S, check, codes, read, saved
+from reading import COLUMN, DEGREES, PICTURE, ROW, S, check, codes, packed_rows, packed_tiff, read, saved
 
 from ldg_fenicsx.data.files import open_table
 from ldg_fenicsx.errors import InputError
@@ -40,8 +40,7 @@ def imagej(values, **metadata):
 def png(samples, depth, colour_type, **chunks):
     """Written from the specification, so that the decoder's own encoder has no say."""
     height, width = samples.shape[:2]
-    bits = (samples.reshape(height, -1, 1).astype(int) >> np.arange(depth)[::-1]) & 1
-    lines = b"".join(b"\0" + np.packbits(row.ravel()).tobytes() for row in bits)
+    lines = b"".join(b"\0" + row.tobytes() for row in packed_rows(samples, depth))
     header = struct.pack(">IIBBBBB", width, height, depth, colour_type, 0, 0, 0)
     content = b"\x89PNG\r\n\x1a\n"
     for kind, body in {"IHDR": header, **chunks, "IDAT": zlib.compress(lines), "IEND": b""}.items():
@@ -121,7 +120,7 @@ def test_every_packing_of_a_tiff_gives_the_same_values(
 @pytest.mark.parametrize("bits", [2, 4, 10, 12, 14])
 def test_packed_bits_keep_their_values(bits, byteorder):
     picture = random_picture(1, "u1" if bits < 8 else "u2", bits)
-    np.testing.assert_array_equal(pixels(tiff(picture, bitspersample=bits, byteorder=byteorder)), picture)
+    np.testing.assert_array_equal(pixels(packed_tiff(picture, bits, byteorder=byteorder)), picture)
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,7 @@ def test_units_in_array_files_are_used(write):
     ("head", "quoted"),
     [
         ("x (cubits),y,Q11,Q12", "cubits"),
+        ("x,y,Q11 (a.u.),Q12 (a.u.)", "amplitude: arbitrary"),
         ("x,y,Q11 (%),Q12 (%)", "Q11 in %"),
         ("# Length unit: coherence lengths\nx,y,Q11,Q12", "coherence lengths"),
         ("# the stage was read in mm\nx,y,Q11,Q12", "stage was read in mm"),
@@ -129,6 +130,7 @@ def test_filling_the_domain_checks_the_material_s_length():
     file = text_table("x_um,y_um,Q11,Q12", [0, 30], [0, 20], [1, 1], [0, 0])
     assert codes(read(LENGTH, file=file, fill_domain=True)) == []
     assert codes(read(2 * LENGTH, file=file, fill_domain=True)) == ["length_mismatch"]
+    assert codes(read(LENGTH, file=text_table("x_nm,y_nm,Q11,Q12", *GRIDS.values()))) == ["length_mismatch"]
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,10 @@ def test_columns_without_a_header_have_numbers(tmp_path):
     assert (len(table.columns), table.column(2).load().tolist()) == (2, [2, 4])
 
 
+def test_any_row_of_a_header_names_the_columns(read):
+    assert read("left\tup\n\t\nstage A\tstage B\n1\t2", ("left", "stage B")).tolist() == [[1, 2]]
+
+
 def test_missing_cells_are_nan_and_keep_their_place(read):
     found = read("x\ty\tQ11\n1\t\t3\n4\t5\t#N/A\n7\t8\t9\n7\t8\t9")
     np.testing.assert_array_equal(found[:2], [[1, np.nan, 3], [4, 5, np.nan]])

@@ -63,7 +63,11 @@ def find_header(rows: Rows, delimiter: str, numbers_per_row: int) -> Header:
     line_of_units, units = next(
         (row for row in below if _are_units(row[1]) or _has_rare_units(row[1])), (line_of_names, [])
     )
-    others = [cells for line, cells in below if line != line_of_units]
+    others = [
+        cells
+        for line, cells in aligned
+        if line not in (line_of_names, line_of_units) and (line > line_of_names or len(cells) == len(names))
+    ]
     headings = [
         _heading(name, unit, further)
         for name, unit, *further in zip_longest(names, units, *others, fillvalue="")

@@ -60,6 +60,8 @@ def find_quantity(table: Table, keys: dict[str, str | int], data: Data) -> tuple
             columns[name] = own[name]
         elif name not in columns and (key := _own_key(table, name, columns, data)):
             columns[name] = table.column(key)
+        if name in quantity.required and name not in columns:
+            raise _no_quantity(table)  # its components are of different families
     if data.retardance and "s" in columns:
         raise InputError(f"{table.path}: has its own amplitude s. Remove data.retardance.")
     _refuse_mixed_places(table, columns)
@@ -99,11 +101,10 @@ def _look_up(table: Table, keys: dict[str, str | int]) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for name, key in keys.items():
         column = table.column(key)
-        columns = (
-            components_of(table.path, name, column) | columns
-            if name in VECTOR_NAMES
-            else columns | {name: column}
-        )
+        if name in VECTOR_NAMES:
+            columns = components_of(table.path, name, column) | columns
+        else:
+            columns[name] = column
     return columns
 
 
@@ -177,7 +178,7 @@ def _spellings(name: str, columns: dict[str, Column]) -> list[str]:
     family = re.fullmatch(r"(.*)(11|xx)", plain_name(first.name))
     if not family or first.layers:
         return [name]
-    prefix = "sigma" * name.startswith("sigma") + family[1]
+    prefix = f"sigma{family[1]}" if name.startswith("sigma") else family[1]
     orders = (indices[0], indices[0][::-1])
     siblings = [prefix + (order if family[2] == "11" else order.translate(_TO_LETTERS)) for order in orders]
     return [*siblings, name] if family[2] == "xx" else [name, *siblings]

@@ -189,7 +189,9 @@ def _stated_scale(
             "there is no material.length" if length is None else "in that unit they are far from its size"
         )
         message = f"{_statement(source)}, but they were taken in the domain's unit, since {reason}."
-        return np.ones(2), (Notice("unit_unused", message),)
+        is_harmless = length is None or stated[0] == METRES["m"]
+        notice = Notice("unit_unused", message) if is_harmless else Notice("length_mismatch", message)
+        return np.ones(2), (notice,)
     return stated / _needed(source, length, lengths.label), ()
 
 

@@ -8,7 +8,8 @@ from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.columns import Column, Table
 from ldg_fenicsx.data.names import plain_name, stem_and_unit
 from ldg_fenicsx.data.notes import ANGLES, LENGTHS, read_notes
-from ldg_fenicsx.data.units import RADIANS, Unit, is_no_unit, parse_unit
+from ldg_fenicsx.data.quantities import COMMON
+from ldg_fenicsx.data.units import RADIANS, Unit, is_arbitrary, is_no_unit, parse_unit
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.optics.cell import BEAM_ANGLES
 
@@ -90,17 +91,9 @@ class StatedUnits:
 
     def report_others(self, data: Data) -> None:
         """Report a unit on a column that is read as a pure number."""
-        pure = self.columns.keys() - {
-            "x",
-            "y",
-            "z",
-            "time",
-            "keep",
-            "theta",
-            *BEAM_ANGLES,
-            self.angular_sigma,
-        }
+        pure = self.columns.keys() - {*COMMON, "theta", *BEAM_ANGLES, self.angular_sigma}
         labels = {name: label for name in sorted(pure) if not is_no_unit(label := self._label(name, None)[0])}
+        labels |= {name: unit for name in sorted(pure) if is_arbitrary(unit := self.columns[name].unit)}
         # The layers of an image share one unit, which is theta's.
         if "theta" in self.columns and self.columns["theta"].layers:
             labels = {name: label for name, label in labels.items() if label != self.columns["theta"].unit}

@@ -38,9 +38,8 @@ _SPELLINGS = {
 _KNOWN = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 # In German a Grad is a degree, and to Pint it is 0.9 of one. A mil is a length or an angle.
 _AMBIGUOUS = {"grad", "grade", "mil", "au"}
-_NO_UNIT = re.compile(
-    r"|-+|1|none|n/?a|dimensionless|unitless|au|arb(itrary)?(u|units?)?|gr[ae]y(value|level)s?"
-)
+_ARBITRARY = r"au|arb(itrary)?(u|units?)?"
+_NO_UNIT = re.compile(rf"|-+|1|none|n/?a|dimensionless|unitless|{_ARBITRARY}|gr[ae]y(value|level)s?")
 _MULTIPLE = re.compile(
     r"[x×*]?\s*(?:10\^\{?(?P<power>-?[0-9]{1,2})\}?|(?P<factor>[0-9]*\.?[0-9]+(?:e-?[0-9]{1,2})?))"
     r"\s*[x×*]?\s*(?P<unit>\D+)"
@@ -71,6 +70,11 @@ def parse_unit(label: str) -> Unit | None:
 def is_no_unit(label: str) -> bool:
     """Say whether `label` states that there is no unit, as `1`, `-` and `a.u.` do."""
     return bool(_NO_UNIT.fullmatch(_plain(label)))
+
+
+def is_arbitrary(label: str) -> bool:
+    """Say whether `label` states that the values have an unknown factor, as `a.u.` does."""
+    return bool(re.fullmatch(_ARBITRARY, _plain(label)))
 
 
 def is_unit(cell: str) -> bool:

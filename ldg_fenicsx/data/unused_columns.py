@@ -54,6 +54,9 @@ def _suspects(unused: list[Column], columns: dict[str, Column]) -> Iterator[tupl
                 "If the director leaves the plane, theta must be its azimuth, and the model may not hold."
             )
             yield column, False, advice
+        elif stem in ("sigmaq22", "sigmaqyy") and "sigma_Q11" in columns:
+            advice = f"{columns['sigma_Q11'].label} was taken as the uncertainty of (Q11 - Q22)/2."
+            yield column, False, advice
         elif _FURTHER_COMPONENT.fullmatch(stem) and "Q11" in columns and not stems & {"qxx", "q11"}:
             advice = f"If {columns['Q11'].label or 'Q11'} is of the same 3D tensor, name both in data.columns"
             yield column, False, f"{advice}: Q11 is then (Q11 - Q22)/2."
