@@ -7,7 +7,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from common import codes, fine_field, log_uniform, on_all_cores, pixel_centres, quick_summary, report_coverage
 
-REPEATS = 100
 # The ramp ends on a node, so that this coarse mesh's own error is far below the noise.
 WELL = {"boundary": {"ramp": 0.125}, "state": "D1"}
 DOMAIN = {"cells": 16, "degree": 2}
@@ -54,17 +53,20 @@ def trial(job):
         return truth | more_truth, quick_summary(config, seed)
 
 
+# For each kind of picture: how many are made, and how many may raise `misfit`. Its tests are at a level of
+# 0.001 for each of several block sizes, so about 3 in 1,000 do so by chance.
+STUDIES = {polar_noise: (100, 0), dead_pixels: (100, 0), binned_angles: (300, 3)}
+
+
 def main():
-    pictures, passed = (
-        {picture.__name__: picture for picture in (polar_noise, dead_pixels, binned_angles)},
-        True,
-    )
-    for name in sys.argv[1:] or pictures:
-        truths, summaries = zip(
-            *on_all_cores(trial, [(pictures[name], seed) for seed in range(REPEATS)]), strict=True
-        )
-        passed &= report_coverage(name, truths, summaries)
-        passed &= not any("misfit" in codes(summary) for summary in summaries)
+    passed = True
+    for picture, (repeats, most_misfits) in STUDIES.items():
+        if sys.argv[1:] and picture.__name__ not in sys.argv[1:]:
+            continue
+        jobs = [(picture, seed) for seed in range(repeats)]
+        truths, summaries = zip(*on_all_cores(trial, jobs), strict=True)
+        passed &= report_coverage(picture.__name__, truths, summaries)
+        passed &= sum("misfit" in codes(summary) for summary in summaries) <= most_misfits
     sys.exit(not passed)
 
 

@@ -59,7 +59,8 @@ def test_the_joint_density_is_the_sum_of_the_single_ones_at_each_well_s_own_para
 
 def test_three_wells_give_one_material_and_each_its_own_state_and_noise(wells, tmp_path):
     entries = [{key: value for key, value in entry.items() if key != "state"} for entry in wells]
-    config = write_config(tmp_path / "c.yaml", data={}, material={"A": A}, experiments=entries, checks={})
+    sections = {"data": {}, "material": {"A": A}, "sampler": {"chains": 2, "draws": 900, "burn_in": 100}}
+    config = write_config(tmp_path / "c.yaml", experiments=entries, checks={}, **sections)
     assert "Experiment 3\n  Mesh" in ldg.check(config)
     done = command("run", config, "-o", tmp_path / "out")
     result = ldg.load_result(tmp_path / "out")
@@ -82,7 +83,7 @@ def test_three_wells_give_one_material_and_each_its_own_state_and_noise(wells, t
     assert "Experiment 2: R4.csv, state R4" in page and "R4.csv" in done.stdout
     assert len(list(tmp_path.glob("out/figures/experiment*.png"))) == 4
     with arviz.from_netcdf(result.path) as tree:
-        assert tree.posterior["noise[2]"].shape == (2, 400)
+        assert tree.posterior["noise[2]"].shape == (2, 900)
         assert tree["experiment_2/fields"]["samples"].shape == (100, 81, 2)
 
 

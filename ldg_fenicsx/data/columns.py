@@ -94,13 +94,13 @@ class ImageFacts:
         polscope: PolScope's entries, by name.
         pixel_size: The width and height of a pixel, in metres.
         visible: False at the pixels that the file marks as transparent or empty.
-        alpha: The alpha channel.
+        opacity: The alpha channel.
     """
 
     polscope: Mapping[str, str] = field(default_factory=dict)
     pixel_size: tuple[float, float] | None = None
     visible: Booleans | None = None
-    alpha: NDArray[Any] | None = None
+    opacity: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +185,7 @@ class Table(Mapping[str, Floats]):
             return self.columns[number - 1]
         if count > 1:
             raise InputError(f"{self.path}: holds several arrays, so write 'name:{number}'. {self.listing()}")
-        alpha = self.image.alpha if self.image else None
-        if alpha is not None and number == 2 and self.columns[0].axes == "YX":
-            return Column("alpha", lambda: alpha, axes="YX")
+        opacity = self.image.opacity if self.image else None
+        if opacity is not None and number == 2 and self.columns[0].axes == "YX":
+            return Column("opacity", lambda: opacity, axes="YX")
         return self.columns[0].layer(number)

@@ -17,7 +17,7 @@ from ldg_fenicsx.errors import InputError, Notice
 
 # TIFF's codes.
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _TRANSPARENCY_MASK, _YCBCR = 0, 1, 2, 3, 4, 6
-_PREMULTIPLIED_ALPHA, _PLAIN_ALPHA = 1, 2
+_PREMULTIPLIED_OPACITY, _PLAIN_OPACITY = 1, 2
 _JPEG = (6, 7, 34892)
 
 _PNG_SIGNATURE_BYTES = 8
@@ -31,7 +31,7 @@ class _Picture:
 
     values: NDArray[Any]
     axes: str
-    alpha: NDArray[Any] | None = None
+    opacity: NDArray[Any] | None = None
     visible: Booleans | None = None
 
     def hiding(self, visible: Booleans) -> "_Picture":
@@ -73,7 +73,9 @@ def read_tiff(path: Path, file: BinaryIO) -> Table:
             notices += (Notice("lossy_image", message),)
         counts, calibrated = image_metadata.calibrate(path, values, imagej)
         pixel_size, notes = image_metadata.tiff_pixel_size(tiff, page)
-        facts = ImageFacts(image_metadata.polscope_settings(tiff), pixel_size, picture.visible, picture.alpha)
+        facts = ImageFacts(
+            image_metadata.polscope_settings(tiff), pixel_size, picture.visible, picture.opacity
+        )
         if not (imagej or tiff.is_ome):
             notes += page.description.splitlines()
     column = Column("", lambda: counts, image_metadata.imagej_text(imagej, "vunit"), axes=picture.axes)
@@ -96,15 +98,15 @@ def read_png(path: Path, file: BinaryIO) -> Table:
         decode = imagecodecs.apng_decode if frames > 1 else imagecodecs.png_decode
         pixels = decode(content).reshape(frames, height, width, -1)
         pixel_size = _png_pixel_size(header[b"pHYs"]) if b"pHYs" in header else None
-    has_alpha = pixels.shape[-1] in (2, 4)
-    values = _grey(path, pixels[..., :-1] if has_alpha else pixels)
+    has_opacity = pixels.shape[-1] in (2, 4)
+    values = _grey(path, pixels[..., :-1] if has_opacity else pixels)
     if colour_type == _PNG_GREY and depth < 8:
         values = values // (255 // (2**depth - 1))  # the decoder stretches them to fill a byte
     picture = _Picture(values, "TYX").squeezed()
-    if has_alpha:
-        picture = replace(picture, alpha=pixels[0, ..., -1]).hiding(pixels[..., -1] != 0)
+    if has_opacity:
+        picture = replace(picture, opacity=pixels[0, ..., -1]).hiding(pixels[..., -1] != 0)
     notes = [body.replace(b"\0", b": ").decode("latin-1") for kind, body in chunks if kind == b"tEXt"]
-    facts = ImageFacts({}, pixel_size, picture.visible, picture.alpha)
+    facts = ImageFacts({}, pixel_size, picture.visible, picture.opacity)
     return Table(path, [Column("", lambda: picture.values, axes=picture.axes)], image=facts, notes=notes)
 
 
@@ -150,8 +152,8 @@ def _tiff_picture(path: Path, tiff: Any, pages: list[Any]) -> _Picture:
 def _merge_samples(path: Path, page: Any, pixels: NDArray[Any], axes: str) -> _Picture:
     """One value a pixel from grey in several channels, or else a layer from each channel."""
     last = page.extrasamples[-1] if page.extrasamples else None
-    has_alpha = last in (_PREMULTIPLIED_ALPHA, _PLAIN_ALPHA)
-    channels = pixels[..., :-1] if has_alpha else pixels
+    has_opacity = last in (_PREMULTIPLIED_OPACITY, _PLAIN_OPACITY)
+    channels = pixels[..., :-1] if has_opacity else pixels
     is_rgb = page.photometric == _RGB or (page.photometric == _YCBCR and page.compression in _JPEG)
     if is_rgb:
         picture = _Picture(_grey(path, channels[..., :3]), axes)
@@ -161,13 +163,13 @@ def _merge_samples(path: Path, page: Any, pixels: NDArray[Any], axes: str) -> _P
         picture = _Picture(channels[..., 0], axes)
     else:
         picture = _Picture(np.moveaxis(channels, -1, 0), "S" + axes)
-    if not has_alpha:
+    if not has_opacity:
         return picture
-    alpha = pixels[..., -1]
-    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "iu" else 1
+    opacity = pixels[..., -1]
+    opaque = np.iinfo(opacity.dtype).max if opacity.dtype.kind in "iu" else 1
     # Where it is premultiplied, a pixel that is partly transparent has lost its value.
-    return replace(picture, alpha=alpha).hiding(
-        alpha >= opaque if last == _PREMULTIPLIED_ALPHA else alpha != 0
+    return replace(picture, opacity=opacity).hiding(
+        opacity >= opaque if last == _PREMULTIPLIED_OPACITY else opacity != 0
     )
 
 

@@ -15,6 +15,8 @@ VANISHING = 1e-6
 
 @dataclass(frozen=True)
 class Defect:
+    """A point round which the director turns."""
+
     x: float
     y: float
     charge: float  # the director's: half the winding number of Q

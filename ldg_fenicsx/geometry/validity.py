@@ -15,6 +15,7 @@ COINCIDENT = 1e-9
 
 
 def cross(a: Floats, b: Floats) -> Floats:
+    """Return the cross products of two arrays of plane vectors."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
@@ -32,6 +33,7 @@ def components(pairs: Integers, count: int) -> Integers:
 
 
 def point_text(point: Floats) -> str:
+    """Return a point as it is written in a message."""
     return f"({point[0]:.6g}, {point[1]:.6g})"
 
 

@@ -21,6 +21,7 @@ SEVERE = (
     "unidentifiable",
     "state_ambiguous",
     "failed_solves",
+    "length_mismatch",
     "mesh_error",
     "out_of_plane",
     "stokes_misfit",
