@@ -24,7 +24,7 @@ def q():
 def fit(folder, arrays, outliers=False, **data):
     np.savez(folder / "picture.npz", x=X, y=Y, **arrays)
     config = small(
-        {"sampler.draws": 250}, data={"file": folder / "picture.npz"} | data, state="D1", outliers=outliers
+        {"sampler.draws": 600}, data={"file": folder / "picture.npz"} | data, state="D1", outliers=outliers
     )
     return ldg.run(config, folder / "run", report=False).summary
 

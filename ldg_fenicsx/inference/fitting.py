@@ -131,7 +131,8 @@ class Objective:
             return step
         identity = np.eye(moves.sum())
         information = fit.information[np.ix_(moves, moves)] + _LEAST_INFORMATION * identity
-        size = np.sqrt(np.diag(information))
+        # Scaled by its information alone, a flat coordinate would swamp the others in the held row.
+        size = np.sqrt(np.diag(information) + fit.least_precision[moves])
         factor = np.linalg.cholesky(information / np.outer(size, size) + _RIDGE * identity)
         matrix, target = factor.T, np.linalg.solve(factor, fit.gradient[moves] / size)
         if hold is not None:

@@ -18,8 +18,8 @@ NEGLIGIBLE_DROP = 30.0
 _FAR, _ENDLESS = np.log(10), np.log(1000)
 
 _MOST_FITS, _MOST_FAILURES = 60, 3
-# A step of which the bounds leave less than this share has met them.
-_BLOCKED = 1e-3
+# Shares of a step that the bounds leave. Below the first it looks for a detour, and below the second it ends.
+_HINDERED, _BLOCKED = 0.5, 1e-3
 # The longest steps of a walk: near the best fit, and once it has gone `_FAR`.
 _LONGEST_NEAR, _LONGEST_FAR = 0.6, 2.0
 # In standard deviations: the stride of a profile, where strides double, and how far to overshoot the end.
@@ -88,11 +88,11 @@ def _next_start(
     """A step along `heading`; or if bounds block that, one in the coordinates that have room; or None."""
     has_room = np.where(direction > 0, last.point < objective.bounds[1], last.point > objective.bounds[0])
     detour = last.sd**2 * direction * has_room
-    for way in (heading, detour / (direction @ detour or 1.0)):
-        start = (last.point + step * way).clip(*objective.bounds)
-        if direction @ (start - last.point) >= _BLOCKED * step:
-            return start
-    return None
+    ways = (heading, detour / (direction @ detour or 1.0))
+    starts = [(last.point + step * way).clip(*objective.bounds) for way in ways]
+    shares = [direction @ (start - last.point) / step for start in starts]
+    best = 0 if shares[0] >= _HINDERED else int(np.argmax(shares))
+    return starts[best] if shares[best] >= _BLOCKED else None
 
 
 @dataclass(frozen=True, eq=False)
