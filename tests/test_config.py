@@ -77,7 +77,7 @@ def test_material_constants_set_up_a_simulation():
     ids=lambda path: path.stem,
 )
 def test_shipped_configs_are_valid(path):
-    assert "Inferred: alpha" in ldg.check(path)
+    assert f"Inferred: {'bend_over_splay' if path.stem == 'director' else 'alpha'}" in ldg.check(path)
 
 
 @pytest.mark.parametrize(

@@ -232,7 +232,12 @@ def test_the_solver_takes_another_number_of_components_and_dimensions():
         components=["theta"],
         field_shape=(201, 1),
         parameters=ParameterSpace([load]),
-        wall=SimpleNamespace(nodes=np.array([0, 200]), edge_midpoints=nodes[[0, 200]]),
+        wall=SimpleNamespace(
+            nodes=np.array([0, 200]), edge_midpoints=nodes[[0, 200]], edge_parts=np.zeros(2, int)
+        ),
+        wall_periods=None,
+        zeroed_entries=[],
+        form_constants={},
         wall_parameters=(),
         is_anchored_weakly=False,
         order=1.0,

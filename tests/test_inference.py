@@ -71,7 +71,7 @@ def test_the_vortex_gets_the_paper_s_verdicts(alpha, verdict, warnings, tmp_path
         "data": {"synthetic": {"alpha": alpha}},
         "parameters": {"alpha": FLAT, "beta": 1},
         "sampler": {"chains": 1, "draws": 1500},
-        "material": {"A": -4e5, "length": 1e-7},
+        "material": {"A": -4e5, "length": 1e-8},
     }
     summary = run(config, tmp_path)
     entry, elastic = summary["parameters"]["alpha"], summary["material"]["L"]
@@ -83,7 +83,7 @@ def test_the_vortex_gets_the_paper_s_verdicts(alpha, verdict, warnings, tmp_path
     assert (entry["estimate"] is None) == (elastic["estimate"] is None) == bool(warnings)
     lower, upper = entry["likelihood_interval"]
     assert 0.1 * alpha < lower < alpha and (upper is None) == (alpha == 1)
-    assert elastic["likelihood_interval"][0] == pytest.approx(2 * lower * 3e5 * 1e-14, rel=1e-9, abs=0)
+    assert elastic["likelihood_interval"][0] == pytest.approx(2 * lower * 3e5 * 1e-16, rel=1e-9, abs=0)
 
 
 def test_a_runaway_chain_finishes_and_says_first_that_it_has_not_converged(tmp_path):
@@ -269,8 +269,8 @@ def test_the_boundary_and_the_state_can_come_from_the_data(field, tmp_path):
     summary = run(
         small(data=table(tmp_path, field[0], noisy(field[1], 0.02)), boundary={"kind": "data"}), tmp_path
     )
-    assert summary["parameters"]["alpha"]["mean"] == pytest.approx(0.006, rel=0.1)
-    assert "boundary_from_data" in codes(summary)
+    assert_recovers(summary, alpha=0.006, beta=1, noise=0.02)
+    assert summary["reliable"]
 
 
 def test_a_search_finds_the_state(field, tmp_path):

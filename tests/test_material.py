@@ -77,7 +77,12 @@ def test_inconsistent_constants_are_refused(keys, message):
 
 
 def convert(line):
-    return CliRunner().invoke(material_command, line.split(), catch_exceptions=False).output
+    # Click keeps the help flags that a command first runs with, and `ldg` gives it these.
+    return (
+        CliRunner()
+        .invoke(material_command, line.split(), help_option_names=["-h", "--help"], catch_exceptions=False)
+        .output
+    )
 
 
 def test_the_command_converts_both_ways():

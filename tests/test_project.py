@@ -109,7 +109,10 @@ def test_the_optics_example_leads_back_to_its_parameters(tmp_path, monkeypatch):
 
 def test_the_model_s_examples_are_valid():
     lines = [
-        line for block in blocks("model.md", "yaml") for line in block.splitlines() if ".msh" not in line
+        line
+        for block in blocks("model.md", "yaml")
+        for line in block.splitlines()
+        if line.startswith(("domain", "boundary")) and ".msh" not in line
     ]
     assert len(lines) == 6
     for line in lines:

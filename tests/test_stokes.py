@@ -226,7 +226,7 @@ def test_the_commands_table_reads_back_as_the_stokes_table_does(tmp_path, q3):
     data = {"file": "s.csv", "optics": optics.model_dump(mode="json"), **common}
     config.write_text(yaml.safe_dump({"data": data, "material": {"length": 2e-5}}))
     arguments = [str(config), "-o", str(output)]
-    CliRunner().invoke(stokes_command, arguments, catch_exceptions=False)
+    CliRunner().invoke(stokes_command, arguments, help_option_names=["-h", "--help"], catch_exceptions=False)
 
     direct, converted = (
         read_observations(load_config(source).data, bounds=np.array([[0, 0], [1, 1]]), length=2e-5)
@@ -235,4 +235,6 @@ def test_the_commands_table_reads_back_as_the_stokes_table_does(tmp_path, q3):
     for name in ("points", "q", "sigma", "correlation"):
         np.testing.assert_allclose(getattr(converted, name), getattr(direct, name), rtol=1e-9)
     with pytest.raises(InputError, match="--overwrite"):
-        CliRunner().invoke(stokes_command, arguments, catch_exceptions=False)
+        CliRunner().invoke(
+            stokes_command, arguments, help_option_names=["-h", "--help"], catch_exceptions=False
+        )

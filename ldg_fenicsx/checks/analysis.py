@@ -9,10 +9,12 @@ from typing import Any
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.agreement import judge_agreement
 from ldg_fenicsx.checks.bifurcation import bifurcation_notices
+from ldg_fenicsx.checks.free_wall import false_information, judge_walls
 from ldg_fenicsx.checks.identifiability import judge_identifiability
 from ldg_fenicsx.checks.inputs import error_budget, input_conflicts
 from ldg_fenicsx.checks.mesh import judge_mesh, refined_pull
 from ldg_fenicsx.checks.misfit import judge_fit
+from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached, with_unresolved_cores
 from ldg_fenicsx.errors import Notice, attribute
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.problem import Problem
@@ -27,7 +29,7 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
     `draws` holds points of the posterior. Without them the check for a bifurcation is left out.
     """
     log.info("Checking identifiability, the residuals, stability and the mesh")
-    identifiability = judge_identifiability(problem, ranks)
+    identifiability = with_unresolved_cores(problem, judge_identifiability(problem, ranks))
     count = len(problem.experiments)
     tasks: list[Callable[[], Any]] = [
         partial(_judge_experiment, problem, index, draws) for index in range(count)
@@ -39,6 +41,12 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
     mesh_shifts, mesh_notices = judge_mesh(problem, results[count:])
 
     notices = [*attribute(own_notices, is_joint=problem.is_joint), *input_conflicts(problem), *mesh_notices]
+    notices += [
+        *implausible_constants(problem, identifiability.verdicts),
+        *dict.fromkeys(limits_reached(problem)),
+    ]
+    if free_walls := [index for index in range(count) if problem.wiring.configs[index].boundary.uses_data]:
+        notices += judge_walls(problem, ranks.share(partial(false_information, problem), free_walls))
     if problem.is_joint:
         agreement = judge_agreement(problem)
         entries = tuple(entry | more for entry, more in zip(entries, agreement.experiments, strict=True))

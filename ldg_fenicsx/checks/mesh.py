@@ -10,10 +10,14 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.quantities import estimands, is_constant
 from ldg_fenicsx.errors import InputError, Notice, attribute
 from ldg_fenicsx.forward.descent import relax
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.measurement.likelihood import Likelihood
+from ldg_fenicsx.measurement.nuisance import Marginalised
+from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.problem.experiment import Experiment, build_likelihood
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.problem.setup import build_space
+from ldg_fenicsx.problem.setup import refined_model
 from ldg_fenicsx.problem.solving import build_solver
 
 _LARGEST_SHIFT = 0.5  # posterior sd
@@ -28,11 +32,15 @@ def refined_pull(problem: Problem, index: int, comm: MPI.Intracomm) -> Floats | 
     """Return how an experiment's gradient at the best fit changes on a refined mesh, or why it can't."""
     experiment, coarse = problem.experiments[index], problem.solutions[index]
     try:
-        model = experiment.model.on(build_space(experiment.config, refine=1))
+        model = refined_model(experiment.model, 1)
     except InputError:
         return Notice("mesh_unchecked", "The mesh is too large to refine, so its error was not measured.")
     solver = build_solver(model, comm)
     guess = experiment.model.space.evaluate(coarse.field, model.space.nodes)
+    likelihood = build_likelihood(model, experiment.observations, experiment.link.local)
+    if isinstance(experiment.likelihood.noise, Marginalised):
+        solver.hold_wall(_refined_wall(experiment, coarse, model))
+        likelihood = Likelihood(likelihood.observer, experiment.likelihood.noise, likelihood.parameters)
     field = solver.newton(guess, coarse.point, damped=True)
     fine = None if field is None else solver.linearise(field, coarse.point)
     if coarse.morse_index == 0 and (fine is None or fine.morse_index):
@@ -43,10 +51,17 @@ def refined_pull(problem: Problem, index: int, comm: MPI.Intracomm) -> Floats | 
             "The fitted state was not found on a refined mesh, so it may be an artefact of this one. Refine"
             " the mesh and run again.",
         )
-    refined = replace(
-        experiment, likelihood=build_likelihood(model, experiment.observations, experiment.link.local)
-    )
+    refined = replace(experiment, likelihood=likelihood)
     return refined.expand_about(fine, problem.best.point).gradient - problem.expansions[index].gradient
+
+
+def _refined_wall(experiment: Experiment, coarse: Solution, model: Model) -> Floats:
+    """The values that were fitted to the wall, at the nodes of a finer mesh."""
+    wall, field = experiment.model.wall, coarse.field.copy()
+    held = experiment.predictor.solver.wall_values(coarse)
+    if experiment.model.is_anchored_weakly:
+        field[wall.nodes[wall.data_rows]] = held
+    return experiment.model.space.evaluate(field, model.space.nodes[model.wall.nodes[model.wall.data_rows]])
 
 
 def judge_mesh(problem: Problem, pulls: Sequence[Floats | Notice]) -> tuple[dict[str, Any], list[Notice]]:
@@ -81,8 +96,7 @@ def judge_mesh(problem: Problem, pulls: Sequence[Floats | Notice]) -> tuple[dict
     worst = int(np.abs(steps @ directions[name]).argmax())
     message = (
         f"Halving the mesh size moves {name} by {100 * shifts[name]['relative']:+.2g}%, which is {sds:.2g}"
-        " times"
-        f" its sd{f', most of all through experiment {worst + 1}' * problem.is_joint}."
+        f" times its sd{f', most of all through experiment {worst + 1}' * problem.is_joint}."
         f" {_advice(problem.experiments[worst], np.sqrt(_MARGIN * sds / _LARGEST_SHIFT))}"
     )
     return shifts, [*notices, Notice("mesh_error", message)]

@@ -79,8 +79,7 @@ def doctor() -> None:
     if abs(energy - REFERENCE_ENERGY) > 1e-5:
         raise LdgError(
             f"The paper's D1 state has energy {energy:.8g} here, not {REFERENCE_ENERGY}. Reinstall DOLFINx"
-            " and its"
-            " BLAS."
+            " and its BLAS."
         )
     click.echo(f"{'solve':<13}D1 has the right energy")
     click.echo(f"{'mpirun':<13}{_working_launcher()}\nAll is well.")

@@ -5,9 +5,13 @@ from collections.abc import Iterator, Mapping
 from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.geometry.coverage import spacing_of
 from ldg_fenicsx.problem.layout import describe_kind, preview_layout
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import Setup, read_setups, true_values
+
+# In metres. No cell is this large, but many are this many micrometres.
+_LARGEST_CELL = 0.02
 
 
 def check(config: ConfigSource) -> str:
@@ -48,6 +52,10 @@ def _describe(config: Config) -> str:
         if measured := setup.measured:
             own_lines.append(f"Data: {len(measured.points):,} points, {describe_kind(measured)}")
             own_lines += [f"Note: {notice.message}" for notice in measured.notices]
+            own_lines += [
+                f"Warning: {notice.message}"
+                for notice in setup.model.forebodings(spacing_of(measured.points))
+            ]
         else:
             own_lines.append(f"Data: synthetic, at {_listed(true_values(setups, index))}")
         lines += (
@@ -66,6 +74,13 @@ def _describe(config: Config) -> str:
 def _describe_mesh(setup: Setup) -> Iterator[str]:
     space, (nodes, components) = setup.model.space, setup.model.field_shape
     yield f"Mesh: {len(space.cells):,} triangles, P{space.degree}, {nodes * components:,} unknowns"
+    length = setup.config.material and setup.config.material.length
+    if length and length > _LARGEST_CELL:
+        yield f"Warning: material.length is {length:g} metres. For micrometres, write '{length:g} um'."
+    if defects := setup.model.known_defects:
+        yield "Defects: " + ", ".join(
+            f"{defect.charge:+g} at ({defect.x:.3g}, {defect.y:.3g})" for defect in defects
+        )
     yield from (f"Note: {notice.message}" for notice in space.mesh.notices)
 
 

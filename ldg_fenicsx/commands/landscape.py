@@ -13,7 +13,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.commands.solve import write_field
 from ldg_fenicsx.config.loading import ConfigSource
-from ldg_fenicsx.errors import SolveError
+from ldg_fenicsx.errors import InputError, SolveError
 from ldg_fenicsx.files import write_csv
 from ldg_fenicsx.forward.landscape import find_solutions, follow_in_stiffness
 from ldg_fenicsx.forward.snes import Solution
@@ -56,8 +56,13 @@ def landscape(
 
     def work(setups: Sequence[Setup], ranks: Ranks) -> list[Equilibrium]:
         setup = only_setup(setups)
-        model, values, settings = setup.model, setup.values(truth_first=False), setup.config.landscape
-        lowest, highest = np.array(settings.diagram_range(values[model.stiffness])) / values[model.stiffness]
+        model, settings = setup.model, setup.config.landscape
+        if not (along := model.stiffness):
+            raise InputError(
+                "'ldg landscape' needs the reduced model, in which the order can melt. Use 'ldg solve'."
+            )
+        values = setup.values(truth_first=False)
+        lowest, highest = np.array(settings.diagram_range(values[along])) / values[along]
         solver = build_solver(model, ranks.group)
         log.info("Searching from %d starts", settings.attempts)
         solutions = find_solutions(solver, model.parameters.point(values), settings, ranks.check)
@@ -70,7 +75,7 @@ def landscape(
         # Mirror images share their energy, and so their curve.
         energies = [equilibrium.energy for equilibrium in found]
         distinct = np.flatnonzero(~np.isclose(energies, [np.nan, *energies[:-1]], rtol=1e-8)).tolist()
-        log.info("Following %d solutions in %s", len(distinct), model.stiffness)
+        log.info("Following %d solutions in %s", len(distinct), along)
 
         def follow(number: int) -> list[dict[str, Any]]:
             ranks.check()
@@ -101,7 +106,7 @@ def landscape(
                 [list(row.values()) for branch in branches for row in branch],
             )
             write_summary(folder, summary_header("landscape") | {"parameters": values, "solutions": entries})
-            write_landscape_page(folder, found, branches, model.stiffness)
+            write_landscape_page(folder, found, branches, along)
 
         ranks.on_root(write)
         return found
@@ -122,11 +127,12 @@ def _factors(end: float) -> Floats:
 
 
 def _diagram_row(solver: Solver, label: str, solution: Solution) -> dict[str, Any]:
-    model = solver.model
+    model, along = solver.model, str(solver.model.stiffness)
+    values = model.parameters.named(solution.point)
     return {
         "solution": label,
-        model.stiffness: model.parameters.named(solution.point)[model.stiffness],
+        along: values[along],
         "energy": solver.energy(solution.field, solution.point),
         "morse_index": solution.morse_index,
-        "rms_Q12": float(np.sqrt(np.mean(model.q_of(solution.field)[:, 1] ** 2))),
+        "rms_Q12": float(np.sqrt(np.mean(model.q_of(solution.field, values)[:, 1] ** 2))),
     }

@@ -1,5 +1,6 @@
 """The schema of `domain` and `boundary`."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -12,6 +13,7 @@ _KEYS_OF_SHAPE = {
     "rectangle": {"cells", "diagonal", "size"},
     "disc": {"cells", "centre", "radius"},
     "polygon": {"cells", "vertices", "holes"},
+    "data": {"cells"},
     "mesh": {"scale"},
 }
 _KEYS_OF_KIND = {
@@ -34,8 +36,8 @@ Ramp = Annotated[NonNegative, with_prior("", 0.06), KEEP_PRIOR]
 class Domain(Section):
     """The region and its mesh."""
 
-    shape: Literal["square", "rectangle", "disc", "polygon"] = Field(
-        "square", description="The square is [0, 1]²."
+    shape: Literal["square", "rectangle", "disc", "polygon", "data"] = Field(
+        "square", description="The square is [0, 1]², and `data` is the region that the data covers."
     )
     cells: Whole = Field(32, ge=2, le=2048, description="Mesh edges across the shorter side.")
     diagonal: Literal["left", "right"] = Field(
@@ -56,6 +58,9 @@ class Domain(Section):
     )
     refine: Whole = Field(0, ge=0, le=8, description="Halve the mesh size this many times.")
     degree: Whole = Field(1, ge=1, le=2, description="Degree of the finite element: P1 or P2.")
+    core_radius: Positive | None = Field(
+        None, description="For `model: director`: data this near a defect is left out; else 2.5 cells."
+    )
 
     @model_validator(mode="after")
     def _keys_fit_the_shape(self) -> Self:
@@ -97,8 +102,18 @@ class Condition(Section):
         None,
         ge=1,
         le=2000,
-        description="For `data`: observations behind each boundary value; else by cross-validation.",
+        description="For `data`: observations behind each value's first guess; else by cross-validation.",
     )
+
+    @property
+    def radians(self) -> float:
+        """`angle` in radians, which is 0 if it is not given."""
+        return math.radians(self.angle or 0) if self.angle_unit == "degrees" else self.angle or 0.0
+
+    @property
+    def all_vortices(self) -> list[Vortex]:
+        """The vortices, however they were given."""
+        return self.vortices or [Vortex(centre=self.centre, degree=self.degree)] * (self.kind == "vortex")
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:

@@ -31,6 +31,7 @@ Slope = Annotated[Positive, with_prior("J/(m³ K)", 5e4), KEEP_PRIOR]
 Temperature = Annotated[Kelvin, with_prior("K", 295.0), KEEP_PRIOR]
 Supercooling = Annotated[Kelvin, with_prior("K", 320.0), KEEP_PRIOR]
 ElasticConstant = Annotated[Positive, with_unit("J/m")]
+MeanConstant = Annotated[Positive, with_prior("N", 1e-11), KEEP_PRIOR]
 BulkConstant = Annotated[Positive, with_unit("J/m³")]
 
 
@@ -54,6 +55,9 @@ class Material(Section):
     L: ElasticConstant | None = Field(None, description="Elastic constant in J/m, to set alpha from.")
     B: BulkConstant | None = Field(None, description="Bulk constant B in J/m³, to set beta from.")
     C: BulkConstant | None = Field(None, description="Bulk constant C in J/m³, to set alpha and beta from.")
+    K: MeanConstant | None = Field(
+        None, description="For `model: director`: (K1 + K3)/2 in newtons, or its prior, if it is known."
+    )
     preset: Literal["MBBA"] | None = Field(
         None, description="Supplies those of B, C, alpha_0 and T_star that are not given."
     )
@@ -76,9 +80,9 @@ class Material(Section):
         return known
 
     def inputs(self) -> dict[str, Setting]:
-        """Return the number or prior of each input that the constants rest on: A or its makings, and λ."""
+        """Return the number or prior of each input that the constants rest on: A or its makings, λ and K."""
         known = self.constants()
-        names = ("A", "length") if self.T is None else ("length", "alpha_0", "T", "T_star")
+        names = ("A", "length", "K") if self.T is None else ("length", "alpha_0", "T", "T_star")
         return {name: setting_of(known[name]) for name in names if name in known}
 
     @property
@@ -98,7 +102,7 @@ class Material(Section):
         if A is not None and A >= 0:
             fix = "A must be negative" if self.T is None else "T must be below T_star"
             raise ValueError(f"A = {A:g} J/m³, but the model holds only below the supercooling point: {fix}.")
-        if A is None and self.regime == "general":
+        if A is None and self.regime == "general" and (self.length is None or self.preset):
             raise ValueError("'regime: general' needs the temperature: give 'A' or 'T'.")
         return self
 

@@ -1,5 +1,6 @@
 """From what is wrong with a config to one message that names the file, the line, the key and the fix."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, get_args
 
@@ -16,7 +17,8 @@ from ldg_fenicsx.errors import suggest
 # Values that are set elsewhere than in `parameters`, but have a step and a true value as parameters do.
 _OTHER_INFERRED = (
     *("noise", "order", "ramp", "thickness", "eps_parallel", "eps_perpendicular"),
-    *("A", "length", "alpha_0", "T", "T_star"),
+    *("A", "length", "alpha_0", "T", "T_star", "K"),
+    *("magnetic", "electric", "delta_chi", "delta_eps"),
 )
 
 
@@ -36,7 +38,8 @@ def unknown_names(mapping: Mapping[str, Any], parameter_names: Collection[str]) 
         for key in map(str, section if isinstance(section, Mapping) else ()):
             # In a joint fit, noise[2] is the second experiment's.
             name = key.partition("[")[0] if path[-1] in ("step", "truth") else key
-            if name not in names:
+            is_position = path[-1] in ("step", "truth") and re.fullmatch(r"defect[0-9]+_[xy]", name)
+            if name not in names and not is_position:
                 message = f"unknown key. {_key_elsewhere(key) or suggest(name, names)}"
                 yield ErrorDetails(type="value_error", loc=(*path, key), msg=message, input=key)
 

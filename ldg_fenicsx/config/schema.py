@@ -7,11 +7,12 @@ from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 from ldg_fenicsx.config.base import InputPath, Number, Positive, Section
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.domain import Boundary, Domain
+from ldg_fenicsx.config.field import AppliedField, GivenDefect
 from ldg_fenicsx.config.job import Checks, Correlation, Job, Landscape, Sampler, Solver
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.optics import Polarisers
 from ldg_fenicsx.config.parameters import CORRELATED_PAIR, Parameters
-from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.priors import Inferred, Setting
 from ldg_fenicsx.config.synthetic import StateName
 
 
@@ -42,8 +43,18 @@ Sweep = Annotated[
 class Config(Section):
     """A validated config. Make one with `load_config`."""
 
+    model: Literal["reduced", "director"] = Field(
+        "reduced",
+        description="The reduced model needs data that resolves the cores; see [director](director.md).",
+    )
     domain: Domain = Field(Domain(), description="The region and its mesh.")
     boundary: Boundary = Field(Boundary(), description="The value of Q on the boundary.")
+    field: AppliedField | None = Field(None, description="A uniform magnetic or electric field in the plane.")
+    defects: list[GivenDefect] | None = Field(
+        None,
+        max_length=20,
+        description="For `model: director`: the defects; else they are found in the data.",
+    )
     state: State | None = Field(
         None,
         description=(
@@ -88,6 +99,16 @@ class Config(Section):
     _origin: Any = PrivateAttr(None)
 
     @property
+    def settings(self) -> dict[str, Setting]:
+        """The number or the prior of each parameter that the model has, with the defaults filled in."""
+        settings = self.parameters.settings
+        if self.model == "director":
+            settings = {name: setting for name, setting in settings.items() if name not in CORRELATED_PAIR}
+        if self.field and self.field.physical:
+            settings.setdefault("field", Inferred())
+        return settings
+
+    @property
     def noise_model(self) -> str | float:
         """`noise`, with its default filled in."""
         if self.noise is not None:
@@ -95,6 +116,48 @@ class Config(Section):
         made = self.data and self.data.synthetic
         exact = made and not made.noise and made.observe == "tensor" and not self.outliers
         return "empirical" if exact else "infer"
+
+    @model_validator(mode="after")
+    def _keys_fit_the_model(self) -> Self:
+        reason = f"with 'model: {self.model}'"
+        if self.model == "director":
+            unused: list[tuple[Section | None, set[str]]] = [
+                (self.parameters, set(CORRELATED_PAIR)),
+                (self.material, set(Material.model_fields) - {"length", "K"}),
+                *((condition, {"order", "ramp"}) for condition in self.boundary.conditions),
+            ]
+            if self.state in ("WORS", "search"):
+                raise ValueError(
+                    f"'state: {self.state}' needs the reduced model, in which the order can melt."
+                )
+        else:
+            unused = [(self, {"defects"}), (self.domain, {"core_radius"}), (self.material, {"K"})]
+        for section, keys in unused:
+            if section:
+                section.refuse_unused(keys, reason)
+        if self.domain.shape == "data" and (self.boundary.kind != "data" or self.boundary.groups):
+            raise ValueError("'domain: {shape: data}' has no walls. Add 'boundary: {kind: data}'.")
+        return self
+
+    @model_validator(mode="after")
+    def _field_is_whole(self) -> Self:
+        if "field" in self.settings and not self.field:
+            raise ValueError("parameters.field needs a direction: 'field: {angle: 30, angle_unit: degrees}'.")
+        if self.field and "field" not in self.settings:
+            raise ValueError(
+                "'field' needs a strength: 'magnetic' with 'delta_chi', 'electric' with 'delta_eps', or"
+                " 'parameters.field'."
+            )
+        if self.field and self.field.physical:
+            known = self.material.constants() if self.material else {}
+            if "length" not in known:
+                raise ValueError("a field in physical units needs material.length.")
+            if both := known.keys() & {"A", "K"}:
+                raise ValueError(
+                    f"a field in physical units sets the scale of the constants, and so does {both.pop()}."
+                    " Remove it from 'material', or give the field as 'parameters.field' alone."
+                )
+        return self
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -106,7 +169,11 @@ class Config(Section):
         if self.noise == "empirical" and self.outliers:
             raise ValueError("'outliers' needs a noise model. Set 'noise' to infer or to a number.")
         if self.data and self.data.synthetic:
-            for name in sorted(self.data.synthetic.true_values.keys() - self.parameters.settings.keys()):
+            for name in sorted(self.data.synthetic.true_values.keys() - self.settings.keys()):
+                if name in CORRELATED_PAIR:
+                    raise ValueError(
+                        f"data.synthetic.{name} has no effect with 'model: director'. Remove it."
+                    )
                 raise ValueError(
                     f"data.synthetic.{name} needs 'parameters.{name}', as a number or as {{}} to infer it."
                 )

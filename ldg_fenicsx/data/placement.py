@@ -32,8 +32,11 @@ class Placement:
         return (points - self.anchor) * self.scale + self.target
 
 
-def find_placement(source: Source, bounds: Floats, length: float | None) -> Placement:
-    """Place the samples in a domain with these `bounds`, whose unit of length is `length` metres."""
+def find_placement(source: Source, bounds: Floats | None, length: float | None) -> Placement:
+    """Place the samples in a domain with these `bounds`, whose unit of length is `length` metres.
+
+    With no bounds the data makes the domain. A picture of unknown size then gets a shorter side of 1.
+    """
     data, samples = source.data, source.samples
     if data.y_axis is None and samples.is_image:
         raise InputError(
@@ -51,8 +54,14 @@ def find_placement(source: Source, bounds: Floats, length: float | None) -> Plac
     signs = np.array([1.0, -1.0 if down else 1.0])
     frame = _frame(source)
     lower_left = np.array([frame[0, 0], frame[int(down), 1]])
-    size, wanted = np.ptp(frame, axis=0), np.ptp(bounds, axis=0)
-    if data.fill_domain:
+    size, fills = np.ptp(frame, axis=0), data.fill_domain
+    if bounds is None:
+        stated = _stated_metres(source)
+        fills |= _is_in_pixels(source) and not data.pixel_size and (stated is None or length is None)
+        shape = size if stated is None else size * stated / stated[0]
+        bounds = np.array([[0, 0], shape / (shape.min() or 1.0) if fills else size])
+    wanted = np.ptp(bounds, axis=0)
+    if fills:
         scale = _filling_scale(source, size, wanted)
         return Placement(lower_left, bounds[0], signs * scale, _filling_notices(source, scale, length))
     scale, notices = (

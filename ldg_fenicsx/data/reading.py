@@ -16,17 +16,18 @@ from ldg_fenicsx.errors import InputError, Notice
 
 
 def read_observations(
-    data: Data, *, bounds: Floats, length: float | None, outliers: bool = False
+    data: Data, *, bounds: Floats | None, length: float | None, outliers: bool = False
 ) -> Observations:
     """Read `data.file`, for a domain with these `bounds` whose unit of length is `length` metres.
 
-    With `outliers`, bad pixels are left out of any blocks that are averaged.
+    `bounds` is None if the data makes the domain. With `outliers`, bad pixels are left out of any blocks
+    that are averaged.
     """
     source = load_source(data)
     data, samples, form = source.data, source.samples, source.form
     path = samples.path
     chosen, notices = select_samples(samples, data, form)
-    placement = find_placement(source, np.asarray(bounds, dtype=float), length)
+    placement = find_placement(source, None if bounds is None else np.asarray(bounds, dtype=float), length)
     notices = source.notices + notices + placement.notices
     observations = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
     if not samples.is_image:

@@ -46,15 +46,24 @@ class Assembler:
         fixed = np.flatnonzero(np.isin(nodes, [] if model.is_anchored_weakly else model.wall.nodes))
         self._conditions = [fem.dirichletbc(self._wall_field, fixed.astype(np.int32))]
         fixed_entries = self._entries_of(fixed)
+        for entry in model.zeroed_entries:
+            local = np.flatnonzero(self._local_entries == entry).astype(np.int32)
+            self._conditions.append(fem.dirichletbc(0.0, local, functions.sub(entry % self._components)))
+            fixed_entries = np.append(fixed_entries, local)
         self._fixed = fixed_entries[fixed_entries < self._owned]
         self.free_count: int = comm.allreduce(self._owned - len(self._fixed))
-        self._set_wall(model.parameters.typical)
+        self._fixed_periods = None
+        if model.wall_periods is not None:
+            self._fixed_periods = self._local(model.wall_periods[:, None])[self._fixed]
+        self.held_wall: Floats | None = None
+        self.set_wall(model.parameters.typical)
 
         count = len(model.parameters)
-        self._values, self._direction = (fem.Constant(mesh, np.ones(count)) for _ in range(2))
+        self._values, self._direction = (fem.Constant(mesh, np.ones(count or 1)) for _ in range(2))
         variables = {name: ufl.variable(self._values[i]) for i, name in enumerate(model.parameters.names)}
+        constants = {name: fem.Constant(mesh, float(value)) for name, value in model.form_constants.items()}
         self._energy_ufl = model.energy(
-            self._field, self._wall_field, variables, ufl.dx(mesh), _wall_measure(mesh, model)
+            self._field, self._wall_field, constants | variables, ufl.dx(mesh), _wall_measure(mesh, model)
         )
         residual = ufl.derivative(self._energy_ufl, self._field)
         self._residual = compile_form(residual, comm)
@@ -62,9 +71,10 @@ class Assembler:
         # One form serves for the derivative along any direction in the parameters.
         change = sum(
             self._direction[i] * ufl.diff(self._energy_ufl, variable)
-            for i, variable in enumerate(variables.values())
+            for i, (name, variable) in enumerate(variables.items())
+            if name not in model.wall_parameters
         )
-        self._residual_change = compile_form(ufl.derivative(change, self._field), comm)
+        self._residual_change = compile_form(ufl.derivative(change, self._field), comm) if change else None
         self._work = fem.Function(functions).x
 
     def new_matrix(self) -> PETSc.Mat:
@@ -74,12 +84,16 @@ class Assembler:
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         return matrix
 
-    def scatter(self, field: Floats, vector: PETSc.Vec, *, constrain: bool = True) -> None:
-        """Copy a whole field into a vector; with `constrain`, the Dirichlet nodes get the wall's values."""
+    def scatter(self, field: Floats, vector: PETSc.Vec) -> None:
+        """Copy a whole field into a vector, and give the Dirichlet nodes the wall's values."""
         share = vector.array
         field.take(self._entries, out=share, mode="clip")
-        if constrain:
+        if self._fixed_periods is None:
             share[self._fixed] = self._fixed_values
+        else:
+            # An angle keeps the multiple of π that the field has there, and with it its state.
+            periods = np.rint((share[self._fixed] - self._fixed_values) / self._fixed_periods)
+            share[self._fixed] = self._fixed_values + periods * self._fixed_periods
 
     def gather(self, vector: PETSc.Vec) -> Floats:
         """Return a vector as a whole field."""
@@ -97,9 +111,17 @@ class Assembler:
 
     def set_point(self, point: Floats) -> None:
         """Make a point of the model's parameters the current one."""
-        self._values.value[:] = self._model.parameters.values(point)
+        self._values.value[: len(point)] = self._model.parameters.values(point)
         if self._model.wall_parameters:
-            self._set_wall(point)
+            self.set_wall(point)
+
+    def set_wall(self, point: Floats) -> None:
+        """Give the wall its values at a point, with `held_wall` in place of those that come from the data."""
+        values = self._model.wall_values(self._model.parameters.named(point))
+        if self.held_wall is not None:
+            values[self._model.wall.data_rows] = self.held_wall
+        self._wall_field.x.array[:] = self._local(values)
+        self._fixed_values = self._wall_field.x.array[self._fixed]
 
     def energy(self) -> float:
         """Return the energy."""
@@ -131,11 +153,11 @@ class Assembler:
     def _entries_of(self, nodes: np.ndarray) -> np.ndarray:
         return (self._components * nodes[:, None] + np.arange(self._components)).ravel()
 
-    def _set_wall(self, point: Floats) -> None:
+    def _local(self, on_wall: Floats) -> Floats:
+        """Values at the wall's nodes as this rank's entries, with zeros elsewhere."""
         whole = np.zeros(self._model.field_shape)
-        whole[self._model.wall.nodes] = self._model.wall_values(self._model.parameters.named(point))
-        self._wall_field.x.array[:] = whole.ravel()[self._local_entries]
-        self._fixed_values = self._wall_field.x.array[self._fixed]
+        whole[self._model.wall.nodes] = on_wall
+        return whole.ravel()[self._local_entries]
 
     def _assemble_vector(self, form: fem.Form, out: PETSc.Vec) -> None:
         # No lifting: every iterate holds the boundary values already.
@@ -165,6 +187,9 @@ def _wall_measure(mesh: dolfinx_mesh.Mesh, model: Model) -> ufl.Measure:
     mesh.topology.create_connectivity(dimension - 1, dimension)
     facets = dolfinx_mesh.exterior_facet_indices(mesh.topology)
     midpoints = dolfinx_mesh.compute_midpoints(mesh, dimension - 1, facets)[:, :dimension]
-    distance, _ = KDTree(wall_midpoints).query(midpoints)
-    on_wall = facets[distance <= 1e-10 * np.abs(wall_midpoints).max()]
-    return ufl.ds(1, domain=mesh, subdomain_data=dolfinx_mesh.meshtags(mesh, dimension - 1, on_wall, 1))
+    distance, edges = KDTree(wall_midpoints).query(midpoints)
+    on_wall = distance <= 1e-10 * np.abs(wall_midpoints).max()
+    # Each part of the wall is tagged by its number from 1.
+    tags = (model.wall.edge_parts[edges[on_wall]] + 1).astype(np.int32)
+    parts = dolfinx_mesh.meshtags(mesh, dimension - 1, facets[on_wall], tags)
+    return ufl.ds(tuple((np.unique(model.wall.edge_parts) + 1).tolist()), domain=mesh, subdomain_data=parts)

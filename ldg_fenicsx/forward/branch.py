@@ -51,7 +51,7 @@ class Branch:
             raise SolveError(
                 f"State {self.name} does not exist at {model.parameters.describe(point)} on this mesh: its"
                 f" branch {ends} on the way there, or the solver cannot follow it. Choose another state, or"
-                f" a finer mesh if {model.stiffness} is small."
+                " a finer mesh."
             )
         return solution
 
@@ -82,7 +82,7 @@ class Branch:
     def follow(self, start: Solution, target: Floats) -> Solution | None:
         """Continue `start` along a line, in steps too short for a jump. Return None where it ends."""
         step = 2 * _SPACING
-        while (remaining := np.abs(target - start.point).max()) > 0:
+        while (remaining := np.abs(target - start.point).max(initial=0)) > 0:
             step = min(step, remaining)
             goal = target if step == remaining else start.point + (target - start.point) * step / remaining
             solution, correction = self._correct(start, goal)

@@ -18,6 +18,8 @@ from ldg_fenicsx.parameters.space import DIFFERENCE_STEP
 TOLERANCE = 1e-11
 # Relative to the field. A longer step of Newton's may land in another solution's basin.
 LONGEST_STEP = 0.4
+# For one-sided differences in the wall's values.
+_WALL_STEP = 1e-7
 
 
 class Solver:
@@ -82,7 +84,33 @@ class Solver:
             else:
                 self.assembler.residual_change(-slope * parameters.axis(name), self._right_side)
                 tangents.append(self._back_substitute())
-        return Solution(point, field, np.array(tangents), morse_index)
+        return Solution(point, field, np.reshape(tangents, (-1, *field.shape)), morse_index)
+
+    def wall_values(self, solution: Solution) -> Floats:
+        """Return the values that a solution's wall has at those of its nodes that follow the data."""
+        model, held = self.model, self.assembler.held_wall
+        if held is not None:
+            return held
+        return model.wall_values(model.parameters.named(solution.point))[model.wall.data_rows]
+
+    def hold_wall(self, values: Floats) -> None:
+        """Give those nodes these values from now on.
+
+        Earlier solutions, and their branches, then no longer hold.
+        """
+        self.assembler.held_wall, self._iteration.factorised = values, None
+        self.assembler.set_wall(self.model.parameters.typical)
+
+    def wall_tangents(self, solution: Solution) -> Floats:
+        """Return the field's derivatives by each value that `hold_wall` has set, in their flat order."""
+        held, field, point = self.wall_values(solution), solution.field, solution.point
+        self.factorise(field, point)
+        at_rest, tangents = field + self.newton_step(), []
+        for step in _WALL_STEP * np.eye(held.size).reshape(-1, *held.shape):
+            self.hold_wall(held + step)
+            tangents.append((self.constrained(field, point) + self.newton_step() - at_rest) / _WALL_STEP)
+        self.hold_wall(held)
+        return np.array(tangents)
 
     def factorise(self, field: Floats, point: Floats, *, shift: float = 0.0) -> int:
         """Factorise the Jacobian plus `shift` times the mass, and count its negative eigenvalues."""

@@ -53,7 +53,10 @@ def solve_state(branch: Branch, point: Floats) -> tuple[Solution, list[Notice]]:
         return branch.solve(point), []
     except SolveError:
         solver = branch.solver
-        if branch.name != "relaxed" or not (solution := relax(solver, harmonic_field(solver, point), point)):
+        if branch.name != "relaxed":
+            raise
+        start = next(solver.model.starts("relaxed")).field
+        if not (solution := relax(solver, harmonic_field(solver, point) if start is None else start, point)):
             raise
     message = (
         "The relaxed state's branch ends before these parameters, as when the mesh pins a defect. "
@@ -71,6 +74,11 @@ def harmonic_field(solver: Solver, point: Floats) -> Floats:
 
 def _solutions_near(solver: Solver, field: Floats) -> Iterator[Solution]:
     model, anchor = solver.model, solver.model.anchor
+    if model.stiffness is None:
+        # With no core to size, the anchor's parameters serve for any field.
+        if solution := relax(solver, field, anchor):
+            yield solution
+        return
     # Exact for a solution on this mesh, and useless for a noisy field.
     fitted = least_squares(
         lambda point: solver.residual(field, point).ravel(),

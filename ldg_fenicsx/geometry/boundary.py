@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ldg_fenicsx.arrays import Floats, Integers
-from ldg_fenicsx.config.domain import Boundary, Condition, Vortex
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
+from ldg_fenicsx.config.domain import Boundary, Condition
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.geometry.mesh import Mesh
@@ -35,10 +35,19 @@ class _Part:
 
 @dataclass(frozen=True)
 class Wall:
-    """The part of the boundary that is not free, and the Q that it imposes."""
+    """The part of the boundary that is not free, and the Q that it imposes.
+
+    Attributes:
+        nodes: Its nodes.
+        edge_midpoints: The middle of each of its edges.
+        edge_parts: The number in `parts` of each of its edges.
+        parts: Its stretches under one condition.
+        edge_length: The usual distance between its nodes.
+    """
 
     nodes: Integers
     edge_midpoints: Floats
+    edge_parts: Integers
     parts: tuple[_Part, ...]
     edge_length: float
 
@@ -62,6 +71,17 @@ class Wall:
                 values *= np.minimum(part.distance / own_ramp, 1)
             total[part.rows] += values
         return np.column_stack([total.real, total.imag])
+
+    @property
+    def data_rows(self) -> Integers:
+        """The places in `nodes` whose values are taken from the data."""
+        rows = [part.rows for part in self.parts if part.condition.kind == "data"]
+        return np.unique(np.concatenate([np.empty(0, dtype=np.int64), *rows]))
+
+    def corners(self, space: Space) -> Floats:
+        """Return the corners at which a director that follows the outline jumps."""
+        rows = [part.rows[part.distance == 0] for part in self.parts if part.distance is not None]
+        return space.nodes[self.nodes[np.concatenate([np.empty(0, dtype=np.int64), *rows])]]
 
     @property
     def has_ramp(self) -> bool:
@@ -91,9 +111,43 @@ def build_wall(space: Space, boundary: Boundary, data: Smoother | None = None) -
             pattern = _pattern(mesh, own_nodes, condition, data)
         own_distance = distance[own_nodes] if follows_outline and distance is not None else None
         parts.append(_Part(condition, rows, pattern / counts[rows], own_distance))
-    anchored = space.mesh.boundary_edges[~is_free[_condition_numbers(space.mesh, boundary)]]
+    numbers = _condition_numbers(space.mesh, boundary)
+    anchored = space.mesh.boundary_edges[~is_free[numbers]]
+    edge_parts = np.searchsorted(present, numbers[~is_free[numbers]])
     edge_length = np.median(np.linalg.norm(np.diff(mesh.vertices[edges], axis=1), axis=2))
-    return Wall(nodes, mesh.vertices[anchored].mean(axis=1), tuple(parts), float(edge_length))
+    return Wall(nodes, mesh.vertices[anchored].mean(axis=1), edge_parts, tuple(parts), float(edge_length))
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeAngles:
+    """The director's angle at both ends of each boundary edge between nodes, which is NaN where it is free.
+
+    `begins_at_corner` marks the edges at whose tail the director jumps.
+    """
+
+    at_tail: Floats
+    at_head: Floats
+    begins_at_corner: Booleans
+
+
+def edge_angles(space: Space, boundary: Boundary, data: Smoother | None = None) -> EdgeAngles:
+    """Return the wall's director edge by edge, for a model that has no order to melt in the corners."""
+    mesh = space.node_mesh
+    edges, numbers = mesh.boundary_edges, _condition_numbers(mesh, boundary)
+    steps = np.diff(mesh.vertices[edges], axis=1)[:, 0] @ np.array([1, 1j])
+    q = np.full(edges.shape, np.nan, dtype=complex)
+    for number, condition in enumerate(boundary.conditions):
+        here = numbers == number
+        if condition.kind in ("tangent", "normal"):
+            q[here] = (steps[here, None] ** 2) * (1 if condition.kind == "tangent" else -1)
+        elif condition.kind != "free" and here.any():
+            nodes, places = np.unique(edges[here], return_inverse=True)
+            q[here] = _pattern(mesh, nodes, condition, data)[places.reshape(-1, 2)]
+    arriving = np.empty(len(mesh.vertices), dtype=complex)
+    arriving[edges[:, 1]] = q[:, 1]
+    jumps = np.abs(np.angle(q[:, 0] * arriving[edges[:, 0]].conj())) / 2
+    at_tail, at_head = np.angle(q).T / 2
+    return EdgeAngles(at_tail, at_head, jumps > np.radians(min(boundary.corner_degrees, 89)) + 1e-9)
 
 
 def _condition_numbers(mesh: Mesh, boundary: Boundary) -> Integers:
@@ -115,16 +169,12 @@ def _pattern(mesh: Mesh, nodes: Integers, condition: Condition, data: Smoother |
     if condition.kind == "data":
         assert data is not None
         return data.at(points, condition.neighbours or data.best_neighbours(points)) @ np.array([1, 1j])
-    angle = (condition.angle or 0) * (np.pi / 180 if condition.angle_unit == "degrees" else 1)
-    values = np.full(len(nodes), np.exp(2j * angle))
-    if condition.kind == "vortex":
-        for vortex in condition.vortices or [Vortex(centre=condition.centre, degree=condition.degree)]:
-            offsets = (points - vortex.centre) @ np.array([1, 1j])
-            if np.abs(offsets).min() < 1e-9 * mesh.extent:
-                raise InputError(
-                    f"boundary: the vortex at {list(vortex.centre)} lies on the boundary. Move it."
-                )
-            values *= (offsets / np.abs(offsets)) ** vortex.degree
+    values = np.full(len(nodes), np.exp(2j * condition.radians))
+    for vortex in condition.all_vortices:
+        offsets = (points - vortex.centre) @ np.array([1, 1j])
+        if np.abs(offsets).min() < 1e-9 * mesh.extent:
+            raise InputError(f"boundary: the vortex at {list(vortex.centre)} lies on the boundary. Move it.")
+        values *= (offsets / np.abs(offsets)) ** vortex.degree
     return values
 
 

@@ -5,10 +5,12 @@ from scipy.spatial import KDTree
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.geometry.space import Space
 
 _NEIGHBOUR_COUNTS = (1, 6, 12, 24, 48, 96, 192)
 # An amplitude in arbitrary units is taken as 1 at this quantile, where the order is about the highest.
 _FULL_ORDER_QUANTILE = 0.9
+_MOST_TARGETS = 2000
 
 
 class Smoother:
@@ -57,3 +59,9 @@ def smoother_of(observations: Observations) -> Smoother:
     if observations.kind == "scaled":
         q = q / (np.quantile(np.linalg.norm(q, axis=1), _FULL_ORDER_QUANTILE) or 1.0)
     return Smoother(points, q, sigma, longest=1.0 if observations.kind == "angle" else np.inf)
+
+
+def smoothed_at(space: Space, observations: Observations) -> Floats:
+    """Return the observed Q at the nodes, smoothed as much as cross-validation finds best."""
+    smoother, nodes = smoother_of(observations), space.nodes
+    return smoother.at(nodes, smoother.best_neighbours(nodes[:: 1 + len(nodes) // _MOST_TARGETS]))

@@ -49,6 +49,11 @@ class Space:
         return self.mesh.triangles
 
     @cached_property
+    def cell_size(self) -> float:
+        """The side of a square that two of the usual triangles make up."""
+        return float(np.sqrt(2 * np.median(self.mesh.areas)))
+
+    @cached_property
     def triangle_nodes(self) -> Integers:
         """The three or six nodes of each triangle."""
         if self.degree == 1:

@@ -87,6 +87,9 @@ def _next_start(
 ) -> Floats | None:
     """A step along `heading`; or if bounds block that, one in the coordinates that have room; or None."""
     has_room = np.where(direction > 0, last.point < objective.bounds[1], last.point > objective.bounds[0])
+    # An input's bounds are knowledge, but a detour round a limit of the model would make a false bound.
+    if (~has_room & (direction != 0) & ~objective.prior.is_measured).any():
+        return None
     detour = last.sd**2 * direction * has_room
     ways = (heading, detour / (direction @ detour or 1.0))
     starts = [(last.point + step * way).clip(*objective.bounds) for way in ways]

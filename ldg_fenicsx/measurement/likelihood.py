@@ -43,6 +43,14 @@ class Likelihood:
         """Return the observer's prediction of every observation."""
         return self.observer.predict(self.observer.operator @ field.ravel(), values)
 
+    def changes(self, field: Floats, field_changes: Floats, values: Values) -> Floats:
+        """Return the derivative of `predict` along each of some changes of the field."""
+        operator, predict = self.observer.operator, self.observer.predict
+        samples = operator @ field.ravel()
+        steps = _PREDICTION_STEP * (operator @ field_changes.reshape(len(field_changes), -1).T).T
+        differences = [predict(samples + step, values) - predict(samples - step, values) for step in steps]
+        return np.array(differences) / (2 * _PREDICTION_STEP)
+
     def on_basis(self, basis: Floats) -> OnBasis:
         """Return the log-likelihood as a fast function of the coefficients of some flat fields."""
         sampled = self._operator @ basis.T

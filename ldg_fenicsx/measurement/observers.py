@@ -4,14 +4,16 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array, kron, vstack
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.priors import Inferred, Uncertain
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.measurement.parts import Observer, amplitude_of, observer
+from ldg_fenicsx.measurement.probes import ORIENTATION, Probe, TurnedProbe
 from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.models.symmetry import turns_freely
 from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
 
 # Its range is relative to the size of the data over the order on the wall.
@@ -27,8 +29,6 @@ _OPTICAL_INPUTS = {
 # Below this order, as in a corner, there is no director and the angle counts as uniform. It is tiny
 # so that angles say nothing about the order.
 FADING_ORDER = 1e-6
-# In standard deviations of a block's pixels. The mean over these four points is exact for a cubic.
-_BLOCK_RULE = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
 def optical_inputs(config: Config) -> dict[str, float]:
@@ -50,12 +50,40 @@ def uncertain_optics(config: Config) -> Settings:
     }
 
 
-class _OfAmplitude(Observer):
-    """An observer of data that has a size, and so a `scale`."""
+class _OfProbe(Observer):
+    """An observer of the Q at its points, in a state that may be turned by `orientation`."""
 
-    parameters: ClassVar[tuple[Parameter, ...]] = (SCALE,)
+    parameters: ClassVar[tuple[Parameter, ...]] = (ORIENTATION,)
+    # Whether it sees only the mean of Q over a block.
+    sees_mean: ClassVar[bool] = False
 
     def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        if ORIENTATION.name in config.settings:
+            self.probe: Probe = TurnedProbe(observations, model)
+        else:
+            self.probe = Probe(observations, model, averaged=self.sees_mean)
+        self.operator = self.probe.operator
+
+    @classmethod
+    def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
+        settings = super().settings(config, observations, model)
+        if ORIENTATION.name not in config.settings:
+            del settings[ORIENTATION]
+        elif not turns_freely(model):
+            raise InputError(
+                "parameters.orientation needs a disc or a ring whose walls look the same from every side, and"
+                " no field. Remove it."
+            )
+        return settings
+
+
+class _OfAmplitude(_OfProbe):
+    """An observer of data that has a size, and so a `scale`."""
+
+    parameters: ClassVar[tuple[Parameter, ...]] = (SCALE, ORIENTATION)
+
+    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+        super().__init__(config, observations, model)
         self._as_read = optical_inputs(config)
         self._has_uncertain_optics = bool(uncertain_optics(config))
 
@@ -64,7 +92,7 @@ class _OfAmplitude(Observer):
         others = super().settings(config, observations, model)
         del others[SCALE]
         scale = SCALE.times(amplitude_of(observations) / model.order)
-        default = Inferred() if observations.kind == "scaled" else 1.0
+        default = Inferred() if observations.kind == "scaled" or not model.has_order else 1.0
         return {scale: config.parameters.scale or default} | others | uncertain_optics(config)
 
     def gain(self, values: Values) -> float | Floats:
@@ -78,10 +106,7 @@ class _OfAmplitude(Observer):
 class TensorObserver(_OfAmplitude):
     """Sees Q11 and Q12, times the gain, and averaged over each block if the data is binned."""
 
-    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
-        super().__init__(config, observations, model)
-        first, *others = _samplings(observations, model)
-        self.operator = _of_q(sum(others, first) / (1 + len(others)), model)
+    sees_mean = True
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
@@ -90,29 +115,25 @@ class TensorObserver(_OfAmplitude):
     @property
     def is_linear(self) -> bool:
         # A subclass may predict something else.
-        return type(self) is TensorObserver
+        return type(self) is TensorObserver and self.probe.is_linear
 
     def predict(self, samples: Floats, values: Values) -> Floats:
-        return self.gain(values) * samples.reshape(2, -1)
+        return self.gain(values) * self.probe.q(samples, values).mean(axis=1)
 
     def as_q(self, predicted: Floats) -> Floats:
         return predicted.T
 
 
 @observer
-class DirectionObserver(Observer):
+class DirectionObserver(_OfProbe):
     """Sees (cos 2θ, sin 2θ). The vector shrinks to zero where the order vanishes and there is no director."""
-
-    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
-        self._count = len(observations.points)
-        self.operator = _of_q(vstack(_samplings(observations, model)), model)
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
         return observations.kind == "angle"
 
     def predict(self, samples: Floats, values: Values) -> Floats:
-        return _direction_and_order(samples.reshape(2, -1, self._count))[0]
+        return _direction_and_order(self.probe.q(samples, values))[0]
 
     def as_q(self, predicted: Floats) -> Floats:
         return predicted.T
@@ -122,17 +143,12 @@ class DirectionObserver(Observer):
 class PolarObserver(_OfAmplitude):
     """Sees the direction, as `DirectionObserver` does, and in a third channel the order times the gain."""
 
-    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
-        super().__init__(config, observations, model)
-        self._count = len(observations.points)
-        self.operator = _of_q(vstack(_samplings(observations, model)), model)
-
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
         return observations.direction is not None
 
     def predict(self, samples: Floats, values: Values) -> Floats:
-        direction, order = _direction_and_order(samples.reshape(2, -1, self._count))
+        direction, order = _direction_and_order(self.probe.q(samples, values))
         return np.vstack([direction, self.gain(values) * order])
 
     def as_q(self, predicted: Floats) -> Floats:
@@ -146,22 +162,6 @@ def _signal_of_unit_order(eps_parallel: Any, eps_perpendicular: Any, thickness: 
         return anisotropy
     mean_index = np.sqrt((eps_parallel + 2 * eps_perpendicular) / 3)
     return anisotropy * thickness / mean_index
-
-
-def _samplings(observations: Observations, model: Model) -> list[csr_array]:
-    """The matrices that give a nodal function at the points, or at each of four places in their blocks."""
-    points, footprint = observations.points, observations.footprint
-    if footprint is None:
-        return [model.space.sampling(points)]
-    return [model.space.sampling(points + corner * footprint) for corner in _BLOCK_RULE]
-
-
-def _of_q(sampling: csr_array, model: Model) -> csr_array:
-    """The matrix that gives all samples of Q11, and then all of Q12, from a flat field."""
-    picks = np.eye(len(model.components))[:2]
-    operator = csr_array(vstack([kron(sampling, pick[None], format="csr") for pick in picks]))
-    operator.eliminate_zeros()
-    return operator
 
 
 def _direction_and_order(q: Floats) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ class Part(ABC):
     @classmethod
     def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
         """Return its parameters, each with its number or prior. One that the config omits is typical."""
-        given = config.parameters.settings
+        given = config.settings
         return {parameter: given.get(parameter.name, parameter.typical) for parameter in cls.parameters}
 
 
@@ -129,7 +129,7 @@ def noise_model[T: type[NoiseModel]](cls: T) -> T:
 
 def choose[T: type[Part]](parts: Sequence[T], config: Config, observations: Observations) -> T:
     """Return the part for this data. Of equals the first wins, so a subclass serves only when asked for."""
-    given = config.parameters.settings
+    given = config.settings
     suitable = [part for part in parts if part.suits(config, observations)]
     return max(suitable, key=lambda part: sum(parameter.name in given for parameter in part.parameters))
 

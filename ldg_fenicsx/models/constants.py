@@ -1,14 +1,14 @@
 """Between the reduced parameters (alpha, beta, anchoring) and material constants in SI units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.models.elasticity import PLAUSIBLE_K, splay_and_bend_constants
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings
 from ldg_fenicsx.parameters.transforms import Below, Linear
 
@@ -17,6 +17,9 @@ UNITS = {
     "B": "J/m³",
     "C": "J/m³",
     "W": "J/m²",
+    "K": "N",
+    "K1": "N",
+    "K3": "N",
     "A": "J/m³",
     "length": "m",
     "thickness": "m",
@@ -34,6 +37,7 @@ _INPUTS = {
     "A": Parameter("A", -1e5, (-1e8, -1e2), (-1e12, -1e-2), Below(0.0)),
     "length": Parameter("length", 1e-6, (1e-9, 1e-2), (1e-12, 1e2), symbol="λ"),
     "alpha_0": Parameter("alpha_0", 5e4, (1e2, 1e7), (1e-2, 1e11), symbol="α₀"),
+    "K": Parameter("K", 1e-11, PLAUSIBLE_K, (1e-17, 1e-6)),
     "T": _TEMPERATURE,
     "T_star": replace(_TEMPERATURE, name="T_star", symbol="T*"),
 }
@@ -64,43 +68,32 @@ def material_inputs(material: Material | None) -> Settings:
     return settings
 
 
-def resting_on_a(
-    material: Material, name: str, formula: Callable[..., Any], *needs: str, unit: str = ""
-) -> Quantity:
-    """Return the quantity `formula(A, *needs)`, whether A is given itself or follows from the temperature."""
+def depth_of(material: Material) -> Quantity:
+    """Return -A, whether A is given itself or follows from the temperature."""
     if material.T is None:
-        return Quantity(name, formula, ("A", *needs), unit=unit)
-
-    def from_temperature(alpha_0: Any, T: Any, T_star: Any, *others: Any) -> Any:
-        return formula(alpha_0 * (T - T_star), *others)
-
-    return Quantity(name, from_temperature, ("alpha_0", "T", "T_star", *needs), unit=unit)
+        return Quantity("-A", np.negative, ("A",))
+    return Quantity("-A", lambda alpha_0, T, T_star: alpha_0 * (T_star - T), ("alpha_0", "T", "T_star"))
 
 
-def constant_formulas(material: Material) -> list[Quantity]:
-    """Return L, B, C and W as functions of the parameters and the inputs. B needs the special temperature."""
+def constant_formulas(material: Material, from_field: Quantity | None = None) -> list[Quantity]:
+    """Return L, B, C and W, and then K, K1 and K3, as functions of the parameters and the inputs.
 
-    def C(A: Any, beta: Any) -> Any:
-        return -A * _BULK_RATIO[material.regime] / beta
-
-    def B(A: Any, beta: Any) -> Any:
-        return 2 * C(A, beta) * np.sqrt(beta)
-
-    def L(A: Any, alpha: Any, beta: Any, length: Any) -> Any:
-        return 2 * alpha * C(A, beta) * length**2
-
-    def W(A: Any, alpha: Any, beta: Any, length: Any, anchoring: Any) -> Any:
-        return anchoring * L(A, alpha, beta, length) / length
-
-    formulas: dict[str, tuple[Any, ...]] = {
-        "L": (L, "alpha", "beta", "length"),
-        "B": (B, "beta"),
-        "C": (C, "beta"),
-        "W": (W, "alpha", "beta", "length", "anchoring"),
-    }
-    if material.regime != "special":
-        del formulas["B"]
-    return [resting_on_a(material, name, *parts, unit=UNITS[name]) for name, parts in formulas.items()]
+    Their scale comes from A, or else from the K that a field gives. B needs the special temperature.
+    """
+    if from_field:
+        C = from_field.then(
+            "C", lambda K, alpha, beta, length: K / (16 * alpha * beta * length**2), "alpha", "beta", "length"
+        )
+    else:
+        C = depth_of(material).then(
+            "C", lambda depth, beta: depth * _BULK_RATIO[material.regime] / beta, "beta"
+        )
+    B = C.then("B", lambda C, beta: 2 * C * np.sqrt(beta), "beta")
+    L = C.then("L", lambda C, alpha, length: 2 * alpha * C * length**2, "alpha", "length")
+    W = L.then("W", lambda L, anchoring, length: anchoring * L / length, "anchoring", "length")
+    K = from_field or L.then("K", lambda L, beta: 8 * beta * L, "beta", plausible=PLAUSIBLE_K)
+    constants = [L, *([B] if material.regime == "special" else []), C, W, K, *splay_and_bend_constants(K)]
+    return [replace(constant, unit=UNITS[constant.name]) for constant in constants]
 
 
 def material_constants(material: Material, parameters: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -111,7 +104,7 @@ def material_constants(material: Material, parameters: Mapping[str, Floats]) -> 
     """
     draws = {name: np.asarray(values, dtype=float) for name, values in parameters.items()}
     values = material.constants() | draws
-    formulas = constant_formulas(material)
+    formulas = [formula for formula in constant_formulas(material) if formula.name in ("L", "B", "C", "W")]
     return {formula.name: formula(values) for formula in formulas if values.keys() >= set(formula.needs)}
 
 

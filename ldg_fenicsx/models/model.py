@@ -1,22 +1,26 @@
 """What the rest of the package needs to know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.geometry.boundary import Wall
 from ldg_fenicsx.geometry.defects import Defect
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings, Values
+from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
 from ldg_fenicsx.parameters.space import ParameterSpace
+
+# Turns a field's samples at some points, shaped (component, point), into (Q11, Q12) there.
+type View = Callable[[Floats, Values], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +48,17 @@ class Model(ABC):
         settings: The parameters of its equations, each with its number or its prior.
         is_anchored_weakly: Whether the wall acts through the energy, and so fixes no node.
         wall_parameters: The names of those parameters that change the wall's values.
+        wall_periods: If the field is an angle, by how much its value at each node of the wall may be shifted.
         order: The size of the field on the wall, at typical parameters.
     """
 
     components: ClassVar[tuple[str, ...]]
     # The parameter that smooths the field as it grows. Bifurcation diagrams are drawn along it.
-    stiffness: ClassVar[str]
+    stiffness: ClassVar[str | None]
+    # Whether the size of its Q means something. If not, the data's amplitude is always in arbitrary units.
+    has_order: ClassVar[bool] = True
+    # What to check if the constants are outside the range of real materials.
+    implausibility_advice: ClassVar[str] = "Check material.length, and the field's strength and anisotropy."
     # Sound values of the parameters, as YAML, for messages to suggest.
     example: ClassVar[str]
 
@@ -57,13 +66,19 @@ class Model(ABC):
     settings: Settings
     is_anchored_weakly: bool
     wall_parameters: frozenset[str]
+    wall_periods: Floats | None = None
     order: float
 
     def __init__(self, config: Config, space: Space, measured: Observations | None = None) -> None:
-        """`measured` is needed only by a boundary that is taken from the data."""
+        """`measured` is the data file's content, for a boundary or for defects that are taken from it."""
         self.config, self.space, self.measured = config, space, measured
 
-    def on(self, space: Space) -> "Model":
+    @classmethod
+    def build(cls, config: Config, space: Space, measured: Observations | None) -> Self:
+        """Return the model for a config, after whatever it must first learn from the data."""
+        return cls(config, space, measured)
+
+    def on(self, space: Space) -> Self:
         """Return the same model on another mesh."""
         return type(self)(self.config, space, self.measured)
 
@@ -78,6 +93,16 @@ class Model(ABC):
         return len(self.space.nodes), len(self.components)
 
     # The equations.
+
+    @property
+    def zeroed_entries(self) -> list[int]:
+        """The entries of the flat field, off the wall, that are held at zero to fix a symmetry."""
+        return []
+
+    @property
+    def form_constants(self) -> dict[str, float]:
+        """Numbers that `energy` finds among its values, so that other numbers need no new compilation."""
+        return {}
 
     @abstractmethod
     def energy(self, field: Any, wall_field: Any, values: Values, dx: Any, ds: Any) -> Any:
@@ -96,12 +121,12 @@ class Model(ABC):
 
     def stiffened(self, point: Floats, factor: float) -> Floats:
         """Return the point at which the `stiffness` is `factor` times as large."""
-        return point + np.log(factor) * self.parameters.axis(self.stiffness)
+        return point + np.log(factor) * self.parameters.axis(self.stiffness or "")
 
     @property
     def bifurcation_direction(self) -> Floats:
         """The direction among the coordinates in which a state's stability changes fastest."""
-        return self.parameters.axis(self.stiffness)
+        return self.parameters.axis(self.stiffness or "")
 
     # The states.
 
@@ -123,6 +148,14 @@ class Model(ABC):
     def anchor(self) -> Floats:
         """The point at which states are found, and from which they are followed."""
 
+    def point_with_fixed_values(self, skipping: Collection[str] = ()) -> Floats:
+        """Return the point with the config's fixed values, and typical ones for the rest and `skipping`."""
+        values = {}
+        for parameter, setting in self.settings.items():
+            is_typical = isinstance(setting, Inferred) or parameter.name in skipping
+            values[parameter.name] = parameter.typical if is_typical else setting
+        return self.parameters.point(values)
+
     @abstractmethod
     def starts(self, state: str) -> Iterator[Start]:
         """Yield the ways to look for a state, in the order to try them."""
@@ -137,17 +170,40 @@ class Model(ABC):
 
     # The Q that it shows.
 
-    @abstractmethod
-    def q_of(self, field: Floats) -> Floats:
-        """Return (Q11, Q12) at the nodes."""
+    def view(self, points: Floats) -> View | None:
+        """Return what gives Q from the field's samples at `points`; None if it begins with Q itself."""
+        return None
+
+    def q_of(self, field: Floats, values: Values, points: Floats | None = None) -> Floats:
+        """Return (Q11, Q12) at some points, or by default at the nodes."""
+        samples = field if points is None else self.space.evaluate(field, points)
+        view = self.view(self.space.nodes if points is None else points)
+        return samples[:, :2] if view is None else view(samples.T, values).T
 
     @abstractmethod
     def field_from(self, q: Floats) -> Floats:
         """Return a field that shows about this (Q11, Q12) at the nodes."""
 
     @abstractmethod
-    def defects(self, field: Floats) -> list[Defect]:
+    def defects(self, field: Floats, values: Values) -> list[Defect]:
         """Return the point defects inside the domain."""
+
+    @property
+    def known_defects(self) -> list[Defect]:
+        """The defects that the model is set up with, before any solve."""
+        return []
+
+    def describes(self, observations: Observations) -> Booleans:
+        """Tell which observations lie where the model holds."""
+        return np.ones(len(observations.points), dtype=bool)
+
+    def core_radius(self, values: Values) -> float | None:
+        """Return the size of a defect's core, if the model has one."""
+        return None
+
+    def forebodings(self, spacing: float) -> list[Notice]:
+        """Return what is likely to go wrong in a fit of data with this spacing, before any solve."""
+        return []
 
     def assumptions(self, *, has_amplitude: bool) -> list[Notice]:
         """Return notes on what the results rest on, for data that does or does not give the size of Q."""
@@ -179,8 +235,8 @@ class Model(ABC):
         """
 
     @classmethod
-    def conditions(cls, config: Config) -> list[Quantity]:
-        """Return the quantities that must be positive for the model to hold."""
+    def conditions(cls, config: Config) -> list[Condition]:
+        """Return the limits within which the model holds."""
         return []
 
     @classmethod
@@ -192,9 +248,10 @@ class Model(ABC):
         return None
 
     @classmethod
-    @abstractmethod
     def taken_as_exact(cls, config: Config) -> dict[str, float]:
         """Return the inputs whose errors are in no interval."""
+        inputs = cls.inputs(config).items()
+        return {parameter.name: value for parameter, value in inputs if not isinstance(value, Inferred)}
 
     @classmethod
     def implied_values(cls, config: Config) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.material import Material
-from ldg_fenicsx.config.priors import Inferred, Uncertain
+from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import InputError, Notice
@@ -18,17 +18,25 @@ from ldg_fenicsx.geometry.boundary import build_wall
 from ldg_fenicsx.geometry.defects import Defect, find_defects
 from ldg_fenicsx.geometry.smoothing import smoother_of
 from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models.applied_field import (
+    elastic_constant_from_field,
+    field_drive,
+    field_inputs,
+    field_mismatch,
+)
 from ldg_fenicsx.models.constants import (
     constant_formulas,
+    depth_of,
     exact_inputs,
     material_inputs,
     reduced_parameters,
-    resting_on_a,
 )
+from ldg_fenicsx.models.elasticity import bounded_energy
 from ldg_fenicsx.models.model import Model, Start
+from ldg_fenicsx.models.symmetry import node_to_hold, turns_freely
 from ldg_fenicsx.models.terms import ENERGY_TERMS
 from ldg_fenicsx.models.wells import EDGE_ANGLES, is_well, nearest_well_state, well_q
-from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings, Values
+from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
 
 # The ranges are those on a domain of extent 1 with order 1 on its wall.
 ALPHA = Parameter("alpha", typical=0.004, broad=(1e-5, 10), limits=(1e-7, 1e6), symbol="α")
@@ -51,6 +59,8 @@ _WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
 _WORS_FACTOR = 250
 # A share of the wall's order that is zero but for the solver's error.
 _VANISHING = 1e-6
+# Those of a thermotropic nematic, in SI units; and the spacing of data, in its cores, that cannot show one.
+_USUAL_K, _USUAL_A, _HOPELESS_SPACING = 1e-11, -1e5, 10
 
 
 class ReducedModel(Model):
@@ -59,11 +69,17 @@ class ReducedModel(Model):
     components = ("Q11", "Q12")
     stiffness = "alpha"
     example = "alpha: 0.004, beta: 1"
+    implausibility_advice = (
+        "If the cell is micrometres across, no picture resolves its cores, and the fit has explained the"
+        " corners with a false one: use 'model: director'. Otherwise check material.length and A."
+    )
 
     def __init__(self, config: Config, space: Space, measured: Observations | None = None) -> None:
         super().__init__(config, space, measured)
-        boundary, given = config.boundary, config.parameters.settings
-        self.wall = build_wall(space, boundary, smoother_of(measured) if measured else None)
+        boundary, given = config.boundary, config.settings
+        self.wall = build_wall(
+            space, boundary, smoother_of(measured) if measured and boundary.uses_data else None
+        )
         self.order = float(np.linalg.norm(self.wall.q(), axis=1).max()) or 1.0
         self._terms = [term for term in ENERGY_TERMS if term.parameter.name in given]
         self._has_bulk_order = any(condition.order == "bulk" for condition in boundary.conditions)
@@ -71,7 +87,7 @@ class ReducedModel(Model):
 
         extent, order = space.mesh.extent, self.order if boundary.uses_data else boundary.largest_order
         parameters = [ALPHA.times(extent**2 * order**2), BETA.times(order**2)]
-        parameters += [term.parameter.times(extent**-term.length_power) for term in self._terms]
+        parameters += [term.parameter_on(config, extent) for term in self._terms]
         of_wall = self._uncertain_wall()
         self.settings = {parameter: given[parameter.name] for parameter in parameters} | of_wall
         self.wall_parameters = frozenset(
@@ -84,8 +100,17 @@ class ReducedModel(Model):
         q, alpha, beta = field, values["alpha"], values["beta"]
         total = (inner(grad(q), grad(q)) + (inner(q, q) - beta) ** 2 / (2 * alpha)) * dx
         for term in self._terms:
-            total += term.form(q, wall_field, values, dx, ds)
+            total += term.form(q, wall_field, {**values, "config": self.config}, dx, ds)
         return total
+
+    @property
+    def zeroed_entries(self) -> list[int]:
+        # Q12 at one node. Some turn of any state satisfies that, so it costs no energy.
+        return (
+            [2 * node_to_hold(self) + 1]
+            if "orientation" in self.config.settings and turns_freely(self)
+            else []
+        )
 
     def wall_values(self, values: Values) -> Floats:
         return self.wall.q(bulk=math.sqrt(values["beta"]), order=values.get("order"), ramp=values.get("ramp"))
@@ -106,11 +131,11 @@ class ReducedModel(Model):
 
     @property
     def anchor(self) -> Floats:
-        return self._point_with_fixed_values(skipping=_FOLLOWED)
+        return self.point_with_fixed_values(skipping=_FOLLOWED)
 
     def starts(self, state: str) -> Iterator[Start]:
         # A state may exist at the config's own values though it does not at the typical ones.
-        for point in (self.anchor, self._point_with_fixed_values()):
+        for point in (self.anchor, self.point_with_fixed_values()):
             if state in EDGE_ANGLES:
                 field = self.order * well_q(self.space, state)
                 for factor in _WELL_STATE_FACTORS:
@@ -136,13 +161,10 @@ class ReducedModel(Model):
         )
         return "WORS", [Notice("state_merged", message)]
 
-    def q_of(self, field: Floats) -> Floats:
-        return field
-
     def field_from(self, q: Floats) -> Floats:
         return q
 
-    def defects(self, field: Floats) -> list[Defect]:
+    def defects(self, field: Floats, values: Values) -> list[Defect]:
         # Weak anchoring can move the zero of a corner a fraction of a cell inwards, where it is no defect.
         mesh = self.space.node_mesh
         is_corner = np.abs(self.wall.q()).max(axis=1) < 1e-9 * self.order
@@ -152,6 +174,24 @@ class ReducedModel(Model):
             for defect in find_defects(mesh, field)
             if (np.linalg.norm(corners - (defect.x, defect.y), axis=1) > cell).all()
         ]
+
+    def core_radius(self, values: Values) -> float:
+        return math.sqrt(values["alpha"] / values["beta"])
+
+    def forebodings(self, spacing: float) -> list[Notice]:
+        known = self.config.material.constants() if self.config.material else {}
+        if "length" not in known:
+            return []
+        # K = 8 beta L makes the core's radius √(K / 12|A|) at the special temperature, for beta near 1.
+        core = math.sqrt(_USUAL_K / (12 * -known.get("A", _USUAL_A)))
+        if _HOPELESS_SPACING * core > spacing * known["length"]:
+            return []
+        message = (
+            f"A usual nematic has cores of about {core:.0e} m, and this data has a point every"
+            f" {spacing * known['length']:.1e} m. Unless yours has far larger cores, it cannot give L, B or"
+            " C. Use 'model: director' for K3/K1 and the anchoring."
+        )
+        return [Notice("core_unresolved", message)]
 
     def assumptions(self, *, has_amplitude: bool) -> list[Notice]:
         if has_amplitude or self._has_bulk_order or "order" in self.wall_parameters:
@@ -170,26 +210,41 @@ class ReducedModel(Model):
 
     @classmethod
     def inputs(cls, config: Config) -> Settings:
-        return material_inputs(config.material)
+        return material_inputs(config.material) | field_inputs(config)
 
     @classmethod
     def quantities(cls, config: Config) -> list[Quantity]:
-        return [RATIO, *constant_formulas(config.material or Material())]
+        return [RATIO, *constant_formulas(config.material or Material(), elastic_constant_from_field(config))]
 
     @classmethod
     def scalings(cls, config: Config) -> list[Quantity]:
         powers = {"alpha": -2} | {term.parameter.name: term.length_power for term in ENERGY_TERMS}
-        with_length = [
-            Quantity(name, lambda length, power=power: length**power, ("length",))
+        scalings = {
+            name: Quantity(name, lambda length, power=power: length**power, ("length",))
             for name, power in powers.items()
             if power
-        ]
-        return [*with_length, *cls.conditions(config)]
+        }
+        # C and L are the material's, so beta and K are in proportion to -A.
+        material = config.material or Material()
+        scalings["beta"] = replace(depth_of(material), name="beta")
+        if material.constants().keys() >= {"A", "length"}:
+            scalings["field"] = depth_of(material).then(
+                "field", lambda depth, length: length**2 / depth, "length"
+            )
+        scalings["field"] = field_drive(config) or scalings["field"]
+        return list(scalings.values())
 
     @classmethod
-    def conditions(cls, config: Config) -> list[Quantity]:
-        # C is the material's, so beta is in proportion to -A.
-        return [resting_on_a(config.material or Material(), "beta", np.negative)]
+    def conditions(cls, config: Config) -> list[Condition]:
+        boundary = config.boundary
+        # The bulk's order counts anyway, and the data's is taken to be about that.
+        given = [
+            part.order
+            for part in boundary.conditions
+            if part.kind not in ("free", "data") and part.order != "bulk"
+        ]
+        wall_order = None if isinstance(boundary.order, Uncertain) else max(map(float, given), default=0.0)
+        return [Condition(depth_of(config.material or Material())), bounded_energy(wall_order)]
 
     @classmethod
     def refuse_mismatch(cls, first: Config, other: Config, own_priors: Collection[str]) -> str | None:
@@ -204,11 +259,11 @@ class ReducedModel(Model):
                 "their A or T differs, but a material has only one special temperature. Set"
                 " 'material.regime: general', or give A or T once, above 'experiments'."
             )
-        return None
+        return field_mismatch(first, other)
 
     @classmethod
     def taken_as_exact(cls, config: Config) -> dict[str, float]:
-        return exact_inputs(config.material or Material())
+        return exact_inputs(config.material or Material()) | super().taken_as_exact(config)
 
     @classmethod
     def implied_values(cls, config: Config) -> dict[str, float]:
@@ -227,10 +282,3 @@ class ReducedModel(Model):
             ramp = RAMP.times(self.space.mesh.extent)
             settings[replace(ramp, typical=boundary.ramp or ramp.typical)] = boundary.ramp.prior
         return settings
-
-    def _point_with_fixed_values(self, skipping: tuple[str, ...] = ()) -> Floats:
-        values = {}
-        for parameter, setting in self.settings.items():
-            is_typical = isinstance(setting, Inferred) or parameter.name in skipping
-            values[parameter.name] = parameter.typical if is_typical else setting
-        return self.parameters.point(values)

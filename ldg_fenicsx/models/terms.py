@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.parameters.parameter import Parameter
 
 
@@ -13,15 +14,22 @@ class EnergyTerm:
 
     Attributes:
         parameter: Its strength, with the range that it has on a domain of extent 1.
-        form: Returns the term as a UFL form, given what `Model.energy` is given.
+        form: Returns the term as a UFL form, given what `Model.energy` is given. Among its values
+            is the whole `config`.
         length_power: The power of the domain's size that the parameter is proportional to.
         replaces_dirichlet: Whether the wall then acts through this term alone.
+        adapted: Returns the parameter for one config, if its range depends on that.
     """
 
     parameter: Parameter
     form: Callable[..., Any]
     length_power: int = 0
     replaces_dirichlet: bool = False
+    adapted: Callable[[Config], Parameter] | None = None
+
+    def parameter_on(self, config: Config, extent: float) -> Parameter:
+        """Return the parameter, with its range for a config on a domain of this size."""
+        return (self.adapted(config) if self.adapted else self.parameter).times(extent**-self.length_power)
 
 
 ENERGY_TERMS: list[EnergyTerm] = []

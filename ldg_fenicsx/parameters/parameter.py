@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from ldg_fenicsx.config.priors import Setting
+from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.parameters.transforms import LOGARITHM, Transform
 from ldg_fenicsx.parameters.wording import plain_name
 
@@ -30,6 +31,7 @@ class Parameter:
         symbol: Its label in figures, if that is not its name.
         description: One sentence for the config reference.
         section: The part of a config that sets it.
+        trials: Values to try before a fit, for one that has many local best fits.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Parameter:
     symbol: str = ""
     description: str = ""
     section: str = "parameters"
+    trials: tuple[float, ...] = ()
 
     @property
     def key(self) -> str:
@@ -56,6 +59,7 @@ class Parameter:
             typical=self.typical * factor,
             broad=(low * factor, high * factor),
             limits=(lowest * factor, highest * factor),
+            transform=self.transform.times(factor),
         )
 
 
@@ -75,6 +79,7 @@ class Quantity:
         unit: Its SI unit, if it has one.
         symbol: Its label in figures, if that is not its name.
         is_combination: Whether it is worth reporting only if all that it needs is inferred.
+        plausible: The range that it has in all real materials, if a value outside is a sign of a fault.
     """
 
     name: str
@@ -84,7 +89,29 @@ class Quantity:
     unit: str = ""
     symbol: str = ""
     is_combination: bool = False
+    plausible: tuple[float, float] | None = None
 
     def __call__(self, values: Values) -> Any:
         """Return the quantity at `values`, which must hold all that it needs."""
         return self.formula(*(values[name] for name in self.needs))
+
+    def then(self, name: str, formula: Callable[..., Any], *others: str, **fields: Any) -> "Quantity":
+        """Return the quantity `formula(this one, *others)`, where `others` names further parameters."""
+        needs = tuple(dict.fromkeys([*self.needs, *others]))
+
+        def composed(*arguments: Any) -> Any:
+            values = dict(zip(needs, arguments, strict=True))
+            return formula(self(values), *(values[other] for other in others))
+
+        return Quantity(name, composed, needs, **fields)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A limit of a model, which holds where `margin` is positive.
+
+    `notice` explains one that users may meet.
+    """
+
+    margin: Quantity
+    notice: Notice | None = None

@@ -1,7 +1,7 @@
 """Rising maps between a parameter's value and its coordinate."""
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ class Transform(ABC):
     @abstractmethod
     def slope(self, coordinate: Any) -> Any:
         """Return the derivative of the value by the coordinate."""
+
+    def times(self, factor: float) -> "Transform":
+        """Return the transform for a value that is `factor` times as large."""
+        return replace(self, **{name: size * factor for name, size in asdict(self).items()})
 
     def record(self) -> dict[str, Any]:
         """Return the transform as JSON holds it, for `transform_from`."""
@@ -74,6 +78,22 @@ class Linear(Transform):
 
     def slope(self, coordinate: Any) -> Any:
         return np.full_like(coordinate, self.large)
+
+
+@dataclass(frozen=True)
+class SignedLogarithm(Transform):
+    """For a value of either sign that matters by its factors once it is larger than `small`."""
+
+    small: float = 1.0
+
+    def coordinate(self, value: Any) -> Any:
+        return np.arcsinh(value / self.small)
+
+    def value(self, coordinate: Any) -> Any:
+        return self.small * np.sinh(coordinate)
+
+    def slope(self, coordinate: Any) -> Any:
+        return self.small * np.cosh(coordinate)
 
 
 LOGARITHM = Logarithm()

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
-from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import Notice, SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.landscape import find_solutions
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import branches_near, named_branch
-from ldg_fenicsx.geometry.smoothing import smoother_of
+from ldg_fenicsx.geometry.smoothing import smoothed_at
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.parallel.ranks import Ranks
@@ -29,7 +28,6 @@ _ALWAYS_FITTED, _SCREENING_MARGIN = 3, 25.0
 _SAME_FIELD = 0.01
 # Where a state does not exist at its first starts, these shifts of the first coordinate are tried.
 _SHIFTS = (-2, 2, -4, 4)
-_MOST_SMOOTHING_TARGETS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +64,7 @@ def candidate_branches(solver: Solver, observations: Observations, ranks: Ranks)
     model = solver.model
     state = model.config.state
     if state == "search":
-        values = {
-            parameter.name: parameter.typical if isinstance(setting, Inferred) else setting
-            for parameter, setting in model.settings.items()
-        }
-        found = find_solutions(solver, model.parameters.point(values), model.config.landscape, ranks.check)
+        found = find_solutions(solver, model.point_with_fixed_values(), model.config.landscape, ranks.check)
         return [
             Branch(solver, f"solution-{number:02}", solution, stable=not solution.morse_index)
             for number, solution in enumerate(found, 1)
@@ -90,10 +84,9 @@ def candidate_branches(solver: Solver, observations: Observations, ranks: Ranks)
 
 def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -> Choice:
     """Return the candidate that fits best. Of two that end in one field, the earlier stays. Collective."""
-    is_input = np.array([parameter.section == "material" for parameter in prior.space])
 
     def objective(candidate: Experiment) -> Objective:
-        return Objective(prior, [candidate], with_prior=True, free=candidate.depends_on & ~is_input)
+        return Objective(prior, [candidate], with_prior=True, free=candidate.link.feeds)
 
     started = [
         (candidate, fit) for candidate in candidates if (fit := _first_fit(candidate, objective(candidate)))
@@ -111,7 +104,7 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
     def fitted(pair: tuple[Experiment, Fit]) -> tuple[Fit, Floats]:
         candidate, start = pair
         best = objective(candidate).maximise(start.point)
-        return best, candidate.model.q_of(candidate.solution(best.point).field)
+        return best, candidate.q_of(candidate.solution(best.point).field, best.point)
 
     fits, fields = zip(*ranks.share(fitted, started), strict=True)
     tolerance = _SAME_FIELD * candidates[0].model.order
@@ -126,13 +119,12 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
         {"state": started[other][0].state, "margin": fits[best].value - fits[other].value} for other in others
     ]
     winner = started[best][0]
-    return Choice(winner, fits[best], winner.depends_on & ~is_input, margins)
+    return Choice(winner, fits[best], winner.link.feeds, margins)
 
 
 def _smoothed_field(solver: Solver, observations: Observations) -> Floats:
-    model, smoother = solver.model, smoother_of(observations)
-    nodes = model.space.nodes
-    q = smoother.at(nodes, smoother.best_neighbours(nodes[:: 1 + len(nodes) // _MOST_SMOOTHING_TARGETS]))
+    model = solver.model
+    q = smoothed_at(model.space, observations)
     return model.field_from(q if observations.kind == "tensor" else q * model.order)
 
 
@@ -141,8 +133,21 @@ def _first_fit(experiment: Experiment, objective: Objective) -> Fit | None:
     assert objective.free is not None
     for start in _starts(experiment, objective.prior, objective.free):
         with suppress(SolveError):
-            return objective.at(start.clip(*objective.bounds))
+            return _best_of_trials(objective, objective.at(start.clip(*objective.bounds)))
     return None
+
+
+def _best_of_trials(objective: Objective, fit: Fit) -> Fit:
+    """Of trials that fit alike, as a symmetry makes them, the earlier stays."""
+    assert objective.free is not None
+    for index in np.flatnonzero(objective.free):
+        parameter = objective.prior.space.parameters[index]
+        for value in parameter.trials:
+            point = fit.point.copy()
+            point[index] = np.clip(parameter.transform.coordinate(value), *objective.bounds[:, index])
+            trial = objective.at(point)
+            fit = trial if trial.value > fit.value + 1 else fit
+    return fit
 
 
 def _starts(experiment: Experiment, prior: Prior, free: Booleans) -> Iterator[Floats]:

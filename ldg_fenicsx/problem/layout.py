@@ -63,6 +63,10 @@ def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
             own_priors = {
                 name for name, source in names.items() if source != name and _is_prior(settings[source])
             }
+            if model.config.model != config.model:
+                raise InputError(
+                    "it has another 'model' than the first, and their constants are not the same."
+                )
             if index and (reason := model.refuse_mismatch(config, model.config, own_priors)):
                 raise InputError(f"it cannot share a material with the first: {reason}")
         sources.append(names)
@@ -71,14 +75,15 @@ def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
     fixed = {name: value for name, (_, value) in settings.items() if not isinstance(value, Inferred)}
     wiring = Wiring([model.config for model in models], sources, fixed)
     priors = {parameter: prior for parameter, prior in settings.values() if isinstance(prior, Inferred)}
-    prior = _build_prior(priors, wiring, config)
-    links = [Link(wiring, index, local, prior.space) for index, local in enumerate(local_spaces)]
-    if not any(link.varies[: len(model.parameters)].any() for link, model in zip(links, models, strict=True)):
+    if not any(isinstance(setting, Inferred) for model in models for setting in model.settings.values()):
         raise InputError(
             "parameters: all of the model's are fixed, so there is nothing to infer. Write"
-            f" '{models[0].parameters.names[0]}: {{}}' to infer it, or use 'ldg solve'."
+            f" '{models[0].catalogue()[0].name}: {{}}' to infer it, or use 'ldg solve'."
         )
-    return Layout(prior, wiring, links)
+    prior = _build_prior(priors, wiring, config)
+    return Layout(
+        prior, wiring, [Link(wiring, index, local, prior.space) for index, local in enumerate(local_spaces)]
+    )
 
 
 def preview_layout(setups: Sequence[Setup]) -> Layout:
@@ -110,7 +115,7 @@ def _measurement_settings(model: Model, observations: Observations) -> Settings:
     settings = choose(OBSERVERS, config, observations).settings(config, observations, model)
     settings |= choose(NOISE_MODELS, config, observations).settings(config, observations, model)
     used = {parameter.key for parameter in model.settings | settings}
-    asked = [f"parameters.{name}" for name in config.parameters.settings]
+    asked = [f"parameters.{name}" for name in config.settings]
     for key in [*asked, *(parameter.key for parameter in uncertain_optics(config))]:
         if key not in used:
             raise InputError(f"{key} has no effect on this fit of {describe_kind(observations)}. Remove it.")
@@ -152,8 +157,6 @@ def _build_prior(priors: dict[Parameter, Inferred], wiring: Wiring, config: Conf
                 f"prior_correlation: the experiments must share {' and '.join(CORRELATED_PAIR)}."
             )
         correlations[CORRELATED_PAIR] = config.prior_correlation
-    if not ordered:
-        raise InputError("parameters: all are fixed, so there is nothing to infer. Use 'ldg solve'.")
     return Prior(
         ordered, correlations, partial(_meets_conditions, wiring, space) if wiring.conditions else None
     )
@@ -161,4 +164,4 @@ def _build_prior(priors: dict[Parameter, Inferred], wiring: Wiring, config: Conf
 
 def _meets_conditions(wiring: Wiring, space: ParameterSpace, points: Floats) -> Booleans:
     values = {**wiring.fixed, **space.named(points)}
-    return np.all([condition(values) > 0 for condition in wiring.conditions], axis=0)
+    return np.all([condition.margin(values) > 0 for condition in wiring.conditions], axis=0)

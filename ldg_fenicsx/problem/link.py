@@ -14,6 +14,7 @@ class Link:
         local: The experiment's parameters: its model's, then its observer's and its noise model's.
         varies: Which of them depend on something that is inferred.
         depends_on: Which of the fit's coordinates they depend on.
+        feeds: Those of them that are its parameters, and not just inputs that scale some.
         copies: The index in the fit's point of each local parameter that is inferred as it stands.
     """
 
@@ -35,6 +36,7 @@ class Link:
         self.varies: Booleans = np.array([wiring.is_inferred(quantity) for quantity in quantities])
         needed = [name for quantity in quantities for name in quantity.needs]
         self.depends_on: Booleans = np.isin(inferred.names, needed)
+        self.feeds: Booleans = np.isin(inferred.names, [wiring.sources[index][name] for name in local.names])
         self._needed = ParameterSpace(parameter for parameter in inferred if parameter.name in needed)
 
     def __call__(self, points: Floats) -> Floats:

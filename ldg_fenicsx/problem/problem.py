@@ -22,8 +22,9 @@ from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.problem.choosing import Choice, candidate_branches, choose_state
 from ldg_fenicsx.problem.experiment import Experiment, build_likelihood
+from ldg_fenicsx.problem.free_wall import settle_wall
 from ldg_fenicsx.problem.layout import lay_out, preview_layout
-from ldg_fenicsx.problem.setup import Setup, blaming, true_values
+from ldg_fenicsx.problem.setup import Setup, blaming, true_values, without_cores
 from ldg_fenicsx.problem.solving import build_solver, state_branch
 from ldg_fenicsx.problem.synthetic import make_observations
 from ldg_fenicsx.problem.wiring import Wiring
@@ -117,8 +118,12 @@ def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
             candidates = [
                 Experiment(part.observations, likelihood, predictor, link) for predictor in predictors
             ]
-            choices.append(choose_state(candidates, layout.prior, ranks))
-        notices.append([*_assumptions(setup, choices[-1].experiment), *choices[-1].notices])
+            choice = choose_state(candidates, layout.prior, ranks)
+            of_wall: list[Notice] = []
+            if setup.config.boundary.uses_data:
+                choice, of_wall = settle_wall(choice, layout.prior)
+        choices.append(choice)
+        notices.append([*_assumptions(setup, choice.experiment), *choice.notices, *of_wall])
 
     experiments = [choice.experiment for choice in choices]
     best = _fit_together(choices, layout.prior)
@@ -149,7 +154,9 @@ def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
     observations, branch, truth = setup.measured, None, {}
     if setup.synthetic:
         branch, truth = state_branch(solver, setup.true_state), true_values(setups, index)
-        observations = make_observations(setup, setup.synthetic, branch, truth, index)
+        observations = without_cores(
+            make_observations(setup, setup.synthetic, branch, truth, index), setup.model
+        )
         centres = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
         uncertain = {name: centres[name] for name in _inferred_inputs(setup)}
         truth = setup.synthetic.true_values | truth | uncertain
@@ -166,7 +173,8 @@ def _inferred_inputs(setup: Setup) -> list[str]:
 
 
 def _branches(setup: Setup, part: _Observed, ranks: Ranks) -> list[Branch]:
-    is_true_state = setup.config.state in (None, setup.true_state) and not part.observations.notices
+    is_restarted = any(notice.code == "branch_restarted" for notice in part.observations.notices)
+    is_true_state = setup.config.state in (None, setup.true_state) and not is_restarted
     if part.true_branch and is_true_state:
         return [part.true_branch]
     return candidate_branches(part.solver, part.observations, ranks)
@@ -211,12 +219,6 @@ def _assumptions(setup: Setup, experiment: Experiment) -> Iterator[Notice]:
         )
     has_amplitude = observations.kind != "angle" and SCALE.name not in experiment.link.copies
     yield from setup.model.assumptions(has_amplitude=has_amplitude)
-    if config.boundary.uses_data:
-        yield Notice(
-            "boundary_from_data",
-            "The boundary values are smoothed from the data and then taken as exact, so the intervals"
-            " leave out their error.",
-        )
 
 
 def _with_empirical_sigma(observations: Observations) -> Observations:

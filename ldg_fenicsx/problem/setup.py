@@ -16,6 +16,7 @@ from ldg_fenicsx.config.synthetic import Synthetic
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError, Notice, SolveError
+from ldg_fenicsx.geometry.coverage import covering_mesh
 from ldg_fenicsx.geometry.domain import build_mesh
 from ldg_fenicsx.geometry.smoothing import Smoother
 from ldg_fenicsx.geometry.space import Space
@@ -59,7 +60,9 @@ class Setup:
         `truth_first` says; or else what follows from the material's constants.
         """
         settings = self.model.settings
-        centres = {parameter.name: parameter.typical for parameter in settings if parameter.owner == "input"}
+        centres = {
+            parameter.name: parameter.typical for parameter in settings if parameter.section != "parameters"
+        }
         fixed = {
             parameter.name: value for parameter, value in settings.items() if not isinstance(value, Inferred)
         }
@@ -70,7 +73,15 @@ class Setup:
             if parameter.name not in values:
                 key = f"data.synthetic.{parameter.name}" if truth_first else parameter.key
                 raise InputError(f"{key} needs a number, such as {parameter.typical:.3g}.")
-        return {parameter.name: values[parameter.name] for parameter in settings}
+        values = {parameter.name: values[parameter.name] for parameter in settings}
+        for condition in self.model.conditions(self.config):
+            if (
+                condition.notice
+                and values.keys() >= set(condition.margin.needs)
+                and condition.margin(values) <= 0
+            ):
+                raise InputError(f"parameters: {condition.notice.message}")
+        return values
 
 
 def read_setups(config: Config) -> list[Setup]:
@@ -116,7 +127,7 @@ def true_values(setups: Sequence[Setup], index: int) -> dict[str, float]:
     entry, here, there = setup.config.experiments[index], _scalings(setup), _scalings(first)
     for name in values.keys() & here.keys() & there.keys():
         is_synthetic = name in setup.synthetic.true_values
-        is_written = is_synthetic or not isinstance(setup.config.parameters.settings[name], Inferred)
+        is_written = is_synthetic or not isinstance(setup.config.settings[name], Inferred)
         if is_written and not sets_key(
             entry, f"data.synthetic.{name}" if is_synthetic else f"parameters.{name}"
         ):
@@ -127,6 +138,33 @@ def true_values(setups: Sequence[Setup], index: int) -> dict[str, float]:
 def build_space(config: Config, refine: int = 0) -> Space:
     """Return the config's finite element space, with the mesh size halved `refine` more times."""
     return Space(build_mesh(config.domain, refine=refine), config.domain.degree)
+
+
+def refined_model(model: Model, times: int) -> Model:
+    """Return the model on a mesh whose size is halved so many times."""
+    if model.config.domain.shape != "data":
+        return model.on(build_space(model.config, times))
+    mesh = model.space.mesh
+    for _ in range(times):
+        mesh = mesh.refined()
+    return model.on(Space(mesh, model.space.degree))
+
+
+def without_cores(observations: Observations, model: Model) -> Observations:
+    """Return the observations that lie where the model holds, with a note if some do not."""
+    is_kept = model.describes(observations)
+    if model.config.domain.shape == "data":
+        is_kept &= model.space.locate(observations.points).inside
+    if is_kept.all():
+        return observations
+    if is_kept.sum() < _FEWEST_POINTS:
+        raise InputError("all of the data lies in the cores of defects. Lower domain.core_radius.")
+    message = (
+        f"{(~is_kept).sum():,} of {len(is_kept):,} points lie in the cores of defects and were left out."
+    )
+    return replace(
+        observations.select(is_kept), notices=(*observations.notices, Notice("cores_cut", message))
+    )
 
 
 def saved_field(state: SavedState, model: Model) -> Floats:
@@ -150,27 +188,32 @@ def _scalings(setup: Setup) -> dict[str, float]:
 
 
 def _read_setup(config: Config) -> Setup:
-    space = build_space(config)
-    measured = _read_measured(config, config.data, space) if config.data and config.data.file else None
-    setup = Setup(
-        config, model_of(config)(config, space, measured if config.boundary.uses_data else None), measured
-    )
+    data, length = config.data, config.material.length if config.material else None
+    space = None if config.domain.shape == "data" else build_space(config)
+    measured = None
+    if data and data.file:
+        length = length if length and is_roughly_known(length) else None
+        bounds = space.mesh.bounds if space else None
+        measured = read_observations(data, bounds=bounds, length=length, outliers=config.outliers)
+        cells = config.domain.cells * 2**config.domain.refine
+        space = space or Space(covering_mesh(measured.points, cells), config.domain.degree)
+        measured = _within_domain(measured, data, space)
+    assert space is not None
+    model = model_of(config).build(config, space, measured)
+    setup = Setup(config, model, measured and without_cores(measured, model))
     if isinstance(config.state, SavedState):
         saved_field(config.state, setup.model)
     states = {"state": config.state, "data.synthetic.state": setup.synthetic and setup.synthetic.state}
     for key, state in states.items():
         if isinstance(state, str) and state not in (*FITTED_STATES, "relaxed", *setup.model.named_states):
             raise InputError(
-                f"{key}: {state} is a state of a rectangle with tangent boundaries. Remove it, or use"
-                " 'relaxed'."
+                f"{key}: {state} is a state of a rectangle with tangent boundaries and no defects. Remove"
+                " it, or use 'relaxed'."
             )
     return setup
 
 
-def _read_measured(config: Config, data: Data, space: Space) -> Observations:
-    length = config.material.length if config.material else None
-    length = length if length and is_roughly_known(length) else None
-    found = read_observations(data, bounds=space.mesh.bounds, length=length, outliers=config.outliers)
+def _within_domain(found: Observations, data: Data, space: Space) -> Observations:
     inside = space.locate(found.points).inside
     lost = int((~inside).sum())
     if inside.sum() < max(lost, _FEWEST_POINTS):

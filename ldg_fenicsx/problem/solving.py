@@ -10,6 +10,7 @@ from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.stability import MOST_MODES, lowest_modes
 from ldg_fenicsx.forward.states import branches_near, named_branch, solve_state
 from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.models.symmetry import symmetry_notices
 from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.problem.setup import Setup, saved_field
@@ -52,19 +53,18 @@ def describe_solution(
     """Return a solution with its energy, stability and defects."""
     model = solver.model
     state, of_merger = model.merger(state, solution.field)
+    values = model.parameters.named(solution.point)
     # Rounded, so that a value comes back from its coordinate as it was given.
-    parameters = {
-        name: float(f"{value:.14g}") for name, value in model.parameters.named(solution.point).items()
-    }
+    parameters = {name: float(f"{value:.14g}") for name, value in values.items()}
     return Equilibrium(
         state=state,
         parameters=parameters,
         points=model.space.nodes,
         triangles=model.space.node_mesh.triangles,
-        q=model.q_of(solution.field),
+        q=model.q_of(solution.field, values),
         energy=solver.energy(solution.field, solution.point),
         morse_index=solution.morse_index,
         eigenvalues=lowest_modes(solver, solution, min(solution.morse_index + 3, MOST_MODES))[0].tolist(),
-        defects=model.defects(solution.field),
-        warnings=[*notices, *of_merger],
+        defects=model.defects(solution.field, values),
+        warnings=[*notices, *of_merger, *symmetry_notices(model, solution.field, values)],
     )

@@ -15,7 +15,7 @@ from ldg_fenicsx.forward.states import solve_state
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.measurement.observers import SCALE
 from ldg_fenicsx.measurement.parts import OBSERVERS, choose
-from ldg_fenicsx.problem.setup import Setup, build_space
+from ldg_fenicsx.problem.setup import Setup, refined_model
 from ldg_fenicsx.problem.solving import build_solver, state_branch
 
 
@@ -28,22 +28,20 @@ def make_observations(
     """
     model = setup.model
     if settings.refine:
-        model = model.on(build_space(setup.config, settings.refine))
+        model = refined_model(model, settings.refine)
         branch = state_branch(build_solver(model, branch.solver.assembler.comm), setup.true_state)
     solution, notices = solve_state(branch, model.parameters.point(truth))
     rng = np.random.default_rng([settings.seed, index] if index else settings.seed)
     space = setup.model.space
     points = _random_points(space, settings.points, rng) if settings.points else space.nodes
-    q = model.q_of(solution.field)
-    if settings.points or settings.refine:
-        q = model.space.evaluate(q, points)
+    q = model.q_of(solution.field, truth, points if settings.points or settings.refine else None)
     exact = Observations(points, q, np.ones_like(q), settings.observe, notices=tuple(notices))
 
     observer = choose(OBSERVERS, setup.config, exact)
     if instrument := _instrument(setup, settings, [parameter.name for parameter in observer.parameters]):
         seeing = observer(setup.config, exact, model)
         q = seeing.as_q(
-            seeing.predict(seeing.operator @ solution.field.ravel(), {SCALE.name: 1.0} | instrument)
+            seeing.predict(seeing.operator @ solution.field.ravel(), {SCALE.name: 1.0, **truth, **instrument})
         )
     if settings.observe == "tensor":
         return replace(exact, q=q + rng.normal(0, settings.noise, q.shape))
@@ -55,7 +53,7 @@ def make_observations(
 
 def _instrument(setup: Setup, settings: Synthetic, names: Sequence[str]) -> dict[str, float]:
     """The true values of the observer's parameters. The true scale is 1 unless `synthetic` gives it."""
-    given = setup.config.parameters.settings
+    given = setup.config.settings
     values = {}
     for name in names:
         value = settings.true_values.get(name, None if name == SCALE.name else given.get(name))

@@ -13,7 +13,7 @@ from typing import Any
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.models import model_of
-from ldg_fenicsx.parameters.parameter import Quantity
+from ldg_fenicsx.parameters.parameter import Condition, Quantity
 from ldg_fenicsx.parameters.wording import own_name, plain_name
 
 
@@ -65,15 +65,18 @@ class Wiring:
         return {name: quantity for name, (quantity, is_shown) in self._all_quantities.items() if is_shown}
 
     @cached_property
-    def conditions(self) -> list[Quantity]:
-        """The quantities that must stay positive, of those that depend on something inferred."""
-        found = (
-            self.of_experiment(index, condition)
-            for index, config in enumerate(self.configs)
-            for condition in model_of(config).conditions(config)
-        )
-        distinct = {condition.needs: condition for condition in found if condition}
-        return [condition for condition in distinct.values() if self.is_inferred(condition)]
+    def conditions(self) -> list[Condition]:
+        """The models' limits on what is inferred. One that the fixed values break raises `InputError`."""
+        conditions = []
+        for index, config in enumerate(self.configs):
+            for condition in model_of(config).conditions(config):
+                if not (margin := self.of_experiment(index, condition.margin)):
+                    continue
+                if self.is_inferred(margin):
+                    conditions.append(replace(condition, margin=margin))
+                elif condition.notice and margin(self.fixed) <= 0:
+                    raise InputError(f"parameters: {condition.notice.message}")
+        return conditions
 
     def is_inferred(self, quantity: Quantity) -> bool:
         """Tell whether a quantity depends on anything that is inferred."""

@@ -112,8 +112,7 @@ def agreement_exhibit(summary: Mapping[str, Any]) -> Exhibit | None:
         panel.set(xlabel=label(name), ylabel="experiment", yticks=ticks, ylim=(len(entries) + 0.6, 0.4))
     caption = (
         "What each experiment says alone, with its 95% interval, and the joint fit as a line. A parameter"
-        " that"
-        " follows the length or the temperature is shown as it would be in the first experiment."
+        " that follows the length or the temperature is shown as it would be in the first experiment."
     )
     return Exhibit("experiments", caption, figure)
 

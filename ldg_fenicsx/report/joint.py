@@ -6,6 +6,7 @@ from typing import Any
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.report.naming import with_unit
 from ldg_fenicsx.report.tables import Table, number, quantities, with_error
+from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 # A source of error with a smaller share than this in every constant is left out of the budget.
 _LEAST_SHARE = 5e-4
@@ -36,6 +37,8 @@ def experiments_table(summary: Mapping[str, Any]) -> Table:
         "from the rest",
     ]
     note = "The errors of the values alone are one sd, and leave out the inputs that the experiments share."
+    if any(warning["code"] == "misfit" for warning in summary["warnings"]):
+        note += " Where the model does not fit, they are far too small."
     return Table("Each experiment, and what it says alone", header, rows, note if names else "")
 
 
@@ -79,5 +82,7 @@ def compared_quantities(summary: Mapping[str, Any]) -> list[str]:
     return [
         name
         for name in names
-        if name == plain_name(name) and any(values.get(name, {}).get("value") is not None for values in alone)
+        if name == plain_name(name)
+        and reason_to_withhold(summary, name) != "implausible"
+        and any(values.get(name, {}).get("value") is not None for values in alone)
     ]

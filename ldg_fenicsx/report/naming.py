@@ -4,6 +4,7 @@ from functools import cache
 
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.models import MODELS
+from ldg_fenicsx.models.applied_field import FIELD_UNITS
 from ldg_fenicsx.models.constants import UNITS
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity
 from ldg_fenicsx.parameters.wording import plain_name
@@ -13,12 +14,16 @@ from ldg_fenicsx.problem.loading import catalogue
 def unit_of(name: str) -> str:
     """Return the SI unit of a parameter, an input or a constant, or "" if it has none."""
     known = _described().get(plain_name(name))
-    return known.unit if known else UNITS.get(plain_name(name), "")
+    return known.unit if known else (UNITS | FIELD_UNITS).get(plain_name(name), "")
 
 
 def as_text(name: str) -> str:
     """Return a name as a table shows it, with a ratio written as a fraction."""
-    return name.replace("_over_", "/")
+    return (
+        name.replace("bend_over_splay", "K3/K1")
+        .replace("_over_", "/")
+        .replace("extrapolation_", "extrapolation ")
+    )
 
 
 def with_unit(name: str, shown: str | None = None) -> str:

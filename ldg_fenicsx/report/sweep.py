@@ -54,7 +54,7 @@ def write_sweep(folder: Path, entries: Entries) -> None:
 
 def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:
     """The mean, sd, lower end, upper end and verdict, leaving out what is no estimate."""
-    entry = quantities(summary).get(name) if summary and not reason_to_withhold(summary) else None
+    entry = quantities(summary).get(name) if summary and not reason_to_withhold(summary, name) else None
     if entry is None:
         return [None] * 5
     if entry["estimate"] is None:

@@ -46,11 +46,11 @@ def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def answer_table(summary: Mapping[str, Any]) -> Table:
     """Return a run's answer. Where a mean would mislead, the data's bound stands in its place."""
-    truth, withheld = summary["truth"], reason_to_withhold(summary)
+    truth = summary["truth"]
     rows = []
     for name, entry in quantities(summary).items():
         sd, verdict = entry["sd"], entry["identifiability"]
-        if withheld:
+        if withheld := reason_to_withhold(summary, name):
             cells = ["–", "–", f"none (draws near {entry['median']:.2g})", withheld]
         elif entry["estimate"] is None and entry["likelihood_interval"] and summary["complete"]:
             cells = ["–", "–", describe_interval(as_text(name), entry["likelihood_interval"]), verdict]
@@ -64,10 +64,10 @@ def answer_table(summary: Mapping[str, Any]) -> Table:
 
 def profile_table(summary: Mapping[str, Any]) -> Table:
     """Return the answer of a fit with no draws."""
-    withheld = reason_to_withhold(summary)
     rows = []
     for name, entry in quantities(summary).items():
         if entry["likelihood_interval"]:
+            withheld = reason_to_withhold(summary, name)
             verdict, interval = (
                 entry["identifiability"],
                 describe_interval(as_text(name), entry["likelihood_interval"]),
@@ -241,7 +241,7 @@ def _brief(name: str, summary: Mapping[str, Any]) -> str:
         return with_error(entry["mean"], entry["sd"])
     return (
         "–"
-        if reason_to_withhold(summary)
+        if reason_to_withhold(summary, name)
         else describe_interval(name, entry["likelihood_interval"] or [None] * 2)
     )
 

@@ -66,5 +66,10 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
     predicted = likelihood.observer.as_q(likelihood.predict(field, experiment.values(problem.best.point)))
     prefix = prefix_of(index, is_joint=problem.is_joint)
     return StoredExperiment(
-        record, prefix, experiment.model.space, observations, experiment.model.q_of(field), predicted
+        record,
+        prefix,
+        experiment.model.space,
+        observations,
+        experiment.q_of(field, problem.best.point),
+        predicted,
     )

@@ -73,7 +73,8 @@ def summarise_run(study: Study, history: History, analysis: dict[str, Any] | Non
         notices.append(incomplete_notice(study, kept.shape[1]))
 
     summary = summarise_fit(study, analysis, "run", notices)
-    withheld = set(analysis["improper"] if analysis and not reason_to_withhold(summary) else draws)
+    withheld = set(analysis["improper"] if analysis else draws)
+    withheld |= {name for name in draws if reason_to_withhold(summary, name)}
     for group in GROUPS:
         for name, verdict in summary[group].items():
             is_estimate = name not in withheld and verdict["identifiability"] != "unidentifiable"

@@ -16,7 +16,10 @@ SEVERE = (
     "incomplete",
     "experiment_disagrees",
     "misfit",
+    "implausible_constants",
+    "core_unresolved",
     "input_conflict",
+    "elastic_limit",
     "improper_posterior",
     "unidentifiable",
     "state_ambiguous",
@@ -29,18 +32,21 @@ SEVERE = (
     "empirical_noise",
     "boundary_from_data",
 )
-# Under these no estimate is given at all, and tables show this in its place.
-WITHHOLDING = {"experiment_disagrees": "experiments disagree", "misfit": "model does not fit"}
+# Under these no estimate is given, or none of a constant, and tables show this in its place.
+_WITHHOLDING = {"experiment_disagrees": "experiments disagree", "misfit": "model does not fit"}
+_WITHHOLDING_CONSTANTS = {"implausible_constants": "implausible"}
 
 _MOST_PROBLEMS_NAMED = 8
 # In standard deviations. A failed proposal further from the draws would have been rejected anyway.
 _NEAR_POSTERIOR = 3
 
 
-def reason_to_withhold(summary: Mapping[str, Any]) -> str | None:
-    """Return why a summary gives no estimates, in a few words, or None if it does."""
-    codes = (warning["code"] for warning in summary["warnings"])
-    return next((WITHHOLDING[code] for code in codes if code in WITHHOLDING), None)
+def reason_to_withhold(summary: Mapping[str, Any], name: str) -> str | None:
+    """Return, in a few words, the warning for which a summary gives no number for `name`, or None."""
+    reasons = _WITHHOLDING | (_WITHHOLDING_CONSTANTS if name in summary.get("material", {}) else {})
+    return next(
+        (reasons[warning["code"]] for warning in summary["warnings"] if warning["code"] in reasons), None
+    )
 
 
 def convergence_notices(
@@ -68,8 +74,8 @@ def incomplete_notice(study: Study, draws: int) -> Notice:
     return Notice(
         "incomplete",
         f"The run is not finished: {draws:,} of {study.config['sampler']['draws']:,} draws a chain are"
-        " stored,"
-        " and identifiability, the residuals and the mesh are not checked yet. Let it run, or use --resume.",
+        " stored, and identifiability, the residuals and the mesh are not checked yet. Let it run, or use"
+        " --resume.",
     )
 
 

@@ -36,6 +36,12 @@ class Predictor:
         self.solves = 0
         self._last: Solution | None = None
 
+    def on(self, branch: Branch) -> "Predictor":
+        """Return a predictor of another branch, which goes on counting solves from here."""
+        predictor = Predictor(branch, before_solve=self._before_solve)
+        predictor.solves = self.solves
+        return predictor
+
     def solution(self, point: Floats) -> Solution:
         """Return the solution by continuation, with its tangents. Raise `SolveError` where there is none."""
         # A fit often moves only what the field does not depend on.

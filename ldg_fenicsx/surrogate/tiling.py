@@ -30,6 +30,9 @@ _TIGHTENING, _TIGHTEST = 5, 2e-3
 _ROUNDS_COMPARED, _ROUNDS_APART = 3, 5
 # A patch is given up if that rate would leave it this many times over the tolerance at the highest degree.
 _HOPELESS = 10
+# A box with more axes than this is mostly corners, where a posterior has no mass. Its draws are taken to lie
+# about the middle, with this sd as a share of the half-width, and the interpolant is made good for those.
+_MOST_AXES_FILLED, _SPREAD_OF_DRAWS = 2, 0.25
 
 
 class _Attempt(NamedTuple):
@@ -75,15 +78,16 @@ def _interpolate(predictor: Predictor, box: Box, share: Share) -> _Attempt:
     model, tolerance = predictor.solver.model, predictor.tolerance
     interpolant = Interpolant(box, int(np.prod(model.field_shape)))
     batch, threshold = interpolant.first_degrees(), tolerance
-    residuals: dict[Degrees, float] = {}  # at each node, before it was added
+    residuals: dict[Degrees, float] = {}  # at each node before it was added, times its weight
     worst_by_round: list[float] = []
     while True:
         results = share(lambda degrees: _solve_node(predictor, interpolant, degrees), batch)
         if missing := [degrees for degrees, result in zip(batch, results, strict=True) if result is None]:
             solves = len(residuals) + len(batch) + _COST_OF_FAILURE * len(missing)
             return _Attempt(None, _axis_of_failures(box, missing), solves)
-        for degrees, (field, residuals[degrees]) in zip(batch, results, strict=True):
+        for degrees, (field, residual) in zip(batch, results, strict=True):
             interpolant.add(degrees, field.ravel())
+            residuals[degrees] = residual * _weight(degrees)
         hardest = max(batch, key=residuals.__getitem__)
         worst_by_round.append(residuals[hardest])
         while not (
@@ -97,6 +101,11 @@ def _interpolate(predictor: Predictor, box: Box, share: Share) -> _Attempt:
         if max(map(max, batch)) > MAX_DEGREE or _is_hopeless(worst_by_round, tolerance):
             patch = interpolant.compress(threshold, accurate=False)
             return _Attempt(patch, int(np.argmax(hardest)), len(residuals))
+
+
+def _weight(degrees: Degrees) -> float:
+    """How large a term is at the draws, relative to its node. It has a small factor for each of its axes."""
+    return 1.0 if len(degrees) <= _MOST_AXES_FILLED else _SPREAD_OF_DRAWS ** np.count_nonzero(degrees)
 
 
 def _solve_node(
@@ -125,7 +134,9 @@ def _axis_of_failures(box: Box, missing: list[Degrees]) -> int:
 
 
 def _passes(predictor: Predictor, patch: Patch) -> bool:
-    positions = np.random.default_rng(0).uniform(-1, 1, (_TEST_POINTS, len(patch.box.axes)))
+    rng, shape = np.random.default_rng(0), (_TEST_POINTS, len(patch.box.axes))
+    is_filled = shape[1] <= _MOST_AXES_FILLED
+    positions = rng.uniform(-1, 1, shape) if is_filled else rng.normal(0, _SPREAD_OF_DRAWS, shape).clip(-1, 1)
     residuals = [_residual(predictor, patch.field(point), point) for point in patch.box.point(positions)]
     return sum(residual > predictor.tolerance for residual in residuals) <= 1
 
