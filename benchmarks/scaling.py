@@ -1,6 +1,4 @@
-"""Time and memory against the mesh, the chain's length and the image's size and the experiments; and two
-ranks against one.
-"""
+"""Time and memory against the mesh, chain, image, experiments and parameters; and two ranks against one."""
 
 import json
 import subprocess
@@ -106,6 +104,24 @@ def joint():
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def parameters():
+    """The whole run, with draws enough for an ESS of over 1,000."""
+    print("| Model parameters | s | Against two | Smallest ESS |\n|---|---|---|---|")
+    more = {"anchoring": 40, "bend_over_splay": 1.5, "field": 5}
+    six = {
+        "data": {"synthetic": DATA["synthetic"] | more},
+        "parameters": {name: {} for name in more},
+        "boundary": {"order": {}},
+        "field": {"angle": 30, "angle_unit": "degrees"},
+    }
+    times = []
+    for count, config in {2: {"data": DATA}, 6: six}.items():
+        seconds, summary, _ = alone(whole_run, config | {"sampler": {"draws": 400}})
+        times.append(seconds)
+        ess = min(entry["ess"] for entry in summary["parameters"].values())
+        print(f"| {count} | {seconds:.1f} | {seconds / times[0]:.1f}× | {ess:,.0f} |", flush=True)
+
+
 def seconds_on(count, draws):
     with TemporaryDirectory() as folder:
         Path(folder, "c.yaml").write_text(
@@ -136,6 +152,6 @@ def ranks():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (meshes, memory, image, joint, ranks)}
+    parts = {part.__name__: part for part in (meshes, memory, image, joint, parameters, ranks)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -11,16 +11,12 @@ from matplotlib.figure import Figure
 import ldg_fenicsx as ldg
 
 BOUNDS = {"alpha": (0.002, 0.01), "beta": (0.7, 1.3), "noise": (0.02, 0.08)}
-# By name: the number of data sets, what is observed, and the fit's boundary.
-CASES = {
-    "Q, inferred noise": (200, "tensor", "tangent"),
-    "angles alone": (400, "angle", "tangent"),
-    "Q, boundary from the data": (30, "tensor", "data"),
-}
+# By name: the number of data sets, and what is observed.
+CASES = {"Q, inferred noise": (200, "tensor"), "angles alone": (400, "angle")}
 
 
 def trial(job):
-    observe, boundary, seed = job
+    observe, seed = job
     rng = np.random.default_rng([seed, observe == "angle"])
     truth = {name: float(np.exp(rng.uniform(*np.log(bounds)))) for name, bounds in BOUNDS.items()}
     config = {
@@ -33,21 +29,16 @@ def trial(job):
         "checks": {"mesh": False},
     }
     with TemporaryDirectory() as folder:
-        if boundary == "data":
-            ldg.simulate(config, Path(folder, "q.csv"))
-            config |= {"data": {"file": Path(folder, "q.csv")}, "boundary": {"kind": "data"}, "state": "data"}
         result = ldg.run(config, Path(folder, "run"), report=False)
     return truth, result.summary, {name: np.mean(result.draws[name] < truth[name]) for name in truth}
 
 
 def main():
     folder, passed = output_folder("calibration"), True
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    for row, (case, (count, observe, boundary)) in zip(
-        figure.subplots(len(CASES), 4), CASES.items(), strict=True
-    ):
+    figure = Figure(figsize=(11, 4.7), layout="constrained")
+    for row, (case, (count, observe)) in zip(figure.subplots(len(CASES), 4), CASES.items(), strict=True):
         truths, summaries, ranks = zip(
-            *on_all_cores(trial, [(observe, boundary, seed) for seed in range(count)]), strict=True
+            *on_all_cores(trial, [(observe, seed) for seed in range(count)]), strict=True
         )
         print(f"{case}: misfit warning in {sum('misfit' in codes(each) for each in summaries)} of {count}")
         levels = np.linspace(0, 1, 41)
@@ -62,8 +53,7 @@ def main():
                 ]
             )
             print(f"  {name}: covered in {text}; median error {bias:+.1%}", flush=True)
-            # A boundary from the data is known to leave out its own error; it is here to measure that.
-            passed &= plausible or boundary == "data"
+            passed &= plausible
             places = np.array([each[name] for each in ranks])
             axes.hist(places, np.linspace(0, 1, 11), color="#0072b2")
             axes.axhline(count / 10, color="black", linestyle="--")
