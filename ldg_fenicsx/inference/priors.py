@@ -59,10 +59,7 @@ class Prior:
 
     def contains(self, points: Floats) -> Booleans:
         """Tell which points have a density above zero."""
-        inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=-1)
-        if self._is_possible:
-            return inside & self._is_possible(points.clip(*self.bounds))
-        return inside
+        return self.log_density(points) > -np.inf
 
     def is_possible(self, point: Floats) -> bool:
         """Tell whether the model holds at a point, whatever the bounds."""
@@ -72,11 +69,14 @@ class Prior:
         """Return the log-density in the coordinates, for one point or many."""
         # Far outside the bounds a value may overflow.
         nearest = np.minimum(np.maximum(points, self.bounds[0]), self.bounds[1])
+        is_inside = (nearest == points).all(axis=-1)
+        if self._is_possible:
+            is_inside &= self._is_possible(nearest)
         log_density = self.log_jacobian(nearest)
         if self._has_normal:
             offset = self.space.values(nearest) - self._mean
             log_density = log_density - (offset @ self._precision * offset).sum(axis=-1) / 2
-        return np.where(self.contains(points), log_density, -np.inf)
+        return np.where(is_inside, log_density, -np.inf)
 
     def log_jacobian(self, points: Floats) -> Floats:
         """Return the part of the log-density that comes of stating some priors in the values."""

@@ -31,8 +31,8 @@ class Link:
                 self.copies[parameter.name] = inferred.names.index(quantity.needs[0])
             else:
                 self._formulas.append((row, quantity))
-        self._rows = np.array([local.names.index(name) for name in self.copies], dtype=int)
-        self._columns = np.array(list(self.copies.values()), dtype=int)
+        self._is_copy = np.array([name in self.copies for name in local.names])
+        self._columns = np.array([self.copies.get(name, 0) for name in local.names])
         self.varies: Booleans = np.array([wiring.is_inferred(quantity) for quantity in quantities])
         needed = [name for quantity in quantities for name in quantity.needs]
         self.depends_on: Booleans = np.isin(inferred.names, needed)
@@ -41,9 +41,7 @@ class Link:
 
     def __call__(self, points: Floats) -> Floats:
         """Return the experiment's point for each point of the fit."""
-        local = np.empty((*points.shape[:-1], len(self._constant)))
-        local[...] = self._constant
-        local[..., self._rows] = points[..., self._columns]
+        local = np.where(self._is_copy, points.take(self._columns, axis=-1), self._constant)
         if self._formulas:
             values = {**self._fixed, **self._needed.named(points[..., self.depends_on])}
             for row, quantity in self._formulas:
@@ -53,5 +51,5 @@ class Link:
     def jacobian(self, point: Floats) -> Floats:
         """Return the derivatives of the local coordinates, with a row for each of the fit's."""
         jacobian = differentiate(self, point) if self._formulas else np.zeros((len(point), len(self.local)))
-        jacobian[self._columns, self._rows] = 1
+        jacobian[self._columns[self._is_copy], self._is_copy] = 1
         return jacobian

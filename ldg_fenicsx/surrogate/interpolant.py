@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Box:
     axes: Floats
     origin: Floats
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         """The length of each side."""
         return self.upper - self.lower
