@@ -146,7 +146,7 @@ def test_a_binned_prediction_is_the_mean_over_the_block_s_pixels(kind):
     expected = {"tensor": pixels.mean(axis=1), "angle": direction, "polar": direction * order.mean(axis=1)}[
         kind
     ]
-    predicted = likelihood.observer.as_q(likelihood.predict(field(*space.nodes.T), {"scale": 1}))
+    predicted = likelihood.observer.as_data(likelihood.predict(field(*space.nodes.T), {"scale": 1}))
     at_centres = field(*data.points.T) / (
         np.hypot(*field(*data.points.T).T)[:, None] if kind == "angle" else 1
     )

@@ -33,7 +33,9 @@ def test_linear_unknowns_are_integrated_out_as_a_normal_density_has_it():
     q, sigma, modes = rng.normal(size=(9, 2)), rng.uniform(0.5, 2, (9, 2)), rng.normal(size=(4, 2, 9))
     plain = Gaussian(small(), Observations(rng.uniform(size=(9, 2)), q, sigma, "tensor"))
     unknowns, effects = rng.normal(size=4), modes.reshape(4, -1)
-    noise = Marginalised(plain, rng.normal(size=(2, 9)), modes, unknowns, np.ones(9, dtype=bool))
+    noise = Marginalised(
+        plain, rng.normal(size=(2, 9)), {"noise": 1.0}, modes, unknowns, np.ones(9, dtype=bool)
+    )
     gaps = []
     for level in (0.1, 0.5, 3):
         predicted = rng.normal(size=(2, 9))

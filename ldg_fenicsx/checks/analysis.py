@@ -1,10 +1,9 @@
 """Running every check of a fit."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.agreement import judge_agreement
@@ -12,15 +11,28 @@ from ldg_fenicsx.checks.bifurcation import bifurcation_notices
 from ldg_fenicsx.checks.free_wall import false_information, judge_walls
 from ldg_fenicsx.checks.identifiability import judge_identifiability
 from ldg_fenicsx.checks.inputs import error_budget, input_conflicts
-from ldg_fenicsx.checks.mesh import judge_mesh, refined_pull
-from ldg_fenicsx.checks.misfit import judge_fit
+from ldg_fenicsx.checks.instrument import confounded_effects
+from ldg_fenicsx.checks.left_out import judge_left_out
+from ldg_fenicsx.checks.mesh import Refinement, judge_mesh, refine
+from ldg_fenicsx.checks.misfit import Misfit, judge_fit
 from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached, with_unresolved_cores
+from ldg_fenicsx.checks.trials import Trials, try_effects
 from ldg_fenicsx.errors import Notice, attribute
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.solving import describe_solution
 
 log = logging.getLogger(__name__)
+
+
+class _Findings(NamedTuple):
+    """What the checks find of one experiment's best fit."""
+
+    entry: dict[str, Any]
+    misfit: Misfit
+    notices: list[Notice]
+    refinement: Refinement | Notice | None
+    trials: Trials | None
 
 
 def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict[str, Any]:
@@ -31,16 +43,15 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
     log.info("Checking identifiability, the residuals, stability and the mesh")
     identifiability = with_unresolved_cores(problem, judge_identifiability(problem, ranks))
     count = len(problem.experiments)
-    tasks: list[Callable[[], Any]] = [
-        partial(_judge_experiment, problem, index, draws) for index in range(count)
-    ]
-    if problem.config.checks.mesh:
-        tasks += [partial(refined_pull, problem, index, ranks.group) for index in range(count)]
-    results = ranks.share(lambda task: task(), tasks)
-    entries, own_notices = zip(*results[:count], strict=True)
-    mesh_shifts, mesh_notices = judge_mesh(problem, results[count:])
+    results = ranks.share(partial(_judge_experiment, problem, ranks, draws), list(range(count)))
+    refinements = [found.refinement for found in results if found.refinement]
+    mesh_shifts, mesh_notices = judge_mesh(problem, refinements)
+    left_out = judge_left_out(problem, [found.trials for found in results if found.trials])
+    entries = tuple(found.entry for found in results)
+    own_notices = [[*found.misfit.notices(left_out.cause), *found.notices] for found in results]
 
     notices = [*attribute(own_notices, is_joint=problem.is_joint), *input_conflicts(problem), *mesh_notices]
+    notices += [*left_out.notices, *confounded_effects(problem)]
     notices += [
         *implausible_constants(problem, identifiability.verdicts),
         *dict.fromkeys(limits_reached(problem)),
@@ -61,14 +72,12 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
         "experiments": list(entries),
         "mesh_shifts": mesh_shifts,
         "error_budget": error_budget(problem),
+        "left_out": left_out.table,
         "notices": [asdict(notice) for notice in notices],
     }
 
 
-def _judge_experiment(
-    problem: Problem, index: int, draws: Floats | None
-) -> tuple[dict[str, Any], list[Notice]]:
-    """The residuals and the stability of one experiment's best fit."""
+def _judge_experiment(problem: Problem, ranks: Ranks, draws: Floats | None, index: int) -> _Findings:
     experiment, solution = problem.experiments[index], problem.solutions[index]
     likelihood, values = experiment.likelihood, experiment.values(problem.best.point)
     predicted = likelihood.predict(solution.field, values)
@@ -76,12 +85,12 @@ def _judge_experiment(
         experiment.observations,
         likelihood.noise,
         predicted,
-        likelihood.observer.as_q(predicted),
+        likelihood.observer.as_data(predicted),
         values,
         comparisons=len(problem.experiments),
     )
     fit = describe_solution(experiment.predictor.solver, solution, experiment.state)
-    notices = [*misfit.notices, *fit.warnings]
+    notices = list(fit.warnings)
     if fit.morse_index:
         message = (
             f"The fitted state is a saddle of the energy (Morse index {fit.morse_index}), which a sample at"
@@ -94,4 +103,8 @@ def _judge_experiment(
         "fit": {key: fit.summary[key] for key in ("energy", "morse_index", "eigenvalues", "defects")},
         "residuals": {key: value for key, value in asdict(misfit).items() if key != "problems"},
     }
-    return entry, notices
+    checks = problem.config.checks
+    refinement = refine(problem, index, ranks.group) if checks.mesh else None
+    mesh_change = refinement.change if isinstance(refinement, Refinement) else None
+    trials = try_effects(problem, index, mesh_change) if checks.left_out else None
+    return _Findings(entry, misfit, notices, refinement, trials)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.checks.instrument import judge_effects
 from ldg_fenicsx.checks.quantities import Estimand, estimands, is_constant
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.fitting import Fit, Objective
@@ -46,8 +47,11 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
         for experiment in problem.experiments
     ]
     wanted = estimands(problem)
+    of_instrument, notices = judge_effects(problem)
     directions = {
-        name: direction for name, target in wanted.items() if (direction := target.direction) is not None
+        name: direction
+        for name, target in wanted.items()
+        if name not in of_instrument and (direction := target.direction) is not None
     }
     keys = {name: _key(direction) for name, direction in directions.items()}
     distinct = list(dict.fromkeys(keys.values()))
@@ -61,7 +65,8 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
     verdicts, curves = {}, {}
     for name, target in wanted.items():
         if name not in profiles:
-            verdicts[name] = {"identifiability": "given", "likeliest": None, "likelihood_interval": None}
+            given = {"identifiability": "given", "likeliest": None, "likelihood_interval": None}
+            verdicts[name] = of_instrument.get(name, given)
             continue
         curve = _curve(target, profiles[name], is_rising=bool(directions[name] @ keys[name] > 0))
         verdicts[name] = {
@@ -73,7 +78,6 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
             curves[name] = curve
 
     improper: list[str] = []
-    notices: list[Notice] = []
     for index, parameter in enumerate(problem.prior.space):
         name = parameter.name
         if name not in profiles:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.measurement.nuisance import Marginalised
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parallel.ranks import MPI
-from ldg_fenicsx.problem.experiment import Experiment, build_likelihood
+from ldg_fenicsx.problem.experiment import Experiment, build_observer
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.setup import refined_model
 from ldg_fenicsx.problem.solving import build_solver
@@ -28,8 +28,15 @@ _PRACTICAL_TRIANGLES = 1e6
 _LONGEST_STEP = 5.0
 
 
-def refined_pull(problem: Problem, index: int, comm: MPI.Intracomm) -> Floats | Notice:
-    """Return how an experiment's gradient at the best fit changes on a refined mesh, or why it can't."""
+class Refinement(NamedTuple):
+    """What a refined mesh changes at the best fit: an experiment's gradient, and its prediction."""
+
+    pull: Floats
+    change: Floats
+
+
+def refine(problem: Problem, index: int, comm: MPI.Intracomm) -> Refinement | Notice:
+    """Solve one experiment on a refined mesh, or return why that can't be done."""
     experiment, coarse = problem.experiments[index], problem.solutions[index]
     try:
         model = refined_model(experiment.model, 1)
@@ -37,10 +44,10 @@ def refined_pull(problem: Problem, index: int, comm: MPI.Intracomm) -> Floats | 
         return Notice("mesh_unchecked", "The mesh is too large to refine, so its error was not measured.")
     solver = build_solver(model, comm)
     guess = experiment.model.space.evaluate(coarse.field, model.space.nodes)
-    likelihood = build_likelihood(model, experiment.observations, experiment.link.local)
+    observer = build_observer(experiment.config, experiment.observations, model)
+    likelihood = Likelihood(observer, experiment.likelihood.noise, experiment.link.local)
     if isinstance(experiment.likelihood.noise, Marginalised):
         solver.hold_wall(_refined_wall(experiment, coarse, model))
-        likelihood = Likelihood(likelihood.observer, experiment.likelihood.noise, likelihood.parameters)
     field = solver.newton(guess, coarse.point, damped=True)
     fine = None if field is None else solver.linearise(field, coarse.point)
     if coarse.morse_index == 0 and (fine is None or fine.morse_index):
@@ -52,7 +59,11 @@ def refined_pull(problem: Problem, index: int, comm: MPI.Intracomm) -> Floats | 
             " the mesh and run again.",
         )
     refined = replace(experiment, likelihood=likelihood)
-    return refined.expand_about(fine, problem.best.point).gradient - problem.expansions[index].gradient
+    values = experiment.values(problem.best.point)
+    return Refinement(
+        refined.expand_about(fine, problem.best.point).gradient - problem.expansions[index].gradient,
+        likelihood.predict(fine.field, values) - experiment.likelihood.predict(coarse.field, values),
+    )
 
 
 def _refined_wall(experiment: Experiment, coarse: Solution, model: Model) -> Floats:
@@ -64,8 +75,11 @@ def _refined_wall(experiment: Experiment, coarse: Solution, model: Model) -> Flo
     return experiment.model.space.evaluate(field, model.space.nodes[model.wall.nodes[model.wall.data_rows]])
 
 
-def judge_mesh(problem: Problem, pulls: Sequence[Floats | Notice]) -> tuple[dict[str, Any], list[Notice]]:
-    """Return each estimate's shift by one Gauss-Newton step from each `refined_pull`, and the warnings."""
+def judge_mesh(
+    problem: Problem, refinements: Sequence[Refinement | Notice]
+) -> tuple[dict[str, Any], list[Notice]]:
+    """Return each estimate's shift by one Gauss-Newton step from each refinement, and the warnings."""
+    pulls = [found if isinstance(found, Notice) else found.pull for found in refinements]
     notices = attribute(
         [[pull] if isinstance(pull, Notice) else [] for pull in pulls], is_joint=problem.is_joint
     )
@@ -76,11 +90,11 @@ def judge_mesh(problem: Problem, pulls: Sequence[Floats | Notice]) -> tuple[dict
     steps = np.array(
         [best.covariance @ (is_of_mean * (0.0 if isinstance(pull, Notice) else pull)) for pull in pulls]
     )
-    step = steps.sum(axis=0)
+    step, is_reported = steps.sum(axis=0), is_of_mean & ~problem.prior.is_nuisance
     shifts, directions = {}, {}
     for name, target in estimands(problem).items():
         direction = target.direction
-        if direction is None or is_constant(problem, name) or not direction[is_of_mean].any():
+        if direction is None or is_constant(problem, name) or not direction[is_reported].any():
             continue
         before, after = target.value(
             np.array([best.point, best.point + step.clip(-_LONGEST_STEP, _LONGEST_STEP)])

@@ -35,13 +35,12 @@ class Misfit:
     explained: float
     problems: list[str]
 
-    @property
-    def notices(self) -> list[Notice]:
-        """The warning, if any test failed."""
+    def notices(self, cause: str | None) -> list[Notice]:
+        """Return the warning if any test failed, ending with the sentence `cause` if one is known."""
+        advice = cause or "Check the domain, boundary, state, mesh, noise and the data's conventions."
         message = (
             f"The model does not explain the data: {'; '.join(self.problems)}. The error bars are too"
-            " small, and the values may mean nothing. Check the domain, boundary, state, mesh, noise and the"
-            " data's conventions. If it is the noise that is correlated, raise data.bin until it is not."
+            f" small, and the values may mean nothing. {advice}"
         )
         return [Notice("misfit", message)] if self.problems else []
 
@@ -61,7 +60,7 @@ def judge_fit(
         observations: Its data.
         noise: Its noise model.
         predicted: Its observer's prediction.
-        predicted_q: The same, in the form of `observations.q`.
+        predicted_q: The same, in the form of `observations.fitted`.
         values: The values of its parameters.
         comparisons: How many experiments are tested, among which the chance of a false alarm is shared.
     """
@@ -88,8 +87,8 @@ def judge_fit(
 
 def _explained(observations: Observations, predicted_q: Floats) -> float:
     sigma = observations.sigma if observations.direction is None else observations.sigma[:, 1:]
-    total = np.sum((observations.q / sigma) ** 2)
-    unexplained = np.sum(((observations.q - predicted_q) / sigma) ** 2)
+    total = np.sum((observations.fitted / sigma) ** 2)
+    unexplained = np.sum(((observations.fitted - predicted_q) / sigma) ** 2)
     # Unit vectors at random are twice as far from each other as from zero.
     return float(1 - unexplained / (total * (1 + (observations.kind == "angle"))))
 

@@ -48,6 +48,16 @@ def estimands(problem: Problem) -> dict[str, Estimand]:
     }
 
 
+def answers(problem: Problem) -> dict[str, Estimand]:
+    """Return the estimands that say something of the material, and that the data has a part in."""
+    of_material = np.array([parameter.owner == "material" for parameter in problem.prior.space])
+    return {
+        name: target
+        for name, target in estimands(problem).items()
+        if target.gradient(problem.best.point)[of_material].any()
+    }
+
+
 def is_constant(problem: Problem, name: str) -> bool:
     """Tell whether `name` is a material constant in SI units, rather than a parameter or a ratio."""
     quantity = problem.wiring.quantities.get(name)

@@ -77,7 +77,8 @@ def simulate(config: Path, changes: Sequence[str], output: Path, overwrite: bool
     command, loaded = _start("simulate", config, changes)
     command(loaded, output, overwrite=overwrite)
     if is_first_rank():
-        is_angle = loaded.data and loaded.data.synthetic and loaded.data.synthetic.observe == "angle"
+        made = loaded.data and loaded.data.synthetic
+        is_angle = made and made.observe == "angle" and output.suffix.lower() not in (".tif", ".tiff")
         click.echo(f"Wrote {output}" + (", with theta in radians." if is_angle else "."))
 
 
@@ -125,8 +126,11 @@ def _show_run(summary: Mapping[str, Any], path: Path) -> None:
 
 
 def _show_fit(answer: "Table", summary: Mapping[str, Any], *lines: str) -> None:
-    from ldg_fenicsx.report import joint, terminal
+    from ldg_fenicsx.report import instrument, joint, terminal
 
     if is_first_rank():
         experiments = joint.experiments_table(summary) if "experiments" in summary else None
-        terminal.show([answer, experiments, joint.budget_table(summary)], summary["warnings"], *lines)
+        effects = None if experiments else instrument.effects_table(summary)
+        terminal.show(
+            [answer, experiments, effects, joint.budget_table(summary)], summary["warnings"], *lines
+        )

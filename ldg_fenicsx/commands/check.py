@@ -42,6 +42,7 @@ def check(config: ConfigSource) -> str:
 
 def _describe(config: Config) -> str:
     setups = read_setups(config)
+    config = setups[0].config
     if not config.experiments and config.data is None:
         values = setups[0].values(truth_first=False)
         return "\n".join([*_describe_mesh(setups[0]), f"No data: ready for 'ldg solve' at {_listed(values)}"])

@@ -1,16 +1,19 @@
 """`ldg solve` and `ldg simulate`."""
 
+import logging
+import math
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
 import meshio
 import numpy as np
+import yaml
 
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.writing import write_observations
+from ldg_fenicsx.data.writing import retardance_beside, write_observations, write_picture
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.files import refuse_to_overwrite, replacing
 from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
@@ -21,6 +24,8 @@ from ldg_fenicsx.problem.solving import build_solver, single_branch, solve_at, s
 from ldg_fenicsx.problem.synthetic import make_observations
 from ldg_fenicsx.storage.folder import clear
 from ldg_fenicsx.storage.summaries import summary_header, write_summary
+
+log = logging.getLogger(__name__)
 
 
 def solve(
@@ -75,11 +80,12 @@ def simulate(
     overwrite: bool = False,
     comm: MPI.Intracomm | None = None,
 ) -> None:
-    """Write the config's synthetic observations as a table.
+    """Write the config's synthetic observations as a table, or a synthetic picture as TIFF.
 
     Args:
         config: A YAML file, a mapping, or the result of `load_config`.
-        output: The CSV file to write. It has x and y, and Q11 and Q12 or theta in radians.
+        output: The file to write. A CSV file has x and y, and Q11 and Q12 or theta in radians. With
+            `data.synthetic.pixels` it may end in .tif, and the log then gives the `data` that reads it.
         overwrite: Whether to replace what is there.
         comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
 
@@ -96,12 +102,30 @@ def simulate(
                 "data.synthetic is missing, so there is nothing to simulate. Add"
                 f" 'data: {{synthetic: {{{setup.model.example}}}}}'."
             )
-        refuse_to_overwrite(path, overwrite=overwrite)
+        is_picture = bool(setup.synthetic.pixels) and path.suffix.lower() in (".tif", ".tiff")
+        if setup.synthetic.microscope and not is_picture:
+            raise InputError(f"{path}: a microscope's frames are written as TIFF. End the name in .tif.")
+        has_retardance = is_picture and setup.synthetic.observe == "tensor" and not setup.synthetic.microscope
+        for each in [path, *([retardance_beside(path)] if has_retardance else [])]:
+            refuse_to_overwrite(each, overwrite=overwrite)
         ranks.form_groups(setup.config.job.ranks_per_chain)
         truth = setup.values(truth_first=True)
         branch = state_branch(build_solver(setup.model, ranks.group), setup.true_state)
         observations = make_observations(setup, setup.synthetic, branch, truth)
-        ranks.on_root(lambda: write_observations(path, observations))
+        if not is_picture:
+            ranks.on_root(lambda: write_observations(path, observations))
+            return
+        section = ranks.on_root(lambda: write_picture(path, observations))
+        if microscope := setup.synthetic.microscope:
+            section["microscope"] = microscope.model_dump(
+                mode="json", exclude_defaults=True, exclude={"retardance"}
+            )
+        log.info(
+            "Read it with: %s",
+            yaml.safe_dump(
+                {"data": section}, default_flow_style=True, width=math.inf, sort_keys=False
+            ).strip()[1:-1],
+        )
 
     with joined(comm) as ranks:
         ranks.gather(work)

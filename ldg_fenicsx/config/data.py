@@ -5,12 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ldg_fenicsx.config.base import AngleUnit, Count, InputPath, Number, Point, Positive, Section
+from ldg_fenicsx.config.microscope import Microscope
 from ldg_fenicsx.config.optics import Optics, Permittivity
 from ldg_fenicsx.config.synthetic import Synthetic
 from ldg_fenicsx.config.units import has_unit, in_unit
 
 LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
 NameOrNumber = Count | Annotated[str, Field(min_length=1)]
+_NOT_FOR_FRAMES = {
+    *("sheet", "format", "columns", "retardance", "slice", "frame", "angle_unit", "angle_scale", "amplitude"),
+    *("eps_parallel", "eps_perpendicular", "optics", "transpose"),
+}
 
 
 class Crop(Section):
@@ -73,11 +78,21 @@ class Data(Section):
     )
     optics: Optics | None = Field(None, description="The cell and the light, for a table of Stokes vectors.")
 
+    microscope: Microscope | None = Field(
+        None, description="The polarisers and plates, if the file holds a microscope's frames of light."
+    )
+
     y_axis: Literal["up", "down"] | None = Field(
         None, description="Where y, or the row number, points. Up in tables and down in images."
     )
     transpose: bool | None = Field(None, description="Whether the first index of a grid runs along x, not y.")
     fill_domain: bool = Field(False, description="Scale and move the data, or its crop, to fill the domain.")
+    find_domain: bool = Field(
+        False, description="Find the domain in a larger picture. Several wells are fitted jointly."
+    )
+    well: Count | None = Field(
+        None, description="With find_domain: fit only this well, counted in rows from the top left."
+    )
     pixel_size: Positive | None = Field(
         None,
         description="The length of a pixel or coordinate unit: `0.65 um`, or in length_unit or model units.",
@@ -114,6 +129,14 @@ class Data(Section):
             self.refuse_unused(set(type(self).model_fields) - {"synthetic"}, "on synthetic data")
         if self.fill_domain:
             self.refuse_unused({"pixel_size", "length_unit", "origin"}, "with fill_domain")
+        if self.find_domain:
+            self.refuse_unused({"fill_domain", "origin"}, "with find_domain")
+            if self.pixel_size and not self.length_unit:
+                raise ValueError("with find_domain, 'pixel_size' needs its unit, as in '0.65 um'.")
+        else:
+            self.refuse_unused({"well"}, "without 'find_domain: true'")
+        if self.microscope:
+            self.refuse_unused(_NOT_FOR_FRAMES, "on a microscope's frames")
         if (self.eps_parallel is None) != (self.eps_perpendicular is None):
             raise ValueError("give both of 'eps_parallel' and 'eps_perpendicular'.")
         if self.eps_parallel is not None and self.eps_parallel == self.eps_perpendicular:

@@ -47,6 +47,7 @@ class Checks(Section):
     mesh: bool = Field(
         True, description="Repeat the fit on a refined mesh, which has four times the unknowns."
     )
+    left_out: bool = Field(True, description="Test each effect that the config does not infer.")
 
 
 class Job(Section):

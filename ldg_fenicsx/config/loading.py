@@ -41,6 +41,8 @@ class _Origin:
             *parents, last = path = tuple(str(key).split("."))
             section = mapping
             for parent in parents:
+                if parent == "instrument" and section.get(parent) == "auto":
+                    section[parent] = {"auto": True}
                 # A copy, since the caller or a YAML alias may share the mapping.
                 section[parent] = dict(section[parent]) if isinstance(section.get(parent), Mapping) else {}
                 section = section[parent]

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from pydantic_core import ErrorDetails
 
 from ldg_fenicsx.config.base import Section
+from ldg_fenicsx.config.instrument import EFFECT_KEYS, PERFECT
 from ldg_fenicsx.config.parameters import Parameters
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
@@ -19,6 +20,7 @@ _OTHER_INFERRED = (
     *("noise", "order", "ramp", "thickness", "eps_parallel", "eps_perpendicular"),
     *("A", "length", "alpha_0", "T", "T_star", "K"),
     *("magnetic", "electric", "delta_chi", "delta_eps"),
+    *(*PERFECT, "retardance", "brightness", "stray_light"),
 )
 
 
@@ -27,7 +29,7 @@ def unknown_names(mapping: Mapping[str, Any], parameter_names: Collection[str]) 
     known = [*Parameters.model_fields, *parameter_names]
     allowed: dict[KeyPath, list[str]] = {
         ("parameters",): known,
-        ("data", "synthetic"): [*known, *Synthetic.model_fields],
+        ("data", "synthetic"): [*known, *Synthetic.model_fields, *EFFECT_KEYS],
         ("sampler", "step"): [*known, *_OTHER_INFERRED],
         ("truth",): [*known, *_OTHER_INFERRED],
     }

@@ -8,8 +8,10 @@ from ldg_fenicsx.config.base import InputPath, Number, Positive, Section
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.domain import Boundary, Domain
 from ldg_fenicsx.config.field import AppliedField, GivenDefect
+from ldg_fenicsx.config.instrument import Instrument
 from ldg_fenicsx.config.job import Checks, Correlation, Job, Landscape, Sampler, Solver
 from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.config.microscope import Microscope
 from ldg_fenicsx.config.optics import Polarisers
 from ldg_fenicsx.config.parameters import CORRELATED_PAIR, Parameters
 from ldg_fenicsx.config.priors import Inferred, Setting
@@ -68,6 +70,9 @@ class Config(Section):
     data: Data | None = Field(
         None, description="The observations; see [data](data.md). Only `solve` and `landscape` do without."
     )
+    instrument: Instrument | None = Field(
+        None, description="The blur, placement and background, or `auto`; see [microscopes](microscope.md)."
+    )
     noise: Noise | None = Field(
         None,
         description=(
@@ -109,12 +114,24 @@ class Config(Section):
         return settings
 
     @property
+    def microscope(self) -> Microscope | None:
+        """How the frames were taken, if the data is a microscope's, whether real or synthetic."""
+        return (self.data.synthetic or self.data).microscope if self.data else None
+
+    @property
+    def imaging(self) -> Instrument | None:
+        """`instrument`, with the default that a well which is to be found, or a microscope's frames, imply."""
+        if self.instrument is None and self.data and (self.data.find_domain or self.microscope):
+            return Instrument(auto=self.data.find_domain)
+        return self.instrument
+
+    @property
     def noise_model(self) -> str | float:
         """`noise`, with its default filled in."""
         if self.noise is not None:
             return self.noise
         made = self.data and self.data.synthetic
-        exact = made and not made.noise and made.observe == "tensor" and not self.outliers
+        exact = made and not made.noise and made.observe == "tensor" and not (self.outliers or made.pixels)
         return "empirical" if exact else "infer"
 
     @model_validator(mode="after")
@@ -182,6 +199,12 @@ class Config(Section):
                     "synthetic data cannot come from a boundary of kind 'data'. "
                     "Write it with 'ldg simulate' and another boundary, then name that file in data.file."
                 )
+        if self.data and self.data.find_domain and self.boundary.uses_data:
+            raise ValueError(
+                "data.find_domain looks for walls, and a boundary of kind 'data' has none. Remove it."
+            )
+        if self.instrument and self.instrument.wavelength and not (self.material and self.material.length):
+            raise ValueError("instrument.wavelength needs material.length, to give the blur in pixels.")
         if self.data is None and (self.boundary.uses_data or self.state == "data"):
             raise ValueError("a boundary or state taken from the data needs 'data: {file: ...}'.")
         return self

@@ -1,12 +1,15 @@
 """The schema of `data.synthetic`."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from ldg_fenicsx.config.base import Count, NonNegative, Number, Positive, Section, Whole
+from ldg_fenicsx.config.instrument import EFFECT_KEYS, Instrument
+from ldg_fenicsx.config.microscope import Microscope
 
 StateName = Literal["D1", "D2", "R1", "R2", "R3", "R4", "WORS", "relaxed"]
+_OF_A_REAL_CAMERA = {"more_files", "dark", "flat", "read_noise", "counts_per_electron"}
 
 
 class Synthetic(Section):
@@ -28,13 +31,46 @@ class Synthetic(Section):
     points: Count | None = Field(
         None, le=5_000_000, description="Observe at this many random points, not at the nodes."
     )
+    pixels: Whole | None = Field(
+        None,
+        ge=8,
+        le=4096,
+        description="Make a picture with so many pixels across the domain. It may have any effect of `instrument`.",
+    )
+    margin: Whole = Field(0, ge=0, le=1024, description="Further pixels on every side of the domain.")
+    microscope: Microscope | None = Field(
+        None, description="Make the picture as these frames. `noise` is then relative to the full light."
+    )
     refine: Whole = Field(0, ge=0, le=4, description="Make the data on a mesh refined this many times.")
     seed: Whole = Field(0, ge=0, description="Seed of the noise and the points.")
 
     @property
     def true_values(self) -> dict[str, float]:
-        """The true value of each parameter that has one here."""
+        """The true value of each parameter that has one here, but for the instrument's."""
         named = {"alpha": self.alpha, "beta": self.beta, "anchoring": self.anchoring}
-        return {
-            name: value for name, value in (named | (self.model_extra or {})).items() if value is not None
-        }
+        given = named | (self.model_extra or {})
+        return {name: value for name, value in given.items() if value is not None and name not in EFFECT_KEYS}
+
+    @property
+    def true_instrument(self) -> Instrument:
+        """The effects that the picture is to have."""
+        return Instrument(
+            **{key: value for key, value in (self.model_extra or {}).items() if key in EFFECT_KEYS}
+        )
+
+    @model_validator(mode="after")
+    def _is_one_kind_of_data(self) -> Self:
+        try:
+            effects = self.true_instrument.given
+        except ValidationError as error:
+            raise ValueError(f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg'].lower()}.") from None
+        if self.pixels:
+            self.refuse_unused({"points"}, "beside 'pixels'")
+        elif effects or self.margin or self.microscope:
+            raise ValueError(
+                "a margin, a microscope and an instrument's effects need a picture. Add 'pixels: 64'."
+            )
+        if self.microscope:
+            self.refuse_unused({"observe"}, "on a microscope's frames")
+            self.microscope.refuse_unused(_OF_A_REAL_CAMERA, "on synthetic data")
+        return self

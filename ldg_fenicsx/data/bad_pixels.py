@@ -25,6 +25,8 @@ def find_bad_pixels(observations: Observations, row: Integers, column: Integers)
     sigma = observations.sigma
     if observations.direction is not None:
         channels = [(observations.direction, sigma[:, 0], 1), (observations.order[:, None], sigma[:, 1], 1)]
+    elif observations.light is not None:
+        channels = [(frame[:, None], sd, 1) for frame, sd in zip(observations.light.T, sigma.T, strict=True)]
     else:
         channels = [(observations.q, sigma.mean(axis=1), 1 if observations.kind == "angle" else 2)]
     is_bad = np.zeros(len(row), dtype=bool)

@@ -7,13 +7,12 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.data.bad_pixels import find_bad_pixels
+from ldg_fenicsx.data.grid import SPARSEST_GRID
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import InputError, Notice
 
 MOST_POINTS = 65_536
 
-# Scattered points have about as many distinct x, and y, as there are points.
-_SPARSEST_GRID = 20
 # Keeps the uncertainty finite where the angles of a block cancel exactly.
 _SHORTEST_RESULTANT = 1e-12
 
@@ -29,7 +28,7 @@ def bin_observations(
     if size == 1 or (size is None and count <= MOST_POINTS):
         return observations
     (column, columns), (row, rows) = (_grid_lines(along) for along in observations.points.T)
-    if not is_grid and columns * rows > _SPARSEST_GRID * count:
+    if not is_grid and columns * rows > SPARSEST_GRID * count:
         if size is None:
             return observations
         raise InputError("data.bin needs points on a grid, and these are scattered. Remove it.")
@@ -39,6 +38,9 @@ def bin_observations(
         if size or block.max() < MOST_POINTS:
             break
         side += 1
+    if grid := observations.grid:
+        first = grid.cells(observations.points.min(axis=0))
+        observations = replace(observations, grid=grid.binned(side, first))
     if outliers:
         observations, block = _without_bad_pixels(observations, block, _ranks(row), _ranks(column))
     binned = _average(observations, block)
@@ -86,6 +88,9 @@ def _average(pixels: Observations, block: Integers) -> Observations:
     # One weight for both components, so that they share a position.
     is_polar = pixels.direction is not None
     weight = 1 / (pixels.sigma[:, 1] ** 2 if is_polar else np.einsum("ij,ij->i", pixels.sigma, pixels.sigma))
+    if pixels.light is not None:
+        # The noise grows with the light, so weights would favour the darker pixels.
+        weight = np.ones(len(block))
     weight /= np.bincount(block, weight)[block]
 
     def mean(values: Floats) -> Floats:
@@ -94,10 +99,16 @@ def _average(pixels: Observations, block: Integers) -> Observations:
     def covariance_of_mean(covariance: Floats) -> Floats:
         return np.bincount(block, weight**2 * covariance)
 
+    def sd_of_mean(sds: Floats) -> Floats:
+        return np.sqrt(np.column_stack([covariance_of_mean(part**2) for part in sds.T]))
+
     points = mean(pixels.points)
     footprint = np.sqrt(mean((pixels.points - points[block]) ** 2))
-    sigma = np.sqrt(np.column_stack([covariance_of_mean(part**2) for part in pixels.sigma.T]))
+    sigma = sd_of_mean(pixels.sigma)
     blocks = replace(pixels, points=points, footprint=footprint, q=mean(pixels.q), sigma=sigma)
+    if pixels.light is not None:
+        shared = None if pixels.shared_sigma is None else sd_of_mean(pixels.shared_sigma)
+        return replace(blocks, light=mean(pixels.light), shared_sigma=shared)
     if pixels.correlation is not None:
         covariance = covariance_of_mean(pixels.correlation * pixels.sigma.prod(axis=1))
         return replace(blocks, correlation=covariance / sigma.prod(axis=1))

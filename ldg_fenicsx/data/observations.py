@@ -6,11 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.data.grid import Grid
 from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.optics.frames import Frames
 
 type Kind = Literal["tensor", "scaled", "angle"]
 
-_PER_POINT = ("points", "q", "sigma", "correlation", "direction", "footprint")
+_PER_POINT = ("points", "q", "sigma", "correlation", "direction", "footprint", "light", "shared_sigma")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Observations:
         q: The values, (n, 2).
         sigma: The file's own uncertainties if it has some, and otherwise 1; in both cases reduced by
             binning. Its two columns refer to Q11 and Q12; or both to θ in radians, for angles; or to θ
-            and s, where there is a `direction`.
+            and s, where there is a `direction`. With `light` it has a column for each frame.
         kind: What `q` holds: Q itself (`tensor`), Q times an unknown factor (`scaled`), or the unit
             vector (cos 2θ, sin 2θ) (`angle`).
         has_uncertainties: Whether `sigma` came from the file.
@@ -34,6 +36,12 @@ class Observations:
             `q` because a noisy s can be zero or negative.
         footprint: If each value is the mean of a block of pixels, the standard deviations of their
             x and y, (n, 2).
+        grid: The grid on which the points lie, if there is one.
+        light: The counts in each frame of a polarising microscope, (n, frame). They are then what is
+            fitted, and `q` is only a rough guess.
+        shared_sigma: The errors that all of a point's frames share: the dark level's, and the relative one
+            of its response.
+        frames: How each frame of `light` was taken.
     """
 
     points: Floats
@@ -45,6 +53,20 @@ class Observations:
     correlation: Floats | None = None
     direction: Floats | None = None
     footprint: Floats | None = None
+    grid: Grid | None = None
+    light: Floats | None = None
+    shared_sigma: Floats | None = None
+    frames: Frames | None = None
+
+    @property
+    def fitted(self) -> Floats:
+        """The values that a fit is compared with: `light` if there is some, and otherwise `q`."""
+        return self.q if self.light is None else self.light
+
+    @property
+    def needs_director(self) -> bool:
+        """Whether angles were measured, which mean nothing where there is no nematic."""
+        return self.kind == "angle" or self.direction is not None
 
     @property
     def arrays(self) -> dict[str, Floats]:
@@ -72,6 +94,33 @@ class Observations:
             correlation=None if self.correlation is None else -self.correlation,
             direction=None if self.direction is None else self.direction * flip,
         )
+
+    def mapped(self, matrix: Floats, offset: Floats) -> "Observations":
+        """Return the same values at the points `points @ matrix + offset`."""
+        return replace(
+            self,
+            points=self.points @ matrix + offset,
+            footprint=None if self.footprint is None else np.sqrt(self.footprint**2 @ matrix**2),
+            grid=self.grid and self.grid.mapped(matrix, offset),
+        )
+
+    def turned(self, angle: float) -> "Observations":
+        """Return the observations with `angle` radians added to every θ."""
+        cos, sin = np.cos(2 * angle), np.sin(2 * angle)
+        turn = np.array([[cos, sin], [-sin, cos]])
+        turned = replace(
+            self,
+            q=self.q @ turn,
+            direction=None if self.direction is None else self.direction @ turn,
+            frames=self.frames and self.frames.turned(angle),
+        )
+        if self.needs_director or self.light is not None or not self.has_uncertainties:
+            return turned
+        covariance = self.sigma[:, :, None] * self.sigma[:, None, :]
+        covariance[:, [0, 1], [1, 0]] *= 0.0 if self.correlation is None else self.correlation[:, None]
+        covariance = turn.T @ covariance @ turn
+        sigma = np.sqrt(np.einsum("nii->ni", covariance))
+        return replace(turned, sigma=sigma, correlation=covariance[:, 0, 1] / sigma.prod(axis=1))
 
     def angles_alone(self) -> "Observations":
         """Return the directions alone, leaving out any point where Q is zero and so has none."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.data.names import plain_name
+from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.source import Source
 from ldg_fenicsx.data.stated_units import conflict
 from ldg_fenicsx.data.units import METRES, length_text
@@ -20,16 +21,21 @@ _ABSURD_RATIO = 100
 
 @dataclass(frozen=True)
 class Placement:
-    """The file's point `anchor` lands on `target`. `scale` is negative along a y that points down."""
+    """The file's point `anchor` lands on `target`. `scale` is negative along a y that points down.
+
+    `metres` is the size of the unit in which the points then are, if the domain is yet to be found in them
+    and the file or the config gives it.
+    """
 
     anchor: Floats
     target: Floats
     scale: Floats
     notices: tuple[Notice, ...] = ()
+    metres: float | None = None
 
-    def apply(self, points: Floats) -> Floats:
-        """Return the file's `points` in the domain's coordinates."""
-        return (points - self.anchor) * self.scale + self.target
+    def apply(self, observations: Observations) -> Observations:
+        """Return observations with their points in the domain's coordinates."""
+        return observations.mapped(np.eye(2), -self.anchor).mapped(np.diag(self.scale), self.target)
 
 
 def find_placement(source: Source, bounds: Floats | None, length: float | None) -> Placement:
@@ -52,6 +58,8 @@ def find_placement(source: Source, bounds: Floats | None, length: float | None) 
             "right. For a PolScope image, set 'format: polscope' instead."
         )
     signs = np.array([1.0, -1.0 if down else 1.0])
+    if data.find_domain:
+        return _upright(source, signs)
     frame = _frame(source)
     lower_left = np.array([frame[0, 0], frame[int(down), 1]])
     size, fills = np.ptp(frame, axis=0), data.fill_domain
@@ -76,6 +84,17 @@ def find_placement(source: Source, bounds: Floats | None, length: float | None) 
             "coordinates. Or set 'data.fill_domain: true' if the points span the domain."
         )
     return placement
+
+
+def _upright(source: Source, signs: Floats) -> Placement:
+    """The picture as it is displayed, with square pixels, in the file's unit of x."""
+    data, stated = source.data, _stated_metres(source)
+    metres = None if stated is None else float(stated[0])
+    if data.length_unit:
+        metres = (data.pixel_size or 1.0) * METRES[data.length_unit]
+    return Placement(
+        np.zeros(2), np.zeros(2), signs * (1 if stated is None else stated / stated[0]), (), metres
+    )
 
 
 def _is_in_pixels(source: Source) -> bool:

@@ -1,6 +1,6 @@
 """From the `data` section of a config to observations. docs/data.md states the conventions."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +8,42 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.binning import bin_observations
+from ldg_fenicsx.data.grid import find_grid
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.placement import find_placement
+from ldg_fenicsx.data.placement import Placement, find_placement
 from ldg_fenicsx.data.selection import select_samples
 from ldg_fenicsx.data.source import load_source
+from ldg_fenicsx.data.stacks import load_stack, with_rough_q
 from ldg_fenicsx.errors import InputError, Notice
+
+
+@dataclass(frozen=True)
+class FileContent:
+    """A file's usable points, in its own coordinates and not yet binned.
+
+    Attributes:
+        data: The config's section, with what the format and the file state filled in.
+        pixels: The points.
+        placement: The map from the file's coordinates to the domain's.
+        is_grid: Whether the format says that the points are on a grid.
+    """
+
+    data: Data
+    pixels: Observations
+    placement: Placement
+    is_grid: bool
+
+    def observations(self, *, outliers: bool) -> Observations:
+        """Return the points binned and placed. With `outliers`, blocks leave out their bad pixels."""
+        data = self.data
+        assert data.file is not None
+        found = bin_observations(self.pixels, data.bin, is_grid=self.is_grid, outliers=outliers)
+        if data.microscope:
+            found = with_rough_q(found, data.microscope)
+        else:
+            found = _with_amplitude(data.file, found, data)
+            found = found.mirrored() if data.angle_sense == "clockwise" else found
+        return replace(self.placement.apply(found), sigma=np.array(found.sigma, dtype=float))
 
 
 def read_observations(
@@ -23,29 +54,21 @@ def read_observations(
     `bounds` is None if the data makes the domain. With `outliers`, bad pixels are left out of any blocks
     that are averaged.
     """
-    source = load_source(data)
+    return read_content(data, bounds=bounds, length=length).observations(outliers=outliers)
+
+
+def read_content(data: Data, *, bounds: Floats | None, length: float | None) -> FileContent:
+    """Do the part of `read_observations` that comes before the binning."""
+    source = load_stack(data) if data.microscope else load_source(data)
     data, samples, form = source.data, source.samples, source.form
-    path = samples.path
     chosen, notices = select_samples(samples, data, form)
     placement = find_placement(source, None if bounds is None else np.asarray(bounds, dtype=float), length)
     notices = source.notices + notices + placement.notices
-    observations = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
+    pixels = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
     if not samples.is_image:
-        notices += _repeats(path, observations.points)
-    is_grid = samples.is_image or form.lattice is not None
-    del source, samples, chosen  # an image's take hundreds of megabytes
-    observations = bin_observations(observations, data.bin, is_grid=is_grid, outliers=outliers)
-    observations = _with_amplitude(path, observations, data)
-    if data.angle_sense == "clockwise":
-        observations = observations.mirrored()
-    footprint = observations.footprint
-    return replace(
-        observations,
-        points=placement.apply(observations.points),
-        footprint=None if footprint is None else footprint * np.abs(placement.scale),
-        sigma=np.array(observations.sigma),
-        notices=notices + observations.notices,
-    )
+        notices += _repeats(samples.path, pixels.points)
+    pixels = replace(pixels, grid=pixels.grid or find_grid(pixels.points), notices=notices + pixels.notices)
+    return FileContent(data, pixels, placement, is_grid=samples.is_image or form.lattice is not None)
 
 
 def _repeats(path: Path, points: Floats) -> tuple[Notice, ...]:

@@ -1,6 +1,7 @@
-"""Observations as a table that reads back the same."""
+"""Observations as a table or a picture that reads back the same."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,3 +22,33 @@ def write_observations(path: Path, observations: Observations) -> None:
         np.savetxt(
             scratch, rows, fmt="%.17g", delimiter=",", header=",".join(["x", "y", *columns]), comments=""
         )
+
+
+def retardance_beside(path: Path) -> Path:
+    """Return the name of the picture of |Q| that goes with one of angles."""
+    return path.with_stem(f"{path.stem}_retardance")
+
+
+def write_picture(path: Path, observations: Observations) -> dict[str, Any]:
+    """Write a whole grid, in rows from the top, as TIFF. Return the `data` section that reads it."""
+    import tifffile
+
+    grid = observations.grid
+    assert grid is not None
+    columns, rows = np.ptp(grid.cells(observations.points), axis=0) + 1
+    pixel, (left, top) = grid.spacing / grid.block, grid.origin - grid.steps.sum(axis=0) / 2
+    section: dict[str, Any] = {"file": path.name, "angle_sense": "counterclockwise", "pixel_size": pixel}
+    section["origin"] = np.round([-left / pixel, top / pixel], 9).tolist()
+    if observations.light is not None:
+        frames = observations.light.T.reshape(-1, grid.block, grid.block, rows, columns)
+        pictures = {path: frames.transpose(0, 3, 1, 4, 2).reshape(len(frames), rows * grid.block, -1)}
+    else:
+        q11, q12 = observations.q.T.reshape(2, rows, columns)
+        pictures, section["angle_unit"] = {path: np.degrees(np.arctan2(q12, q11)) / 2}, "degrees"
+        if observations.kind != "angle":
+            pictures[retardance_beside(path)] = np.hypot(q11, q12)
+            section |= {"retardance": retardance_beside(path).name, "amplitude": "absolute"}
+    for name, picture in pictures.items():
+        with replacing(name) as scratch:
+            tifffile.imwrite(scratch, picture.squeeze().astype(np.float32), photometric="minisblack")
+    return section

@@ -56,15 +56,15 @@ class Assembler:
         if model.wall_periods is not None:
             self._fixed_periods = self._local(model.wall_periods[:, None])[self._fixed]
         self.held_wall: Floats | None = None
+        self.wall_shift: Floats | None = None
         self.set_wall(model.parameters.typical)
 
         count = len(model.parameters)
         self._values, self._direction = (fem.Constant(mesh, np.ones(count or 1)) for _ in range(2))
         variables = {name: ufl.variable(self._values[i]) for i, name in enumerate(model.parameters.names)}
         constants = {name: fem.Constant(mesh, float(value)) for name, value in model.form_constants.items()}
-        self._energy_ufl = model.energy(
-            self._field, self._wall_field, constants | variables, ufl.dx(mesh), _wall_measure(mesh, model)
-        )
+        self._symbols, self._measures = constants | variables, (ufl.dx(mesh), _wall_measure(mesh, model))
+        self._energy_ufl = model.energy(self._field, self._wall_field, self._symbols, *self._measures)
         residual = ufl.derivative(self._energy_ufl, self._field)
         self._residual = compile_form(residual, comm)
         self._jacobian = compile_form(ufl.derivative(residual, self._field), comm)
@@ -120,6 +120,8 @@ class Assembler:
         values = self._model.wall_values(self._model.parameters.named(point))
         if self.held_wall is not None:
             values[self._model.wall.data_rows] = self.held_wall
+        if self.wall_shift is not None:
+            values = values + self.wall_shift
         self._wall_field.x.array[:] = self._local(values)
         self._fixed_values = self._wall_field.x.array[self._fixed]
 
@@ -135,6 +137,15 @@ class Assembler:
         """Assemble the residual's derivative along a change of the values, with the wall kept as it is."""
         self._direction.value[:] = change_of_values
         self._assemble_vector(self._residual_change, out)
+
+    def residual_by_absent(self, name: str, value: float, out: PETSc.Vec) -> None:
+        """Assemble the residual's derivative by a parameter that the model lacks, at the `value` that implies."""
+        variable = ufl.variable(fem.Constant(self._field.function_space.mesh, float(value)))
+        energy = self._model.energy(
+            self._field, self._wall_field, self._symbols | {name: variable}, *self._measures
+        )
+        form = compile_form(ufl.derivative(ufl.diff(energy, variable), self._field), self.comm)
+        self._assemble_vector(form, out)
 
     def jacobian(self, out: PETSc.Mat) -> None:
         """Assemble the energy's second variation."""

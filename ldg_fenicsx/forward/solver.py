@@ -1,6 +1,6 @@
 """One SNES for one model, and the linear algebra around it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from petsc4py import PETSc
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.forward.assembly import Assembler
 from ldg_fenicsx.forward.snes import Iteration, Solution, Solvers
-from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.models.model import Model, Omission
 from ldg_fenicsx.parameters.space import DIFFERENCE_STEP
 
 # The residual norm of a full solve, relative to the size of the field on the wall.
@@ -85,6 +85,25 @@ class Solver:
                 self.assembler.residual_change(-slope * parameters.axis(name), self._right_side)
                 tangents.append(self._back_substitute())
         return Solution(point, field, np.reshape(tangents, (-1, *field.shape)), morse_index)
+
+    def responses(self, solution: Solution, omissions: Sequence[Omission]) -> list[Floats]:
+        """Return the field's derivative by the size of each omission."""
+        field, point, names = solution.field, solution.point, self.model.parameters.names
+        self.factorise(field, point)
+        at_rest, responses = field + self.newton_step(), []
+        for omission in omissions:
+            if omission.term is None:
+                responses.append(
+                    (self._with_wall_shifted(solution, omission.wall_change) - at_rest) / _WALL_STEP
+                )
+            elif omission.name in names:
+                responses.append(solution.tangents[names.index(omission.name)])
+            else:
+                transform, value = omission.term.transform, omission.value(0.0)
+                self._load(field, point)
+                self.assembler.residual_by_absent(omission.name, value, self._right_side)
+                responses.append(-transform.slope(transform.coordinate(value)) * self._back_substitute())
+        return responses
 
     def wall_values(self, solution: Solution) -> Floats:
         """Return the values that a solution's wall has at those of its nodes that follow the data."""
@@ -163,6 +182,16 @@ class Solver:
             ends.append(moved + self.newton_step())
         self._load(field, point)
         return (ends[0] - ends[1]) / (2 * DIFFERENCE_STEP)
+
+    def _with_wall_shifted(self, solution: Solution, direction: Floats | None) -> Floats:
+        assert direction is not None
+        try:
+            self.assembler.wall_shift = _WALL_STEP * direction
+            self.assembler.set_wall(solution.point)
+            return self.constrained(solution.field, solution.point) + self.newton_step()
+        finally:
+            self.assembler.wall_shift = None
+            self.assembler.set_wall(solution.point)
 
     def _load(self, field: Floats, point: Floats) -> None:
         self.assembler.set_point(point)

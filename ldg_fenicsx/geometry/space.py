@@ -66,11 +66,7 @@ class Space:
         for start in range(0, len(points), _CHUNK):
             part = slice(start, start + _CHUNK)
             triangles[part], barycentric[part] = self._nearest_triangles(points[part])
-        weights = barycentric
-        if self.degree == 2:
-            on_edges = 4 * barycentric[:, [1, 2, 0]] * barycentric[:, [2, 0, 1]]
-            weights = np.hstack([barycentric * (2 * barycentric - 1), on_edges])
-        return Located(triangles, weights, barycentric.min(axis=1) >= -_OUTSIDE_TOLERANCE)
+        return Located(triangles, self._weights(barycentric), barycentric.min(axis=1) >= -_OUTSIDE_TOLERANCE)
 
     def operator(self, triangles: Integers, weights: Floats) -> csr_array:
         """Return the matrix whose rows combine the nodes of `triangles` with `weights`."""
@@ -85,9 +81,20 @@ class Space:
         located = self.locate(points)
         return self.operator(located.triangles, located.weights)
 
+    def continuation(self, inside: Floats, points: Floats) -> csr_array:
+        """Return the matrix that continues a field to `points`, each from the triangle of a point `inside`."""
+        triangles = self.locate(inside).triangles
+        return self.operator(triangles, self._weights(self._barycentric(points, triangles)))
+
     def evaluate(self, field: Floats, points: Floats) -> Floats:
         """Return a field's values at any points."""
         return self.sampling(points) @ field
+
+    def _weights(self, barycentric: Floats) -> Floats:
+        if self.degree == 1:
+            return barycentric
+        on_edges = 4 * barycentric[:, [1, 2, 0]] * barycentric[:, [2, 0, 1]]
+        return np.hstack([barycentric * (2 * barycentric - 1), on_edges])
 
     @cached_property
     def _centroids(self) -> KDTree:

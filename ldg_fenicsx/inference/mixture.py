@@ -8,6 +8,8 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.inference.chain import Target
+from ldg_fenicsx.inference.fitting import Fit
+from ldg_fenicsx.inference.priors import Prior
 
 _TAIL_SHARE = 0.04
 _TAIL_FREEDOM = 4
@@ -18,6 +20,9 @@ _SAMPLES_PER_DIMENSION, _MOST_ATTEMPTS, _EM_STEPS, _RESAMPLED = 1000, 8, 25, 32
 # Efficiencies: one that needs no improving; one that will do if the last attempt gained little; that gain;
 # and one so low that a few weights rule.
 _EXCELLENT, _GOOD, _SMALL_GAIN, POOR_EFFICIENCY = 0.95, 0.7, 0.03, 0.05
+# For a costly target: an efficiency that is not worth improving, and the draws that judge and improve one.
+_FAIR, _FEW_SAMPLES, _MOST_COSTLY_SAMPLES = 0.45, 200, 2500
+_MOST_REDRAWS, _WIDENING = 100, 1.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,7 @@ class Mixture:
     shares: Floats  # (k,)
     means: Floats  # (k, d)
     covariances: Floats  # (k, d, d)
+    bounds: Floats | None = None  # if given, a draw outside them is drawn again
 
     @cached_property
     def mean(self) -> Floats:
@@ -48,6 +54,15 @@ class Mixture:
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Return `count` independent draws."""
+        points = self._sample_unbounded(rng, count)
+        for _ in range(_MOST_REDRAWS if self.bounds is not None else 0):
+            is_outside = (points != points.clip(*self.bounds)).any(axis=1)  # type: ignore[misc]
+            if not is_outside.any():
+                break
+            points[is_outside] = self._sample_unbounded(rng, int(is_outside.sum()))
+        return points
+
+    def _sample_unbounded(self, rng: np.random.Generator, count: int) -> Floats:
         shares, means, factors, _ = self._components
         chosen = np.searchsorted(shares.cumsum()[:-1], rng.random(count))
         offsets = (factors[chosen] @ rng.standard_normal((count, len(self.mean), 1)))[..., 0]
@@ -57,7 +72,7 @@ class Mixture:
         return means[chosen] + stretch[:, None] * offsets
 
     def log_density(self, points: Floats) -> Floats:
-        """Return the normalised log-density at each point."""
+        """Return the log-density at each point, which is normalised unless there are bounds."""
         return np.logaddexp.reduce(self.log_parts(points))
 
     def log_parts(self, points: Floats) -> Floats:
@@ -80,9 +95,26 @@ class FittedProposal:
     draws: Floats  # from the approximate posterior, by resampling
 
 
-def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
-    """Improve a first guess against the target's approximation."""
+def cut_off_normal(best: Fit, prior: Prior) -> Mixture:
+    """Return Laplace's approximation within the prior's bounds, for a best fit that may lie on some.
+
+    Its middle is the top of the quadratic, which is then beyond them, but no more than one sd beyond.
+    """
+    gradient = np.where((best.point == prior.bounds).any(axis=0), best.gradient, 0.0)
+    covariance = _WIDENING**2 * best.covariance
+    return Mixture(
+        np.ones(1), (best.point + best.covariance @ gradient / 2)[None], covariance[None], prior.bounds
+    )
+
+
+def fit_proposal(
+    target: Target, mixture: Mixture, rng: np.random.Generator, *, is_costly: bool = False
+) -> FittedProposal:
+    """Improve a first guess against the target's approximation. If that is costly, a fair guess will do."""
+    if is_costly and (first := _tried(target, mixture, rng)).efficiency > _FAIR:
+        return first
     count = _SAMPLES_PER_DIMENSION * len(mixture.mean)
+    count = min(count, _MOST_COSTLY_SAMPLES) if is_costly else count
     best = FittedProposal(mixture, 0.0, np.empty((0, len(mixture.mean))))
     for attempt in range(_MOST_ATTEMPTS):
         points = mixture.sample(rng, count)
@@ -97,13 +129,22 @@ def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> 
             best = FittedProposal(
                 mixture, efficiency, rng.choice(points, _RESAMPLED, p=weights / weights.sum())
             )
-        if has_settled or efficiency > _EXCELLENT:
+        if has_settled or efficiency > (_FAIR if is_costly else _EXCELLENT):
             break
         if efficiency < POOR_EFFICIENCY:
             # A few huge weights would shrink the next fit to a point.
             weights = np.minimum(weights, max(np.sort(weights)[-count // 25], 1e-300))
         mixture = _fit_mixture(points, weights / weights.sum(), rng)
     return best
+
+
+def _tried(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
+    """The mixture as it is, judged by a few draws."""
+    points = mixture.sample(rng, _FEW_SAMPLES)
+    log_weights = np.nan_to_num(target.approximate(points) - mixture.log_density(points), nan=-np.inf)
+    weights = np.exp(log_weights - log_weights.max())
+    efficiency = float(weights.sum() ** 2 / (weights @ weights) / len(points))
+    return FittedProposal(mixture, efficiency, rng.choice(points, _RESAMPLED, p=weights / weights.sum()))
 
 
 def _fit_mixture(points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:

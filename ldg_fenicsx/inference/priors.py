@@ -22,8 +22,9 @@ class Prior:
         space: The inferred parameters.
         settings: The prior of each, as the config has it.
         bounds: The lowest and the highest point, (2, parameter).
-        is_measured: Which are inputs whose prior says where they lie, and so counts as a measurement.
-        limits: The bounds of a fit that ignores the prior, but for those measurements.
+        is_measured: Which are inputs or effects whose prior says where they lie, and so counts as a measurement.
+        is_nuisance: Which describe the instrument.
+        limits: The bounds of a fit that ignores the prior, but for those two kinds.
         least_precision: What Laplace's approximation adds to the information, to stay finite.
     """
 
@@ -38,10 +39,14 @@ class Prior:
         self._is_possible = is_possible
         self.bounds = self.space.coordinates(np.transpose([_bounds(*pair) for pair in settings.items()]))
         self.is_measured = np.array(
-            [parameter.owner == "input" and prior.is_informative for parameter, prior in settings.items()]
+            [
+                (parameter.owner == "input" or parameter.is_nuisance) and prior.is_informative
+                for parameter, prior in settings.items()
+            ]
         )
         limits = self.space.coordinates(np.transpose([parameter.limits for parameter in settings]))
-        self.limits = np.where(self.is_measured, self.bounds, limits)
+        self.is_nuisance = np.array([parameter.is_nuisance for parameter in settings])
+        self.limits = np.where(self.is_measured | self.is_nuisance, self.bounds, limits)
         self._is_normal = np.array([prior.prior == "normal" for prior in self.settings])
         # A uniform distribution's variance is a twelfth of its squared width.
         of_box = 12 / np.ptp(self.bounds, axis=0) ** 2

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer
 from ldg_fenicsx.measurement.tensor_noise import Gaussian, SumOfSquares, gaussian_log_density
 from ldg_fenicsx.parameters.expansion import Expansion
@@ -51,6 +52,13 @@ class Likelihood:
         differences = [predict(samples + step, values) - predict(samples - step, values) for step in steps]
         return np.array(differences) / (2 * _PREDICTION_STEP)
 
+    def slopes(self, field: Floats, tangents: Floats, point: Floats, indices: Integers) -> Floats:
+        """Return the derivative of `predict` by some coordinates. The arguments are those of `expand`."""
+        operator = self.observer.operator
+        return self._slopes(
+            self.observer.predict, operator, operator @ field.ravel(), tangents, point, indices
+        )
+
     def on_basis(self, basis: Floats) -> OnBasis:
         """Return the log-likelihood as a fast function of the coefficients of some flat fields."""
         sampled = self._operator @ basis.T
@@ -95,10 +103,7 @@ class Likelihood:
             np.flatnonzero(varies & ~self._is_of_noise),
             np.flatnonzero(varies & self._is_of_noise),
         )
-        changes = np.zeros((len(of_mean), *predicted.shape))
-        for row, index in enumerate(of_mean.tolist()):
-            sample_change = self._operator @ tangents[index].ravel() if index < len(tangents) else 0.0
-            changes[row] = self._change(samples, sample_change, point, index)
+        changes = self._slopes(self._predict, self._operator, samples, tangents, point, of_mean)
         gradient[of_mean], information[np.ix_(of_mean, of_mean)] = self._density.score(
             predicted, changes, values
         )
@@ -118,14 +123,33 @@ class Likelihood:
             return self.observer.predict(samples, values)
         return self.observer.gain(values) * samples
 
-    def _change(self, samples: Floats, sample_change: Floats | float, point: Floats, index: int) -> Floats:
-        """The prediction's derivative by one coordinate, which acts through the samples or the observer."""
-        axis = np.eye(len(point))[index]
-        above, below = (
-            self._predict(samples + step * sample_change, self.parameters.named(point + step * axis))
-            for step in (_PREDICTION_STEP, -_PREDICTION_STEP)
-        )
-        return (above - below) / (2 * _PREDICTION_STEP)
+    def _slopes(
+        self,
+        predict: Callable[[Floats, Values], Floats],
+        operator: csr_array,
+        samples: Floats,
+        tangents: Floats,
+        point: Floats,
+        indices: Integers,
+    ) -> Floats:
+        """A coordinate acts through the samples or the observer. A costly one is differenced on one side."""
+        at_point = predict(samples, self.parameters.named(point))
+        slopes = np.zeros((len(indices), *at_point.shape))
+        # The observer's own come first, since it may keep what they do not change.
+        for row, index in reversed(list(enumerate(indices.tolist()))):
+            axis, change = np.eye(len(point))[index], None
+            if index < len(tangents):
+                change = operator @ tangents[index].ravel()
+            steps = (_PREDICTION_STEP,) if self.observer.is_costly else (_PREDICTION_STEP, -_PREDICTION_STEP)
+            ends = [
+                predict(
+                    samples if change is None else samples + step * change,
+                    self.parameters.named(point + step * axis),
+                )
+                for step in steps
+            ]
+            slopes[row] = (ends[0] - [*ends, at_point][1]) / (len(steps) * _PREDICTION_STEP)
+        return slopes
 
     def _compressed_on_basis(self, sampled: Floats, squares: SumOfSquares) -> OnBasis:
         # A QR factor, unlike normal equations, keeps tiny residuals from cancelling away.

@@ -5,12 +5,9 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.measurement.parts import NOISE, NoiseModel
+from ldg_fenicsx.measurement.correlated_noise import Correlated
+from ldg_fenicsx.measurement.parts import NOISE, UNIT_NOISE, NoiseModel
 from ldg_fenicsx.parameters.parameter import Values
-
-_UNIT_NOISE = {NOISE.name: 1.0}
-# Along a change of the prediction of about this length, the residuals are linear to round-off.
-_STEP = 1e-6
 
 
 class Marginalised(NoiseModel):
@@ -21,21 +18,34 @@ class Marginalised(NoiseModel):
     """
 
     def __init__(
-        self, plain: NoiseModel, predicted: Floats, modes: Floats, unknowns: Floats, is_kept: Booleans
+        self,
+        plain: NoiseModel,
+        predicted: Floats,
+        values: Values,
+        modes: Floats,
+        unknowns: Floats,
+        is_kept: Booleans,
     ) -> None:
         """Linearise about one prediction.
 
         Args:
             plain: The noise model without the unknowns, and without heavy tails.
             predicted: The prediction that was made with the values `unknowns`.
-            modes: Its derivative by each unknown.
+            values: The values of the experiment's parameters there.
+            modes: The prediction's derivative by each unknown.
             unknowns: Their present values.
             is_kept: Which observations count; the others are outliers.
         """
-        self.plain, self._is_kept, self._unknowns = plain, is_kept, unknowns
+        self.plain, self._unknowns, self._count = plain, unknowns, len(is_kept)
+        self._held = {**values, **UNIT_NOISE}
+        channels = len(plain.errors(predicted, self._held)) // self._count
+        self._kept = slice(None) if is_kept.all() else np.tile(is_kept, channels)
         effects = self._effects(predicted, modes)
         self._offset = unknowns @ effects
         self._to_unknowns, self._sizes, self._basis = np.linalg.svd(effects, full_matrices=False)
+        errors, explained = self._errors(predicted) + self._offset, self._explained(values[NOISE.name])
+        self._left = errors - (explained * (self._basis @ errors)) @ self._basis
+        self._leverage = np.einsum("u,ue,ue->e", explained, self._basis, self._basis)
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
@@ -47,20 +57,20 @@ class Marginalised(NoiseModel):
         outside = errors @ errors - along @ along
         variances = level**2 + self._sizes**2
         squares = outside / level**2 + along**2 @ (1 / variances)
-        log_volume = (len(errors) - len(along)) * np.log(level) + np.log(variances).sum() / 2
-        return float(-squares / 2 - log_volume)
+        count = self.plain.share_seen * len(errors)
+        log_volume = (count - len(along)) * np.log(level) + np.log(variances).sum() / 2
+        return float(-squares / 2 - log_volume) + self._of_noise_length(values)
 
     def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
         effects, level = self._effects(predicted, changes), values[NOISE.name]
-        explained = self._sizes**2 / (level**2 + self._sizes**2)
-        weighted = (effects - (effects @ self._basis.T * explained) @ self._basis) / level**2
+        weighted = (effects - (effects @ self._basis.T * self._explained(level)) @ self._basis) / level**2
         return weighted @ (self._errors(predicted) + self._offset), weighted @ effects.T
 
     def residuals(self, predicted: Floats, values: Values) -> Floats:
         change = self.best_change(predicted, values) @ self._to_unknowns * self._sizes
-        residuals = self.plain.residuals(predicted, _UNIT_NOISE) * self._is_kept
-        residuals[:, self._is_kept] -= (change @ self._basis).reshape(len(residuals), -1)
-        return residuals / values[NOISE.name]
+        errors = np.zeros_like(self.plain.errors(predicted, self._held))
+        errors[self._kept] = self._errors(predicted) - change @ self._basis
+        return self.plain.at_points(errors / values[NOISE.name], self._count)
 
     def can_judge_size(self, values: Values) -> bool:
         return self.plain.can_judge_size(values)
@@ -82,15 +92,23 @@ class Marginalised(NoiseModel):
         return self._to_unknowns @ rng.normal(0, level * self._sizes / (level**2 + self._sizes**2))
 
     def _errors(self, predicted: Floats) -> Floats:
-        return self.plain.residuals(predicted, _UNIT_NOISE)[:, self._is_kept].ravel()
+        return self.plain.errors(predicted, self._held)[self._kept]
 
     def _effects(self, predicted: Floats, changes: Floats) -> Floats:
-        """How much each change of the prediction takes from the flat residuals."""
-        errors = self._errors(predicted)
-        effects = np.zeros((len(changes), len(errors)))
-        for row, change in enumerate(changes):
-            if length := np.abs(change).max():
-                step = _STEP * np.abs(predicted).max() / length
-                effects[row] = (errors - self._errors(predicted + step * change)) / step
-        # A residual of a right angle wraps round within the step, and has no derivative.
-        return np.where(np.abs(effects) * _STEP < 1e-2 * np.abs(errors).max(), effects, 0.0)
+        return self.plain.effects(predicted, changes, self._held)[:, self._kept]
+
+    def _explained(self, level: float) -> Floats:
+        """The share of the errors along each of the basis that the unknowns take up."""
+        return self._sizes**2 / (level**2 + self._sizes**2)
+
+    def _of_noise_length(self, values: Values) -> float:
+        """What another length of correlated noise adds to the log-density.
+
+        The sum over the unknowns holds for one length. This is the bound of expectation-maximisation about
+        it, which has the right slope there.
+        """
+        if not isinstance(self.plain, Correlated):
+            return 0.0
+        ratios = self.plain.sds({**values, **UNIT_NOISE}) / self.plain.sds(self._held)
+        squares = (self._left**2 / values[NOISE.name] ** 2 + self._leverage).reshape(-1, len(ratios))
+        return -float(np.sum(squares * (ratios**-2 - 1) / 2 + self.plain.share_seen * np.log(ratios)))

@@ -1,4 +1,4 @@
-"""The observers of a perfect instrument: Q, the director's angle, or the angle and the order."""
+"""The observers of Q, of the director's angle, and of the angle and the order."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -10,6 +10,8 @@ from ldg_fenicsx.config.priors import Inferred, Uncertain
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.measurement.effects import effect_settings
+from ldg_fenicsx.measurement.instrument import InstrumentProbe
 from ldg_fenicsx.measurement.parts import Observer, amplitude_of, observer
 from ldg_fenicsx.measurement.probes import ORIENTATION, Probe, TurnedProbe
 from ldg_fenicsx.models.model import Model
@@ -50,16 +52,21 @@ def uncertain_optics(config: Config) -> Settings:
     }
 
 
-class _OfProbe(Observer):
-    """An observer of the Q at its points, in a state that may be turned by `orientation`."""
+class ProbeObserver(Observer):
+    """An observer of the Q at its points, through any instrument, in a state that `orientation` may turn."""
 
     parameters: ClassVar[tuple[Parameter, ...]] = (ORIENTATION,)
     # Whether it sees only the mean of Q over a block.
     sees_mean: ClassVar[bool] = False
 
     def __init__(self, config: Config, observations: Observations, model: Model) -> None:
-        if ORIENTATION.name in config.settings:
-            self.probe: Probe = TurnedProbe(observations, model)
+        if config.imaging:
+            is_binned = observations.footprint is not None
+            self.probe: Probe = InstrumentProbe(
+                config, observations, model, quarters=is_binned and not self.sees_mean
+            )
+        elif ORIENTATION.name in config.settings:
+            self.probe = TurnedProbe(observations, model)
         else:
             self.probe = Probe(observations, model, averaged=self.sees_mean)
         self.operator = self.probe.operator
@@ -74,10 +81,14 @@ class _OfProbe(Observer):
                 "parameters.orientation needs a disc or a ring whose walls look the same from every side, and"
                 " no field. Remove it."
             )
-        return settings
+        return settings | effect_settings(config, observations, model.space.mesh)
+
+    @property
+    def is_costly(self) -> bool:
+        return self.probe.is_costly
 
 
-class _OfAmplitude(_OfProbe):
+class _OfAmplitude(ProbeObserver):
     """An observer of data that has a size, and so a `scale`."""
 
     parameters: ClassVar[tuple[Parameter, ...]] = (SCALE, ORIENTATION)
@@ -110,7 +121,7 @@ class TensorObserver(_OfAmplitude):
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
-        return observations.kind != "angle" and observations.direction is None
+        return not observations.needs_director and observations.light is None
 
     @property
     def is_linear(self) -> bool:
@@ -120,12 +131,12 @@ class TensorObserver(_OfAmplitude):
     def predict(self, samples: Floats, values: Values) -> Floats:
         return self.gain(values) * self.probe.q(samples, values).mean(axis=1)
 
-    def as_q(self, predicted: Floats) -> Floats:
+    def as_data(self, predicted: Floats) -> Floats:
         return predicted.T
 
 
 @observer
-class DirectionObserver(_OfProbe):
+class DirectionObserver(ProbeObserver):
     """Sees (cos 2θ, sin 2θ). The vector shrinks to zero where the order vanishes and there is no director."""
 
     @classmethod
@@ -135,7 +146,7 @@ class DirectionObserver(_OfProbe):
     def predict(self, samples: Floats, values: Values) -> Floats:
         return _direction_and_order(self.probe.q(samples, values))[0]
 
-    def as_q(self, predicted: Floats) -> Floats:
+    def as_data(self, predicted: Floats) -> Floats:
         return predicted.T
 
 
@@ -151,7 +162,7 @@ class PolarObserver(_OfAmplitude):
         direction, order = _direction_and_order(self.probe.q(samples, values))
         return np.vstack([direction, self.gain(values) * order])
 
-    def as_q(self, predicted: Floats) -> Floats:
+    def as_data(self, predicted: Floats) -> Floats:
         return (predicted[:2] * predicted[2]).T
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
@@ -17,7 +17,12 @@ from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
 
 # Its range is relative to the size of the data over that of its uncertainties.
 NOISE = Parameter("noise", typical=0.1, broad=(1e-6, 100), limits=(1e-6, 100), owner="noise", section="")
+UNIT_NOISE = {NOISE.name: 1.0}
 _LEVEL_TOLERANCE = 1e-6
+# Along a change of the prediction of about this share of it, the residuals are linear to round-off.
+_STEP = 1e-6
+# In robust standard deviations. A point this far off is an outlier.
+_OUTLYING = 4.0
 
 
 class Part(ABC):
@@ -59,12 +64,17 @@ class Observer(Part):
         """Return the prediction from `operator @ field.ravel()` and the values of the parameters."""
 
     @abstractmethod
-    def as_q(self, predicted: Floats) -> Floats:
-        """Return a prediction in the form of `Observations.q`, for figures."""
+    def as_data(self, predicted: Floats) -> Floats:
+        """Return a prediction in the form of `Observations.fitted`, for figures."""
 
     @property
     def is_linear(self) -> bool:
         """Whether the prediction is just the samples times `gain`, which allows the fastest likelihood."""
+        return False
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a prediction takes so long that a fit should ask for as few as it can."""
         return False
 
     def gain(self, values: Values) -> float | Floats:
@@ -74,6 +84,9 @@ class Observer(Part):
 
 class NoiseModel(Part):
     """The probability of the data, given a prediction of it. Its level is the parameter `noise`."""
+
+    # The share of its `errors` that count as independent measurements.
+    share_seen = 1.0
 
     @abstractmethod
     def __init__(self, config: Config, observations: Observations) -> None:
@@ -97,6 +110,25 @@ class NoiseModel(Part):
     @abstractmethod
     def residuals(self, predicted: Floats, values: Values) -> Floats:
         """Return the errors, shaped like a prediction, and scaled so that pure noise has a variance of 1."""
+
+    def errors(self, predicted: Floats, values: Values) -> Floats:
+        """Return the residuals as a flat array of independent numbers."""
+        return self.residuals(predicted, values).ravel()
+
+    def at_points(self, errors: Floats, count: int) -> Floats:
+        """Return the residuals at the `count` points that have these `errors`."""
+        return errors.reshape(-1, count)
+
+    def effects(self, predicted: Floats, changes: Floats, values: Values) -> Floats:
+        """Return how much each change of the prediction takes from the `errors`."""
+        errors = self.errors(predicted, values)
+        effects = np.zeros((len(changes), len(errors)))
+        for row, change in enumerate(changes):
+            if length := np.abs(change).max():
+                step = _STEP * np.abs(predicted).max() / length
+                effects[row] = (errors - self.errors(predicted + step * change, values)) / step
+        # A residual of a right angle wraps round within the step, and has no derivative.
+        return np.where(np.abs(effects) * _STEP < 1e-2 * np.abs(errors).max(), effects, 0.0)
 
     def can_judge_size(self, values: Values) -> bool:
         """Tell whether residuals with a variance well over 1 are a sign of a fault."""
@@ -134,6 +166,13 @@ def choose[T: type[Part]](parts: Sequence[T], config: Config, observations: Obse
     return max(suitable, key=lambda part: sum(parameter.name in given for parameter in part.parameters))
 
 
+def inliers(noise: NoiseModel, predicted: Floats) -> Booleans:
+    """Tell which observations are no outliers, for a noise model that does not cut off their residuals."""
+    sizes = np.abs(noise.residuals(predicted, UNIT_NOISE))
+    # A normal's median size is 0.6745 of its sd.
+    return (sizes <= _OUTLYING * np.median(sizes) / 0.6745).all(axis=0)
+
+
 def amplitude_of(observations: Observations) -> float:
-    """Return the root mean square of |Q| in the data."""
-    return float(np.sqrt(2 * np.mean(observations.q**2)))
+    """Return the root mean square of |Q| in the data, or about that of its light."""
+    return float(np.sqrt(2 * np.mean(observations.fitted**2)))

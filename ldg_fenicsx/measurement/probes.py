@@ -38,24 +38,26 @@ class Probe:
         is_linear: Whether the samples are Q11 and then Q12, as they stand.
     """
 
+    is_costly = False
+
     def __init__(self, observations: Observations, model: Model, *, averaged: bool = False) -> None:
         """With `averaged`, the places of a block may be merged, since only their mean is wanted."""
         places = places_of(observations)
-        self._count, self._view = len(observations.points), model.view(np.vstack(places))
-        self.is_linear = self._view is None
         samplings = [model.space.sampling(points) for points in places]
+        self._count, self.is_linear = len(observations.points), model.view(places[0][:1]) is None
         if averaged and self.is_linear:
             samplings = [sum(samplings[1:], samplings[0]) / len(samplings)]
-        self.operator = _of_components(
-            vstack(samplings), model, 2 if self.is_linear else len(model.components)
-        )
-        self._components = len(model.components)
+        self._sample_at(np.vstack(places), vstack(samplings), model)
 
     def q(self, samples: Floats, values: Values) -> Floats:
         """Return Q, shaped (component, place in the block, observation)."""
         if self._view:
             samples = self._view(samples.reshape(self._components, -1), values)
         return samples.reshape(2, -1, self._count)
+
+    def _sample_at(self, places: Floats, sampling: csr_array, model: Model) -> None:
+        self._view, self._components = model.view(places), len(model.components)
+        self.operator = _of_components(sampling, model, self._components if self._view else 2)
 
 
 class TurnedProbe(Probe):

@@ -9,7 +9,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.measurement.compression import compress
-from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, noise_model
+from ldg_fenicsx.measurement.parts import NOISE, UNIT_NOISE, NoiseModel, noise_model
 from ldg_fenicsx.parameters.parameter import Values
 
 STUDENT_DEGREES_OF_FREEDOM = 4
@@ -31,15 +31,16 @@ class AdditiveNoise(NoiseModel):
 
     def __init__(self, config: Config, observations: Observations) -> None:
         if observations.direction is None:
-            data, sigma = observations.q.T, observations.sigma.T
+            data, sigma = observations.fitted.T, observations.sigma.T
         else:
             data, sigma = observations.order[None], observations.sigma.T[1:]
         self._weights, self._correlation = np.ascontiguousarray(1 / sigma), observations.correlation
+        self._shared = None if observations.shared_sigma is None else _shared_errors(observations)
         self.data = self.whiten(data)
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
-        return observations.kind != "angle" and observations.direction is None
+        return not observations.needs_director
 
     def whiten(self, channels: Floats) -> Floats:
         """Return predictions, or their changes, in units in which the errors are independent and alike."""
@@ -47,6 +48,10 @@ class AdditiveNoise(NoiseModel):
         if self._correlation is not None:
             white[..., 1, :] -= self._correlation * white[..., 0, :]
             white[..., 1, :] /= np.sqrt(1 - self._correlation**2)
+        if self._shared is not None:
+            directions, shrinkage = self._shared
+            along = np.einsum("scp,...cp->...sp", directions, white)
+            white -= np.einsum("scp,...sp->...cp", directions, along * shrinkage)
         return white
 
     def residuals(self, predicted: Floats, values: Values) -> Floats:
@@ -77,8 +82,15 @@ class Gaussian(AdditiveNoise):
         return float(gaussian_log_density(errors @ errors, errors.size, values[NOISE.name]))
 
     def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
-        changes = self.whiten(changes).reshape(len(changes), self.data.size) / values[NOISE.name]
-        return changes @ self.residuals(predicted, values).ravel(), changes @ changes.T
+        effects = self.effects(predicted, changes, values)
+        return effects @ self.errors(predicted, values), effects @ effects.T
+
+    def effects(self, predicted: Floats, changes: Floats, values: Values) -> Floats:
+        return self.whiten(changes).reshape(len(changes), self.data.size) / values[NOISE.name]
+
+    def best_level(self, predicted: Floats, values: Values, bounds: Floats) -> float:
+        variance = max(np.mean(self.errors(predicted, UNIT_NOISE) ** 2), np.finfo(float).tiny)
+        return float(np.clip(np.log(variance) / 2, *bounds))
 
     def compressed(self, operator: csr_array) -> tuple[csr_array, "SumOfSquares"]:
         """Return a smaller operator, and a noise model that gives the same density of what it predicts."""
@@ -139,6 +151,15 @@ class Student(AdditiveNoise):
     @property
     def _exponent(self) -> int:
         return STUDENT_DEGREES_OF_FREEDOM + len(self.data)
+
+
+def _shared_errors(observations: Observations) -> tuple[Floats, Floats]:
+    """At each point, the two directions among its frames that share an error, and how much to shrink each."""
+    light, shared = observations.light, observations.shared_sigma
+    assert light is not None and shared is not None
+    errors = np.stack([np.ones_like(light), light], axis=2) * shared[:, None] / observations.sigma[..., None]
+    directions, sizes, _ = np.linalg.svd(errors, full_matrices=False)
+    return np.ascontiguousarray(directions.T), (1 - 1 / np.sqrt(1 + sizes**2)).T
 
 
 def gaussian_log_density(squares: float | Floats, count: int, level: float | Floats) -> Floats:

@@ -17,9 +17,10 @@ from ldg_fenicsx.geometry.boundary import build_wall, edge_angles
 from ldg_fenicsx.geometry.coverage import covering_mesh, spacing_of
 from ldg_fenicsx.geometry.defects import Defect, find_defects
 from ldg_fenicsx.geometry.loops import boundary_loops, unwrapped, wrapped
+from ldg_fenicsx.geometry.outline import depth_inside
 from ldg_fenicsx.geometry.smoothing import smoothed_at, smoother_of
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.models.anchoring import ANCHORING
+from ldg_fenicsx.models.anchoring import ANCHORING, finite_anchoring
 from ldg_fenicsx.models.applied_field import (
     FIELD,
     alignment,
@@ -36,8 +37,9 @@ from ldg_fenicsx.models.elasticity import (
     along_director,
     anisotropy,
     splay_and_bend_constants,
+    unequal_splay_and_bend,
 )
-from ldg_fenicsx.models.model import Model, Start, View
+from ldg_fenicsx.models.model import Model, Omission, Start, View
 from ldg_fenicsx.models.wells import EDGE_ANGLES, is_well, nearest_well_state, well_angle
 from ldg_fenicsx.models.winding import Centre, turned, winding_angle, winding_constants, with_winding
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings, Values
@@ -196,6 +198,15 @@ class DirectorModel(Model):
         distances, _ = KDTree(cores).query(observations.points)
         return distances > _core_radius(self.config, self.space, observations)
 
+    def omissions(self, field: Floats, values: Values) -> list[Omission]:
+        def theta(points: Floats) -> Floats:
+            doubled = self.q_of(field, values, points) @ np.array([1, 1j])
+            on_wall = self.q_of(field, values)[self.wall.nodes] @ np.array([1, 1j])
+            return np.angle(doubled / on_wall)[:, None] / 2
+
+        of_wall = [] if self.config.boundary.uses_data else [finite_anchoring(self, values, theta)]
+        return [unequal_splay_and_bend(values), *of_wall]
+
     @classmethod
     def catalogue(cls) -> list[Parameter]:
         return [BEND_OVER_SPLAY, ANCHORING, FIELD]
@@ -267,6 +278,10 @@ def _defects(config: Config, space: Space, measured: Observations | None) -> lis
         corners = build_wall(space, config.boundary, smoother_of(measured)).corners(space)
         clear = _core_radius(config, space, measured)
         found = [defect for defect in found if (np.hypot(*(corners - (defect.x, defect.y)).T) > clear).all()]
+        if found and config.imaging and not config.boundary.uses_data:
+            # Until the picture is placed, what seems to lie beside a wall may lie beyond it.
+            depths = depth_inside(space.mesh, np.array([(defect.x, defect.y) for defect in found]))[0]
+            found = [defect for defect, depth in zip(found, depths, strict=True) if depth > 1.5 * clear]
         given = [(defect.x, defect.y, defect.charge, False) for defect in found]
     return [
         Centre(x, y, charge, name=None if is_fixed else f"defect{number}")

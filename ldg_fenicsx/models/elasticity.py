@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.models.model import Omission
 from ldg_fenicsx.models.terms import energy_term
 from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Values
 
@@ -45,6 +46,15 @@ def splay_and_bend(q: Any, q_wall: Any, values: Values, dx: Any, ds: Any) -> Any
 
     density = along_director(q, grad(q[0])) + along_director(q, grad(q[1]))
     return anisotropy(values["bend_over_splay"]) / sqrt(values["beta"]) * density * dx
+
+
+def unequal_splay_and_bend(values: Values) -> Omission:
+    """Return K3/K1 as something to test for, about the value that it has or else about 1."""
+    ratio = values.get(BEND_OVER_SPLAY.name, 1.0)
+    line = "parameters: {bend_over_splay: {}}"
+    return Omission(
+        BEND_OVER_SPLAY.name, line, (-1.2, 1.2), lambda size: ratio * np.exp(size), BEND_OVER_SPLAY
+    )
 
 
 def bounded_energy(wall_order: float | None) -> Condition:

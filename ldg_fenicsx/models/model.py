@@ -40,6 +40,27 @@ class Start:
     is_checked: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Omission:
+    """Something that a real sample may have, and that a config of the model can leave out.
+
+    Attributes:
+        name: The parameter that would describe it.
+        line: The YAML that infers it.
+        sizes: The lowest and the highest size to look for, where 0 is as the config has it.
+        value: Returns the parameter's value at a size.
+        term: The parameter, if a size is a change of its coordinate in the energy.
+        wall_change: Otherwise, the change in the wall's values for each unit of size.
+    """
+
+    name: str
+    line: str
+    sizes: tuple[float, float]
+    value: Callable[[float], float]
+    term: Parameter | None = None
+    wall_change: Floats | None = None
+
+
 class Model(ABC):
     """A model as one config sets it up on one mesh. A field holds its `components` at the space's nodes.
 
@@ -207,6 +228,10 @@ class Model(ABC):
 
     def assumptions(self, *, has_amplitude: bool) -> list[Notice]:
         """Return notes on what the results rest on, for data that does or does not give the size of Q."""
+        return []
+
+    def omissions(self, field: Floats, values: Values) -> list[Omission]:
+        """Return what a fit that ended in this field should test for, unless it has inferred it."""
         return []
 
     # Its constants. Stored runs are summarised by these too, so they need no mesh.

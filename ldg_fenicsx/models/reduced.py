@@ -14,10 +14,11 @@ from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import InputError, Notice
-from ldg_fenicsx.geometry.boundary import build_wall
+from ldg_fenicsx.geometry.boundary import Wall, build_wall
 from ldg_fenicsx.geometry.defects import Defect, find_defects
 from ldg_fenicsx.geometry.smoothing import smoother_of
 from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models.anchoring import finite_anchoring
 from ldg_fenicsx.models.applied_field import (
     elastic_constant_from_field,
     field_drive,
@@ -31,8 +32,8 @@ from ldg_fenicsx.models.constants import (
     material_inputs,
     reduced_parameters,
 )
-from ldg_fenicsx.models.elasticity import bounded_energy
-from ldg_fenicsx.models.model import Model, Start
+from ldg_fenicsx.models.elasticity import bounded_energy, unequal_splay_and_bend
+from ldg_fenicsx.models.model import Model, Omission, Start
 from ldg_fenicsx.models.symmetry import node_to_hold, turns_freely
 from ldg_fenicsx.models.terms import ENERGY_TERMS
 from ldg_fenicsx.models.wells import EDGE_ANGLES, is_well, nearest_well_state, well_q
@@ -59,6 +60,8 @@ _WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
 _WORS_FACTOR = 250
 # A share of the wall's order that is zero but for the solver's error.
 _VANISHING = 1e-6
+# The ramp's kink passes from node to node, so its effect is taken over this share of it.
+_RAMP_STEP = 0.3
 # Those of a thermotropic nematic, in SI units; and the spacing of data, in its cores, that cannot show one.
 _USUAL_K, _USUAL_A, _HOPELESS_SPACING = 1e-11, -1e5, 10
 
@@ -81,13 +84,13 @@ class ReducedModel(Model):
             space, boundary, smoother_of(measured) if measured and boundary.uses_data else None
         )
         self.order = float(np.linalg.norm(self.wall.q(), axis=1).max()) or 1.0
-        self._terms = [term for term in ENERGY_TERMS if term.parameter.name in given]
+        terms = [term for term in ENERGY_TERMS if term.parameter.name in given]
         self._has_bulk_order = any(condition.order == "bulk" for condition in boundary.conditions)
-        self.is_anchored_weakly = any(term.replaces_dirichlet for term in self._terms)
+        self.is_anchored_weakly = any(term.replaces_dirichlet for term in terms)
 
         extent, order = space.mesh.extent, self.order if boundary.uses_data else boundary.largest_order
         parameters = [ALPHA.times(extent**2 * order**2), BETA.times(order**2)]
-        parameters += [term.parameter_on(config, extent) for term in self._terms]
+        parameters += [term.parameter_on(config, extent) for term in terms]
         of_wall = self._uncertain_wall()
         self.settings = {parameter: given[parameter.name] for parameter in parameters} | of_wall
         self.wall_parameters = frozenset(
@@ -99,8 +102,9 @@ class ReducedModel(Model):
 
         q, alpha, beta = field, values["alpha"], values["beta"]
         total = (inner(grad(q), grad(q)) + (inner(q, q) - beta) ** 2 / (2 * alpha)) * dx
-        for term in self._terms:
-            total += term.form(q, wall_field, {**values, "config": self.config}, dx, ds)
+        for term in ENERGY_TERMS:
+            if term.parameter.name in values:
+                total += term.form(q, wall_field, {**values, "config": self.config}, dx, ds)
         return total
 
     @property
@@ -113,7 +117,7 @@ class ReducedModel(Model):
         )
 
     def wall_values(self, values: Values) -> Floats:
-        return self.wall.q(bulk=math.sqrt(values["beta"]), order=values.get("order"), ramp=values.get("ramp"))
+        return self._values_of(self.wall, values)
 
     def amplitude(self, values: Values) -> float:
         bulk = math.sqrt(values["beta"])
@@ -204,6 +208,35 @@ class ReducedModel(Model):
         )
         return [Notice("order_assumed", message)]
 
+    def omissions(self, field: Floats, values: Values) -> list[Omission]:
+        found = [unequal_splay_and_bend(values)]
+        if self.config.boundary.uses_data:
+            return found
+        found.append(finite_anchoring(self, values, lambda points: self.space.evaluate(field, points)))
+        boundary, on_wall = self.config.boundary, self.wall_values(values)
+        order = float(np.linalg.norm(on_wall, axis=1).max())
+        found.append(
+            Omission(
+                "order", "boundary: {order: {}}", (-0.5, 0.5), lambda size: order * (1 + size), None, on_wall
+            )
+        )
+        if self.wall.has_ramp and boundary.ramp and "ramp" not in values:
+            longer = boundary.model_copy(update={"ramp": boundary.ramp * (1 + _RAMP_STEP)})
+            shorter = boundary.model_copy(update={"ramp": boundary.ramp * (1 - _RAMP_STEP)})
+            ends = [self._values_of(build_wall(self.space, each), values) for each in (longer, shorter)]
+            change = (ends[0] - ends[1]) / (2 * _RAMP_STEP)
+            found.append(
+                Omission(
+                    "ramp",
+                    "boundary: {ramp: {}}",
+                    (-1, 2),
+                    lambda size: boundary.ramp * (1 + size),
+                    None,
+                    change,
+                )
+            )
+        return found
+
     @classmethod
     def catalogue(cls) -> list[Parameter]:
         return [ALPHA, BETA, *(term.parameter for term in ENERGY_TERMS)]
@@ -268,6 +301,10 @@ class ReducedModel(Model):
     @classmethod
     def implied_values(cls, config: Config) -> dict[str, float]:
         return reduced_parameters(config.material) if config.material else {}
+
+    @staticmethod
+    def _values_of(wall: Wall, values: Values) -> Floats:
+        return wall.q(bulk=math.sqrt(values["beta"]), order=values.get("order"), ramp=values.get("ramp"))
 
     def _uncertain_wall(self) -> Settings:
         boundary = self.config.boundary

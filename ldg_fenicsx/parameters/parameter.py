@@ -11,7 +11,7 @@ from ldg_fenicsx.parameters.wording import plain_name
 
 # Values by name: each a number, or an array of draws.
 type Values = Mapping[str, Any]
-type Owner = Literal["material", "experiment", "noise", "input"]
+type Owner = Literal["material", "experiment", "instrument", "noise", "input"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Parameter:
         limits: Nothing is inferred beyond these, whatever the prior.
         transform: The map to its coordinate.
         owner: Whose it is. The experiments of a joint fit share the `material`'s, and each has its own
-            of the `experiment`'s and the `noise`'s. An `input` is known from elsewhere, and its prior
+            of the `experiment`'s, the `instrument`'s and the `noise`'s. An `input` is known from elsewhere, and its prior
             counts as a measurement of it.
         unit: Its SI unit, if it has one.
         symbol: Its label in figures, if that is not its name.
@@ -50,6 +50,11 @@ class Parameter:
     def key(self) -> str:
         """The dotted key that sets it in a config."""
         return f"{self.section}.{plain_name(self.name)}".lstrip(".")
+
+    @property
+    def is_nuisance(self) -> bool:
+        """Whether it describes the instrument, and so matters only through what it does to the others."""
+        return self.owner == "instrument" or self.section == "instrument"
 
     def times(self, factor: float) -> "Parameter":
         """Return the parameter with its range multiplied, as for a larger domain or larger data."""

@@ -96,6 +96,23 @@ class SignedLogarithm(Transform):
         return self.small * np.cosh(coordinate)
 
 
+@dataclass(frozen=True)
+class Width(Transform):
+    """For the width of a blur, which acts by its square while it is below `small`, and then by its factors."""
+
+    small: float = 1.0
+
+    def coordinate(self, value: Any) -> Any:
+        return np.where(np.asarray(value) < 0, np.nan, np.log1p((value / self.small) ** 2))
+
+    def value(self, coordinate: Any) -> Any:
+        return self.small * np.sqrt(np.expm1(np.maximum(coordinate, 0)))
+
+    def slope(self, coordinate: Any) -> Any:
+        with np.errstate(divide="ignore"):
+            return self.small**2 * np.exp(coordinate) / (2 * self.value(coordinate))
+
+
 LOGARITHM = Logarithm()
 
 

@@ -59,8 +59,11 @@ class Choice:
         return [Notice("state_ambiguous", message)]
 
 
-def candidate_branches(solver: Solver, observations: Observations, ranks: Ranks) -> list[Branch]:
-    """Return the branches among which the config's `state` leaves the choice."""
+def candidate_branches(solver: Solver, observations: Observations | None, ranks: Ranks) -> list[Branch]:
+    """Return the branches among which the config's `state` leaves the choice.
+
+    `observations` is None if the data does not show the director by itself.
+    """
     model = solver.model
     state = model.config.state
     if state == "search":
@@ -76,7 +79,7 @@ def candidate_branches(solver: Solver, observations: Observations, ranks: Ranks)
         ranks.check()
         with suppress(SolveError):
             branches.append(named_branch(solver, name))
-    if state == "data" or not model.named_states:
+    if observations and (state == "data" or not model.named_states):
         with suppress(SolveError):
             branches += branches_near(solver, "data", _smoothed_field(solver, observations))
     return branches

@@ -10,7 +10,7 @@ from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.measurement.likelihood import Likelihood, OnBasis
-from ldg_fenicsx.measurement.parts import NOISE, NOISE_MODELS, OBSERVERS, choose
+from ldg_fenicsx.measurement.parts import NOISE, NOISE_MODELS, OBSERVERS, NoiseModel, Observer, choose
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -55,6 +55,11 @@ class Experiment:
     def depends_on(self) -> Booleans:
         """Which coordinates of the fit its likelihood depends on."""
         return self.link.depends_on
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether even its approximate likelihood takes about as long as a solve."""
+        return self.likelihood.observer.is_costly
 
     def model_point(self, points: Floats) -> Floats:
         """Return the coordinates of the model's parameters."""
@@ -118,8 +123,20 @@ class Experiment:
         )
 
 
+def build_observer(config: Config, observations: Observations, model: Model) -> Observer:
+    """Return the observer that suits some data."""
+    return choose(OBSERVERS, config, observations)(config, observations, model)
+
+
+def build_noise(config: Config, observations: Observations, *, outliers: bool | None = None) -> NoiseModel:
+    """Return the model of independent noise that suits some data, with or without the config's `outliers`."""
+    config = config if outliers is None else config.model_copy(update={"outliers": outliers})
+    return choose(NOISE_MODELS, config, observations)(config, observations)
+
+
 def build_likelihood(model: Model, observations: Observations, parameters: ParameterSpace) -> Likelihood:
     """Return the likelihood of some data, with the observer and the noise model that suit it."""
     config = model.config
-    observer = choose(OBSERVERS, config, observations)(config, observations, model)
-    return Likelihood(observer, choose(NOISE_MODELS, config, observations)(config, observations), parameters)
+    return Likelihood(
+        build_observer(config, observations, model), build_noise(config, observations), parameters
+    )

@@ -8,25 +8,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.measurement.correlated_noise import Correlated
 from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.measurement.nuisance import Marginalised
-from ldg_fenicsx.measurement.parts import NOISE, NOISE_MODELS, NoiseModel, choose
+from ldg_fenicsx.measurement.parts import NoiseModel, inliers
 from ldg_fenicsx.problem.choosing import Choice
-from ldg_fenicsx.problem.experiment import Experiment
+from ldg_fenicsx.problem.experiment import Experiment, build_noise
 
 # The prior sd of each wall value, relative to the size of the field: far more than smoothing errs by.
 PRIOR_SD = 0.3
 _MOST_STEPS, _MOST_HALVINGS = 15, 5
 # In log-likelihood. The steps end once the wall has less than this to gain.
 _SETTLED = 0.05
-# In robust standard deviations. With `outliers`, a point this far off is left out.
-_OUTLYING = 4.0
 # The effects of the wall's values on the observations are a dense matrix of at most this many numbers.
 _LARGEST_MATRIX = 5e7
 _UNSETTLED = Notice(
@@ -42,11 +41,9 @@ def settle_wall(choice: Choice, prior: Prior) -> tuple[Choice, list[Notice]]:
     if obstacle := _obstacle(experiment):
         message = f"The boundary's values were taken as exact, so the intervals are too narrow: {obstacle}."
         return choice, [Notice("boundary_from_data", message)]
-    config, observations = experiment.config.model_copy(update={"outliers": False}), experiment.observations
-    solver, plain = (
-        experiment.predictor.solver,
-        choose(NOISE_MODELS, config, observations)(config, observations),
-    )
+    solver, plain = experiment.predictor.solver, experiment.likelihood.noise
+    if not isinstance(plain, Correlated):
+        plain = build_noise(experiment.config, experiment.observations, outliers=False)
     solution = experiment.solution(fit.point)
     centre = solver.wall_values(solution)
     unknowns, scale = np.zeros(centre.size), PRIOR_SD * solver.model.order
@@ -75,7 +72,7 @@ def _obstacle(experiment: Experiment) -> str | None:
         return f"they cannot be fitted beside parameters.{own[0].name}"
     unknowns, q = (
         len(experiment.model.wall.data_rows) * len(experiment.model.components),
-        experiment.observations.q,
+        experiment.observations.fitted,
     )
     if unknowns * q.size > _LARGEST_MATRIX:
         return (
@@ -97,7 +94,10 @@ def _linearised(
     likelihood, values = experiment.likelihood, experiment.values(point)
     predicted = likelihood.predict(solution.field, values)
     modes = likelihood.changes(solution.field, tangents, values)
-    noise = Marginalised(plain, predicted, modes, unknowns, _inliers(experiment, plain, predicted))
+    # Correlated noise has lost its outliers already.
+    is_robust = experiment.config.outliers and not isinstance(plain, Correlated)
+    is_kept = inliers(plain, predicted) if is_robust else np.ones(predicted.shape[1], dtype=bool)
+    noise = Marginalised(plain, predicted, values, modes, unknowns, is_kept)
     old = experiment.predictor
     predictor = old.on(Branch(old.solver, old.branch.name, solution, stable=old.branch.stable))
     return replace(
@@ -105,14 +105,6 @@ def _linearised(
         predictor=predictor,
         likelihood=Likelihood(likelihood.observer, noise, likelihood.parameters),
     )
-
-
-def _inliers(experiment: Experiment, plain: NoiseModel, predicted: Floats) -> Booleans:
-    sizes = np.abs(plain.residuals(predicted, {NOISE.name: 1.0}))
-    if not experiment.config.outliers:
-        return np.ones(sizes.shape[1], dtype=bool)
-    # A normal's median size is 0.6745 of its sd.
-    return (sizes <= _OUTLYING * np.median(sizes) / 0.6745).all(axis=0)
 
 
 def _moved_wall(

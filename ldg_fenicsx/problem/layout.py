@@ -22,10 +22,13 @@ from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.wording import own_name
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.setup import Setup, blaming
+from ldg_fenicsx.problem.synthetic import blank_picture
 from ldg_fenicsx.problem.wiring import Wiring
 
 # The order of the inferred parameters, by their owners.
-_OWNERS = ("material", "experiment", "noise", "input")
+_OWNERS = ("material", "experiment", "instrument", "noise", "input")
+# The wells in one picture were seen through the same optics.
+_SAME_IN_A_PICTURE = ("blur", "angle_offset", "noise_length", "retardance")
 _KINDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
 
 
@@ -40,6 +43,8 @@ class Layout:
 
 def describe_kind(observations: Observations) -> str:
     """Return what the data holds, in a few words."""
+    if observations.light is not None:
+        return f"the light in {observations.light.shape[1]} frames"
     return _KINDS[observations.kind]
 
 
@@ -102,8 +107,10 @@ def _stand_in(setup: Setup) -> Observations:
             f" 'data: {{synthetic: {{{setup.model.example}}}}}'."
         )
     setup.values(truth_first=True)
-    points = setup.model.space.nodes[:1]
-    return Observations(points, np.array([[1.0, 0.0]]), np.ones((1, 2)), setup.synthetic.observe)
+    if setup.synthetic.pixels:
+        return blank_picture(setup.synthetic, setup.model.space.mesh)
+    points = setup.model.space.nodes
+    return Observations(points, np.ones_like(points), np.ones_like(points), setup.synthetic.observe)
 
 
 def _measurement_settings(model: Model, observations: Observations) -> Settings:
@@ -125,12 +132,17 @@ def _measurement_settings(model: Model, observations: Observations) -> Settings:
 def _name_in_fit(parameter: Parameter, setting: float | Inferred, config: Config, index: int) -> str:
     if not config.experiments:
         return parameter.name
+    is_of_picture = parameter.name in _SAME_IN_A_PICTURE and _are_wells_of_one_picture(config)
     is_own = (
-        parameter.owner in ("experiment", "noise")
+        (parameter.owner in ("experiment", "instrument", "noise") and not is_of_picture)
         or (isinstance(setting, Inferred) and setting.own)
         or sets_key(config.experiments[index], parameter.key)
     )
     return own_name(parameter.name, index) if is_own else parameter.name
+
+
+def _are_wells_of_one_picture(config: Config) -> bool:
+    return all(entry.keys() == {"data.well"} for entry in config.experiments or ())
 
 
 def _is_prior(entry: tuple[Parameter, float | Inferred]) -> bool:

@@ -16,17 +16,20 @@ from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.posterior import Posterior
 from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.measurement.light import RETARDANCE
 from ldg_fenicsx.measurement.observers import SCALE
 from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.problem.choosing import Choice, candidate_branches, choose_state
-from ldg_fenicsx.problem.experiment import Experiment, build_likelihood
+from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.free_wall import settle_wall
 from ldg_fenicsx.problem.layout import lay_out, preview_layout
-from ldg_fenicsx.problem.setup import Setup, blaming, true_values, without_cores
+from ldg_fenicsx.problem.settling import first_likelihood, settle_instrument
+from ldg_fenicsx.problem.setup import Setup, blaming, true_values
 from ldg_fenicsx.problem.solving import build_solver, state_branch
-from ldg_fenicsx.problem.synthetic import make_observations
+from ldg_fenicsx.problem.synthetic import make_observations, true_effects
+from ldg_fenicsx.problem.trimming import as_guide, within_domain, without_cores
 from ldg_fenicsx.problem.wiring import Wiring
 from ldg_fenicsx.surrogate.predictor import Predictor
 
@@ -110,15 +113,14 @@ def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
 
     choices, notices = [], []
     for index, (setup, part, link) in enumerate(zip(setups, observed, layout.links, strict=True)):
-        likelihood = build_likelihood(setup.model, part.observations, link.local)
         with blaming(config, index + 1):
+            observations, likelihood = first_likelihood(setup.model, part.observations, link.local)
             predictors = [
                 Predictor(branch, before_solve=ranks.check) for branch in _branches(setup, part, ranks)
             ]
-            candidates = [
-                Experiment(part.observations, likelihood, predictor, link) for predictor in predictors
-            ]
+            candidates = [Experiment(observations, likelihood, predictor, link) for predictor in predictors]
             choice = choose_state(candidates, layout.prior, ranks)
+            choice = settle_instrument(choice, part.observations, layout.prior)
             of_wall: list[Notice] = []
             if setup.config.boundary.uses_data:
                 choice, of_wall = settle_wall(choice, layout.prior)
@@ -130,8 +132,8 @@ def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
     solutions = [experiment.solution(best.point) for experiment in experiments]
     truth: dict[str, float] = {}
     for part, sources in zip(observed, layout.wiring.sources, strict=True):
-        for name, value in part.truth.items():
-            truth.setdefault(sources[name], value)
+        for name in [name for name in part.truth if name in sources]:
+            truth.setdefault(sources[name], part.truth[name])
     problem = Problem(
         choices=choices,
         wiring=layout.wiring,
@@ -154,13 +156,16 @@ def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
     observations, branch, truth = setup.measured, None, {}
     if setup.synthetic:
         branch, truth = state_branch(solver, setup.true_state), true_values(setups, index)
-        observations = without_cores(
-            make_observations(setup, setup.synthetic, branch, truth, index), setup.model
-        )
+        observations = make_observations(setup, setup.synthetic, branch, truth, index)
+        if setup.synthetic.pixels:
+            observations = within_domain(observations, setup.config, setup.model.space)
+            truth |= true_effects(setup.config, setup.synthetic, observations)
+        observations = without_cores(observations, setup.model)
         centres = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
         uncertain = {name: centres[name] for name in _inferred_inputs(setup)}
         truth = setup.synthetic.true_values | truth | uncertain
-        truth |= {NOISE.name: setup.synthetic.noise} if setup.synthetic.noise else {}
+        if setup.synthetic.noise:
+            truth[NOISE.name] = 1.0 if setup.synthetic.microscope else setup.synthetic.noise
     assert observations is not None
     if setup.config.noise_model == "empirical":
         observations = _with_empirical_sigma(observations)
@@ -177,7 +182,8 @@ def _branches(setup: Setup, part: _Observed, ranks: Ranks) -> list[Branch]:
     is_true_state = setup.config.state in (None, setup.true_state) and not is_restarted
     if part.true_branch and is_true_state:
         return [part.true_branch]
-    return candidate_branches(part.solver, part.observations, ranks)
+    guide = as_guide(part.observations, setup.config, setup.model.space)
+    return candidate_branches(part.solver, guide, ranks)
 
 
 def _fit_together(choices: Sequence[Choice], prior: Prior) -> Fit:
@@ -217,7 +223,8 @@ def _assumptions(setup: Setup, experiment: Experiment) -> Iterator[Notice]:
             " the number of points and not the quality of the data. Use 'noise: infer' for error bars to"
             " publish.",
         )
-    has_amplitude = observations.kind != "angle" and SCALE.name not in experiment.link.copies
+    is_inferred = experiment.link.copies.keys() & {SCALE.name, RETARDANCE.name}
+    has_amplitude = observations.kind != "angle" and not is_inferred
     yield from setup.model.assumptions(has_amplitude=has_amplitude)
 
 

@@ -2,30 +2,30 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 from scipy.spatial import KDTree
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.config.loading import experiment_configs, sets_key
+from ldg_fenicsx.config.loading import experiment_configs, load_config, sets_key
 from ldg_fenicsx.config.priors import Inferred, is_roughly_known
 from ldg_fenicsx.config.schema import Config, SavedState
 from ldg_fenicsx.config.synthetic import Synthetic
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.reading import read_observations
-from ldg_fenicsx.errors import InputError, Notice, SolveError
+from ldg_fenicsx.errors import InputError, SolveError
 from ldg_fenicsx.geometry.coverage import covering_mesh
 from ldg_fenicsx.geometry.domain import build_mesh
 from ldg_fenicsx.geometry.smoothing import Smoother
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.models import model_of
 from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.problem.trimming import as_guide, span_of, within_domain, without_cores
+from ldg_fenicsx.problem.wells import WellFinder
 
-_FEWEST_POINTS = 3
-# Shares of the domain's size: the least that data must span, and the widest gap in a saved field.
-_SPECK, _WIDEST_GAP = 0.01, 0.2
+# As a share of the domain's size: the widest gap in a saved field.
+_WIDEST_GAP = 0.2
 # The states that only a fit can settle.
 FITTED_STATES = ("auto", "search", "data")
 
@@ -85,12 +85,24 @@ class Setup:
 
 
 def read_setups(config: Config) -> list[Setup]:
-    """Return the set-up of each experiment of a joint fit, or of the config's only one."""
-    configs = experiment_configs(config)
-    setups = []
-    for number, own_config in enumerate(configs, 1):
+    """Return the set-up of each experiment of a joint fit, or of the config's only one.
+
+    A picture in which several wells are found becomes an experiment for each.
+    """
+    finder, entries = WellFinder(), []
+    wells: list[Observations | None] = []
+    for number, own_config in enumerate(experiment_configs(config), 1):
+        entry = config.experiments[number - 1] if config.experiments else {}
         with blaming(config, number):
-            setups.append(_read_setup(own_config))
+            found = finder.wells(own_config) if own_config.data and own_config.data.find_domain else {}
+        entries += [entry | {"data.well": well} for well in found] if len(found) > 1 else [entry]
+        wells += list(found.values()) or [None]
+    if len(entries) > len(config.experiments or [{}]):
+        config = load_config(config, {"experiments": entries})
+    setups = []
+    for number, (own_config, well) in enumerate(zip(experiment_configs(config), wells, strict=True), 1):
+        with blaming(config, number):
+            setups.append(_read_setup(own_config, well))
     return setups
 
 
@@ -150,23 +162,6 @@ def refined_model(model: Model, times: int) -> Model:
     return model.on(Space(mesh, model.space.degree))
 
 
-def without_cores(observations: Observations, model: Model) -> Observations:
-    """Return the observations that lie where the model holds, with a note if some do not."""
-    is_kept = model.describes(observations)
-    if model.config.domain.shape == "data":
-        is_kept &= model.space.locate(observations.points).inside
-    if is_kept.all():
-        return observations
-    if is_kept.sum() < _FEWEST_POINTS:
-        raise InputError("all of the data lies in the cores of defects. Lower domain.core_radius.")
-    message = (
-        f"{(~is_kept).sum():,} of {len(is_kept):,} points lie in the cores of defects and were left out."
-    )
-    return replace(
-        observations.select(is_kept), notices=(*observations.notices, Notice("cores_cut", message))
-    )
-
-
 def saved_field(state: SavedState, model: Model) -> Floats:
     """Return the field in a state's file, at the nodes of a model."""
     space = model.space
@@ -174,8 +169,8 @@ def saved_field(state: SavedState, model: Model) -> Floats:
     gap = KDTree(saved.points).query(space.nodes)[0].max() / space.mesh.extent
     if gap > _WIDEST_GAP:
         raise InputError(
-            f"{state.file}: the saved field spans {_span(saved.points)}, and does not cover the domain"
-            f" {_span(space.nodes)}."
+            f"{state.file}: the saved field spans {span_of(saved.points)}, and does not cover the domain"
+            f" {span_of(space.nodes)}."
         )
     neighbours = 1 if gap < 1e-9 else 6
     return model.field_from(Smoother(saved.points, saved.q, saved.sigma).at(space.nodes, neighbours))
@@ -187,19 +182,19 @@ def _scalings(setup: Setup) -> dict[str, float]:
     return {scaling.name: scaling(inputs) for scaling in scalings if inputs.keys() >= set(scaling.needs)}
 
 
-def _read_setup(config: Config) -> Setup:
+def _read_setup(config: Config, well: Observations | None) -> Setup:
     data, length = config.data, config.material.length if config.material else None
     space = None if config.domain.shape == "data" else build_space(config)
-    measured = None
+    measured = well
     if data and data.file:
         length = length if length and is_roughly_known(length) else None
         bounds = space.mesh.bounds if space else None
-        measured = read_observations(data, bounds=bounds, length=length, outliers=config.outliers)
+        measured = well or read_observations(data, bounds=bounds, length=length, outliers=config.outliers)
         cells = config.domain.cells * 2**config.domain.refine
         space = space or Space(covering_mesh(measured.points, cells), config.domain.degree)
-        measured = _within_domain(measured, data, space)
+        measured = within_domain(measured, config, space)
     assert space is not None
-    model = model_of(config).build(config, space, measured)
+    model = model_of(config).build(config, space, measured and as_guide(measured, config, space))
     setup = Setup(config, model, measured and without_cores(measured, model))
     if isinstance(config.state, SavedState):
         saved_field(config.state, setup.model)
@@ -211,32 +206,3 @@ def _read_setup(config: Config) -> Setup:
                 " it, or use 'relaxed'."
             )
     return setup
-
-
-def _within_domain(found: Observations, data: Data, space: Space) -> Observations:
-    inside = space.locate(found.points).inside
-    lost = int((~inside).sum())
-    if inside.sum() < max(lost, _FEWEST_POINTS):
-        raise InputError(
-            f"{data.file}: only {inside.sum():,} of {len(inside):,} points lie in the domain. They span "
-            f"{_span(found.points)}, and the domain {_span(space.nodes)}. "
-            "Set data.pixel_size and data.origin, data.fill_domain or data.crop, or change 'domain'."
-        )
-    kept = found.select(inside)
-    if not kept.q.any():
-        raise InputError(f"{data.file}: Q is zero at every point in the domain. Check its placement.")
-    if (np.ptp(kept.points, axis=0) / np.ptp(space.mesh.bounds, axis=0)).max() < _SPECK:
-        raise InputError(
-            f"{data.file}: the points span only {_span(kept.points)}, a speck of the domain"
-            f" {_span(space.nodes)}. Give their unit with data.length_unit and material.length, or"
-            " set data.fill_domain."
-        )
-    if not lost:
-        return kept
-    message = f"{lost:,} of {len(inside):,} points lie outside the domain and were left out."
-    return replace(kept, notices=(*kept.notices, Notice("points_dropped", message)))
-
-
-def _span(points: Floats) -> str:
-    (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
-    return f"[{left:.4g}, {right:.4g}] × [{bottom:.4g}, {top:.4g}]"

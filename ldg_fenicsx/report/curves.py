@@ -19,7 +19,7 @@ from ldg_fenicsx.parameters.wording import shared_first
 from ldg_fenicsx.report.joint import compared_quantities
 from ldg_fenicsx.report.naming import label
 from ldg_fenicsx.report.saving import BLUE, GREEN, GREY, ORANGE, RED, Exhibit, panels, wrapped_panels
-from ldg_fenicsx.report.tables import quantities
+from ldg_fenicsx.report.tables import quantities, without_effects
 from ldg_fenicsx.storage.result import WholeResult
 
 _FEWEST_DRAWS = 10
@@ -43,7 +43,11 @@ def posterior_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
         _marginals(stored),
     )
     # The noise and the material's inputs are all but independent of the rest.
-    paired = [parameter.name for parameter in stored.study.space if parameter.owner not in ("noise", "input")]
+    paired = [
+        parameter.name
+        for parameter in stored.study.space
+        if parameter.owner not in ("noise", "input", "instrument")
+    ]
     names = [name for name in shared_first(paired) if np.ptp(draws[name])][:_MOST_PAIRED]
     if len(names) > 1:
         yield Exhibit(
@@ -152,6 +156,7 @@ def _marginals(stored: WholeResult) -> Figure:
     entries = summary["parameters"] | {
         name: entry for name, entry in summary["material"].items() if entry["identifiability"] != "fixed"
     }
+    entries = without_effects(entries)
     entries = {name: entries[name] for name in shared_first(entries)[:_MOST_PANELS]}
     figure, axes = wrapped_panels(len(entries))
     for (name, entry), panel in zip(entries.items(), axes, strict=True):

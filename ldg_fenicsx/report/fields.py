@@ -20,7 +20,9 @@ from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
 from ldg_fenicsx.storage.study import StoredExperiment
 
 _PANEL = (3.7, 3.1)
-_MOST_DOTS = 70_000
+_MOST_DOTS, _MOST_FRAMES = 70_000, 4
+# A share of the usual order below which no angle is compared.
+_FAINT = 0.15
 
 type Defects = Sequence[Mapping[str, float]]
 
@@ -54,7 +56,7 @@ def comparison_exhibit(experiment: StoredExperiment) -> Exhibit:
         experiment.prefix.replace("/", "_") + "data_fit_residual",
         "The data, the best fit at the same points, and the data less the fit. Structure in the residual is"
         " what the model misses.",
-        _comparison(experiment),
+        _comparison(experiment) if experiment.observations.light is None else _frames_compared(experiment),
     )
 
 
@@ -113,21 +115,72 @@ def _field_figure(mesh: Mesh, q: Floats, defects: Defects, polarisers: Polariser
 
 
 def _comparison(experiment: StoredExperiment) -> Figure:
-    data, mesh = experiment.observations, experiment.space.mesh
-    shown = np.sort(np.random.default_rng(0).permutation(len(data.points))[:_MOST_DOTS])
-    points, pair = data.points[shown], (data.q[shown], experiment.predicted[shown])
+    data = experiment.observations
+    dots = _Dots(data.points, experiment.space.mesh)
+    pair, spacing = (data.q[dots.shown], experiment.predicted[dots.shown]), dots.extent / 16
     figure, axes = panels(1 if data.kind == "angle" else 2, 3, (3.5, 3.0))
-    # Squares that about tile the covered area.
-    extent = np.ptp(mesh.bounds, axis=0).max()
-    area = min(np.ptp(points, axis=0).prod(), mesh.areas.sum()) or extent**2
-    dot = min((185 * np.sqrt(area / len(points)) / extent) ** 2, 50)
+    # Where the fit has almost no order, as in a picture's margin, an angle is only noise.
+    orders = [np.linalg.norm(q, axis=1) for q in pair]
+    has_angle = np.where(orders[1] > _FAINT * np.quantile(orders[1], 0.9), 1.0, np.nan)
+    lines = _one_per_block(dots.points, spacing)
+    lines = lines[np.isfinite(has_angle[lines])]
+    for panel, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
+        image = dots.draw(
+            panel, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180)
+        )
+        _draw_lines(panel, dots.points[lines], q[lines], spacing, "#00b8a0")
+    figure.colorbar(image, label="θ (degrees)", ticks=range(0, 181, 45))
+    errors = np.degrees(angle_differences(*pair)) * has_angle
+    figure.colorbar(dots.draw_signed(axes[0, 2], errors, "Residual"), label="θ (degrees)")
+    if data.kind != "angle":
+        highest = max(np.quantile(order, 0.99) for order in orders)
+        for panel, order in zip(axes[1], orders, strict=False):
+            image = dots.draw(panel, order, "", "viridis", (0, highest))
+        figure.colorbar(image, label="|Q|")
+        # Along the fit's Q, noise has a mean of zero even where the order is nil.
+        along = ((pair[0] - pair[1]) * pair[1]).sum(axis=1) / np.maximum(orders[1], np.finfo(float).tiny)
+        figure.colorbar(dots.draw_signed(axes[1, 2], along, ""), label="|Q|")
+    return figure
 
-    def dots(panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
+
+def _frames_compared(experiment: StoredExperiment) -> Figure:
+    data, mesh = experiment.observations, experiment.space.mesh
+    frames = np.unique(np.linspace(0, data.fitted.shape[1] - 1, _MOST_FRAMES).round().astype(int))
+    figure, axes = panels(len(frames), 3, (3.5, 2.8))
+    dots = _Dots(data.points, mesh)
+    pair = data.fitted[dots.shown], experiment.predicted[dots.shown]
+    lowest, highest = np.quantile(pair[0], [0.001, 0.999])
+    for frame, row in zip(frames, axes, strict=True):
+        for panel, light, title in zip(row, pair, (f"Frame {frame + 1}", "Fit"), strict=False):
+            image = dots.draw(panel, light[:, frame], title, "gray", (lowest, highest))
+        figure.colorbar(image, label="counts")
+        errors = (pair[0] - pair[1])[:, frame] / data.sigma[dots.shown, frame]
+        figure.colorbar(dots.draw_signed(row[2], errors, "Residual"), label="in units of the noise")
+    return figure
+
+
+class _Dots:
+    """Draws values at the observations, or at a sample of them, as squares that about tile their area."""
+
+    def __init__(self, points: Floats, mesh: Mesh) -> None:
+        self.shown = np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS])
+        self.points, self._mesh = points[self.shown], mesh
+        # A picture may have a margin round the domain.
+        self._bounds = np.array(
+            [np.minimum(mesh.bounds[0], points.min(axis=0)), np.maximum(mesh.bounds[1], points.max(axis=0))]
+        )
+        self.extent = np.ptp(self._bounds, axis=0).max()
+        covered = mesh.areas.sum() * (self.extent / np.ptp(mesh.bounds, axis=0).max()) ** 2
+        area = min(np.ptp(self.points, axis=0).prod(), covered) or self.extent**2
+        self._size = min((185 * np.sqrt(area / len(self.points)) / self.extent) ** 2, 50)
+
+    def draw(self, panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
+        """Draw one value for each of `points`."""
         image = panel.scatter(
-            points[:, 0],
-            points[:, 1],
+            self.points[:, 0],
+            self.points[:, 1],
             c=values,
-            s=dot,
+            s=self._size,
             marker="s",
             linewidths=0,
             cmap=colours,
@@ -135,28 +188,13 @@ def _comparison(experiment: StoredExperiment) -> Figure:
             vmax=limits[1],
             rasterized=True,
         )
-        _frame(panel, mesh, title)
+        _frame(panel, self._mesh, title, self._bounds)
         return image
 
-    def signed(panel: Axes, values: Floats, title: str, unit: str) -> None:
-        limit = float(np.quantile(np.abs(values), 0.99)) or 1e-16
-        figure.colorbar(dots(panel, values, title, "RdBu_r", (-limit, limit)), label=unit)
-
-    lines = _one_per_block(points, extent / 16)
-    for panel, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
-        image = dots(panel, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180))
-        _draw_lines(panel, points[lines], q[lines], extent / 16, "#00b8a0")
-    figure.colorbar(image, label="θ (degrees)", ticks=range(0, 181, 45))
-    signed(axes[0, 2], np.degrees(angle_differences(*pair)), "Residual", "θ (degrees)")
-    if data.kind != "angle":
-        orders = [np.linalg.norm(q, axis=1) for q in pair]
-        for panel, order in zip(axes[1], orders, strict=False):
-            image = dots(
-                panel, order, "", "viridis", (0, max(np.quantile(values, 0.99) for values in orders))
-            )
-        figure.colorbar(image, label="|Q|")
-        signed(axes[1, 2], orders[0] - orders[1], "", "|Q|")
-    return figure
+    def draw_signed(self, panel: Axes, values: Floats, title: str) -> Any:
+        """Draw values of either sign, with white for zero."""
+        limit = float(np.nanquantile(np.abs(values), 0.99)) or 1e-16
+        return self.draw(panel, values, title, "RdBu_r", (-limit, limit))
 
 
 def _draw_director(axes: Axes, mesh: Mesh, q: Floats, defects: Defects, across: int = 18) -> Any:
@@ -201,11 +239,11 @@ def _shade(axes: Axes, mesh: Mesh, values: Floats, colours: str) -> Any:
     )
 
 
-def _frame(axes: Axes, mesh: Mesh, title: str) -> None:
+def _frame(axes: Axes, mesh: Mesh, title: str, bounds: Floats | None = None) -> None:
     axes.add_collection(
         LineCollection(list(mesh.vertices[mesh.boundary_edges]), colors="black", linewidths=0.6)
     )
-    lower, upper = mesh.bounds + np.array([[-0.02], [0.02]]) * mesh.extent
+    lower, upper = (mesh.bounds if bounds is None else bounds) + np.array([[-0.02], [0.02]]) * mesh.extent
     axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", xlabel="x", ylabel="y")
     axes.set_title(title, fontsize=10)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ldg_fenicsx.parameters.wording import plain_name
-from ldg_fenicsx.report.naming import with_unit
+from ldg_fenicsx.report.naming import is_of_instrument, with_unit
 from ldg_fenicsx.report.tables import Table, number, quantities, with_error
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
@@ -83,6 +83,7 @@ def compared_quantities(summary: Mapping[str, Any]) -> list[str]:
         name
         for name in names
         if name == plain_name(name)
+        and not is_of_instrument(name)
         and reason_to_withhold(summary, name) != "implausible"
         and any(values.get(name, {}).get("value") is not None for values in alone)
     ]

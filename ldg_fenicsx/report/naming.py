@@ -3,6 +3,8 @@
 from functools import cache
 
 from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.measurement.effects import EFFECTS
+from ldg_fenicsx.measurement.light import BRIGHTNESS, RETARDANCE, STRAY_LIGHT
 from ldg_fenicsx.models import MODELS
 from ldg_fenicsx.models.applied_field import FIELD_UNITS
 from ldg_fenicsx.models.constants import UNITS
@@ -10,11 +12,18 @@ from ldg_fenicsx.parameters.parameter import Parameter, Quantity
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.loading import catalogue
 
+_OF_INSTRUMENT = EFFECTS | {parameter.name: parameter for parameter in (RETARDANCE, BRIGHTNESS, STRAY_LIGHT)}
+
 
 def unit_of(name: str) -> str:
     """Return the SI unit of a parameter, an input or a constant, or "" if it has none."""
     known = _described().get(plain_name(name))
     return known.unit if known else (UNITS | FIELD_UNITS).get(plain_name(name), "")
+
+
+def is_of_instrument(name: str) -> bool:
+    """Tell whether a parameter describes the instrument."""
+    return plain_name(name) in _OF_INSTRUMENT
 
 
 def as_text(name: str) -> str:
@@ -43,4 +52,4 @@ def _described() -> dict[str, Parameter | Quantity]:
     quantities = {
         quantity.name: quantity for model in MODELS.values() for quantity in model.quantities(Config())
     }
-    return {**quantities, **catalogue()}
+    return {**quantities, **catalogue(), **_OF_INSTRUMENT}

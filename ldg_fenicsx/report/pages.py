@@ -13,7 +13,7 @@ from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.files import write_whole
 from ldg_fenicsx.problem.equilibrium import Equilibrium
-from ldg_fenicsx.report import curves, fields, joint, tables
+from ldg_fenicsx.report import curves, fields, instrument, joint, tables
 from ldg_fenicsx.report.saving import Exhibit, save_figure
 from ldg_fenicsx.report.tables import Table
 from ldg_fenicsx.runs.warnings import SEVERE
@@ -26,7 +26,12 @@ def write_run_page(folder: Path, stored: WholeResult) -> None:
     summary = stored.result.summary
     profiles = [curves.profile_exhibit(stored.profiles, summary["truth"])] if stored.profiles else []
     sections: dict[str, list[Any]] = {
-        "": [tables.answer_table(summary), joint.budget_table(summary)],
+        "": [
+            tables.answer_table(summary),
+            joint.budget_table(summary),
+            instrument.effects_table(summary),
+            instrument.left_out_table(summary),
+        ],
         "Posterior": [*curves.posterior_exhibits(stored), *profiles],
         **_fit_sections(summary, stored.study, stored.sd_fields[0]),
         "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
@@ -38,7 +43,12 @@ def write_profile_page(
     folder: Path, summary: Mapping[str, Any], study: Study, profiles: Mapping[str, Any]
 ) -> None:
     """Write the report of a fit with no draws."""
-    answer = [tables.profile_table(summary), joint.budget_table(summary)]
+    answer = [
+        tables.profile_table(summary),
+        joint.budget_table(summary),
+        instrument.effects_table(summary),
+        instrument.left_out_table(summary),
+    ]
     sections = {
         "": [*answer, curves.profile_exhibit(profiles, summary["truth"])],
         **_fit_sections(summary, study),

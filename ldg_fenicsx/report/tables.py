@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ldg_fenicsx.parameters.wording import describe_interval, plain_name, shared_first
-from ldg_fenicsx.report.naming import as_text, unit_of, with_unit
+from ldg_fenicsx.report.naming import as_text, is_of_instrument, unit_of, with_unit
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 # Correlations that are listed: all of a few parameters, or else the strongest.
@@ -44,11 +44,16 @@ def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {name: entries[name] for name in shared_first(entries)}
 
 
+def without_effects(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entries that do not describe the instrument, which has a table of its own."""
+    return {name: entry for name, entry in entries.items() if not is_of_instrument(name)}
+
+
 def answer_table(summary: Mapping[str, Any]) -> Table:
     """Return a run's answer. Where a mean would mislead, the data's bound stands in its place."""
     truth = summary["truth"]
     rows = []
-    for name, entry in quantities(summary).items():
+    for name, entry in without_effects(quantities(summary)).items():
         sd, verdict = entry["sd"], entry["identifiability"]
         if withheld := reason_to_withhold(summary, name):
             cells = ["–", "–", f"none (draws near {entry['median']:.2g})", withheld]
@@ -65,7 +70,7 @@ def answer_table(summary: Mapping[str, Any]) -> Table:
 def profile_table(summary: Mapping[str, Any]) -> Table:
     """Return the answer of a fit with no draws."""
     rows = []
-    for name, entry in quantities(summary).items():
+    for name, entry in without_effects(quantities(summary)).items():
         if entry["likelihood_interval"]:
             withheld = reason_to_withhold(summary, name)
             verdict, interval = (
@@ -179,7 +184,9 @@ def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
 def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
     """Return a row for each case of a sweep."""
     keys, names = sweep_columns(entries)
-    names = [name for name in names if plain_name(name) not in ("scale", "noise")]
+    names = [
+        name for name in names if plain_name(name) not in ("scale", "noise") and not is_of_instrument(name)
+    ]
     rows = []
     for entry in entries:
         summary = entry["summary"]

@@ -14,15 +14,22 @@ from ldg_fenicsx.inference.chain import Sampler
 from ldg_fenicsx.inference.fitting import Fit
 from ldg_fenicsx.inference.independence import Independence
 from ldg_fenicsx.inference.metropolis import Metropolis
-from ldg_fenicsx.inference.mixture import POOR_EFFICIENCY, FittedProposal, Mixture, fit_proposal
+from ldg_fenicsx.inference.mixture import (
+    POOR_EFFICIENCY,
+    FittedProposal,
+    Mixture,
+    cut_off_normal,
+    fit_proposal,
+)
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_ridge, widened
 from ldg_fenicsx.surrogate.interpolant import Box
 
-# Independent proposals that are less efficient than this give way to a random walk.
-_LEAST_EFFICIENCY = 0.3
+# Independent proposals that are less efficient than this give way to a random walk. With many parameters a
+# random walk is so slow that the second number, over their count, is enough.
+_LEAST_EFFICIENCY, _OF_RANDOM_WALK = 0.3, 1.5
 # A key for the proposal's random stream that no chain has.
 _PROPOSAL_STREAM = 2**32 - 1
 # A fit on the ridge with a smaller share of the mass than this gets no component in the first proposal.
@@ -63,7 +70,8 @@ def plan_sampler(problem: Problem, ranks: Ranks) -> Plan:
         proposal, record["surrogate_error"] = _certified_surrogate(problem, boxes, ridge, ranks)
     record |= {"proposal_efficiency": proposal.efficiency, "residual_tolerance": _tolerance(problem)}
     prefix = "" if exact else "surrogate "
-    if settings.method != "adaptive" and proposal.efficiency >= _LEAST_EFFICIENCY:
+    least = min(_LEAST_EFFICIENCY, _OF_RANDOM_WALK / len(best.point))
+    if settings.method != "adaptive" and proposal.efficiency >= least:
         sampler = Independence(posterior, proposal.mixture, best.point, exact)
         return Plan(sampler, {"method": f"{prefix}independence"} | record)
     covariance = proposal.mixture.covariance if proposal.efficiency > POOR_EFFICIENCY else best.covariance
@@ -137,8 +145,10 @@ def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
     shares = np.exp(log_mass - log_mass.max())
     keep = shares > _LEAST_SHARE
     first_guess = Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep])
+    if is_costly := any(experiment.is_costly for experiment in problem.experiments):
+        first_guess = cut_off_normal(problem.best, problem.prior)
     rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
-    return fit_proposal(problem.posterior, first_guess, rng)
+    return fit_proposal(problem.posterior, first_guess, rng, is_costly=is_costly)
 
 
 def _certified_surrogate(

@@ -45,7 +45,7 @@ def _priors(prior: Prior) -> dict[str, Any]:
             "sd": setting.sd,
             "bounds": bounds,
             "transform": parameter.transform.record(),
-            "owner": parameter.owner,
+            "owner": "instrument" if parameter.is_nuisance else parameter.owner,
             "unit": parameter.unit,
         }
         for parameter, setting, bounds in zip(prior.space, prior.settings, all_bounds, strict=True)
@@ -63,7 +63,7 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
         "kind": observations.kind,
         "has_uncertainties": observations.has_uncertainties,
     }
-    predicted = likelihood.observer.as_q(likelihood.predict(field, experiment.values(problem.best.point)))
+    predicted = likelihood.observer.as_data(likelihood.predict(field, experiment.values(problem.best.point)))
     prefix = prefix_of(index, is_joint=problem.is_joint)
     return StoredExperiment(
         record,

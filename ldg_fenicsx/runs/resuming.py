@@ -18,6 +18,7 @@ from ldg_fenicsx.storage.study import StoredExperiment, Study
 _FREE_TO_CHANGE = {
     *("sampler.draws", "job", "checks", "polarisers", "truth", "experiments"),
     *("data.file", "data.retardance", "data.mask", "domain.mesh", "state.file"),
+    *("data.microscope.more_files", "data.microscope.dark", "data.microscope.flat"),
 }
 # Relative. On another processor a flat likelihood may leave the best fit elsewhere.
 _SAME_DATA, _SAME_FIELD = 1e-9, 0.02

@@ -53,6 +53,7 @@ def summarise_fit(
         "laplace": record["laplace"],
         "mesh_shifts": found.get("mesh_shifts"),
         "error_budget": found.get("error_budget"),
+        "left_out": found.get("left_out"),
     }
     return summary | ({"experiments": experiments} if study.is_joint else {})
 

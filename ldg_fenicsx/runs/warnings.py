@@ -16,6 +16,7 @@ SEVERE = (
     "incomplete",
     "experiment_disagrees",
     "misfit",
+    "missing_effect",
     "implausible_constants",
     "core_unresolved",
     "input_conflict",

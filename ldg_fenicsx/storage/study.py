@@ -31,6 +31,8 @@ _OBSERVED = {
     "correlation": ("correlation", ("observation",)),
     "direction": ("direction", ("observation", "component")),
     "footprint": ("footprint", ("observation", "axis")),
+    "light": ("light", ("observation", "frame")),
+    "shared_sigma": ("shared_sigma", ("observation", "calibration")),
 }
 
 
@@ -44,7 +46,7 @@ class StoredExperiment:
         space: Its mesh and element.
         observations: Its data.
         best_q: Q at the nodes, at the best fit.
-        predicted: What the best fit predicts, in the form of `observations.q`.
+        predicted: What the best fit predicts, in the form of `observations.fitted`.
     """
 
     record: dict[str, Any]
@@ -60,8 +62,10 @@ class StoredExperiment:
             f"observed_data/{_OBSERVED[name][0]}": (_OBSERVED[name][1], array)
             for name, array in self.observations.arrays.items()
         }
+        name, dimensions = _OBSERVED["q" if self.observations.light is None else "light"]
         variables |= {
-            "best_fit/Q": (("observation", "component"), self.predicted),
+            "observed_data/sigma": (dimensions, self.observations.sigma),
+            f"best_fit/{name}": (dimensions, self.predicted),
             "mesh/vertices": (("vertex", "axis"), self.space.mesh.vertices),
             "mesh/triangles": (("triangle", "corner"), self.space.mesh.triangles),
             "fields/points": (("node", "axis"), self.space.nodes),
@@ -148,5 +152,5 @@ def _read_experiment(file: h5py.File, record: dict[str, Any], prefix: str) -> St
     if version_of(file) == 1:
         predicted = record["scale"] * space.evaluate(best_q, observations.points)
     else:
-        predicted = group["best_fit/Q"][()]
+        predicted = group["best_fit/Q" if observations.light is None else "best_fit/light"][()]
     return StoredExperiment(record, prefix, space, observations, best_q, predicted)

@@ -76,8 +76,9 @@ class Box:
         """Return the values (..., k) of the polynomials with `degrees` (k, axes) at `points`."""
         x = (2 * self.position(points) - self.lower - self.upper) / self.widths
         table = np.ones((*x.shape, MAX_DEGREE + 1))
-        np.cumprod(x[..., None] - _POINTS[:-1], axis=-1, out=table[..., 1:])
-        return (table / _GROWTH)[..., np.arange(x.shape[-1]), degrees].prod(axis=-1)
+        np.multiply.accumulate(x[..., None] - _POINTS[:-1], axis=-1, out=table[..., 1:])
+        table /= _GROWTH
+        return np.multiply.reduce(table[..., np.arange(x.shape[-1]), degrees], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,90 @@
+"""The schema of `data.microscope`: how each frame of a polarising microscope was taken."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, Positive, Section
+from ldg_fenicsx.config.priors import KEEP_PRIOR, with_prior
+
+
+def _tag(value: Any) -> str:
+    return "<each>" if isinstance(value, list | tuple) else "<name>" if value == "crossed" else "<all>"
+
+
+_EACH = Annotated[list[Number], Field(min_length=1, max_length=360), Tag("<each>")]
+ByFrame = Annotated[Annotated[Number, Tag("<all>")] | _EACH, Discriminator(_tag)]
+Analyser = Annotated[
+    Annotated[Number, Tag("<all>")] | _EACH | Annotated[Literal["crossed"], Tag("<name>")],
+    Discriminator(_tag),
+]
+Retardance = Annotated[Positive, Field(le=20), with_prior("", 0.25), KEEP_PRIOR]
+
+
+class Plate(Section):
+    """A wave plate or a compensator."""
+
+    angle: ByFrame = Field(description="The direction of its slow axis: one for all frames, or a list.")
+    retardance: ByFrame = Field(
+        description="In waves, so 0.25 for a quarter-wave plate; likewise, with 0 where it is taken out."
+    )
+
+    @model_validator(mode="after")
+    def _is_in_waves(self) -> Self:
+        values = self.retardance if isinstance(self.retardance, list) else [self.retardance]
+        if not all(0 <= value <= 10 for value in values):
+            raise ValueError("'retardance' is in waves, from 0 to 10. Divide nanometres by the wavelength.")
+        return self
+
+
+class Microscope(Section):
+    """The polarisers and plates of each frame, in light of one wavelength."""
+
+    angle_unit: AngleUnit = Field(description="Unit of every angle here.")
+    polariser: ByFrame = Field(description="The polariser's direction: one for all frames, or a list.")
+    analyser: Analyser | None = Field(None, description="The analyser's, likewise.")
+    mosaic: tuple[tuple[Number, Number], tuple[Number, Number]] | None = Field(
+        None,
+        description="A polarisation camera's analysers, in its first two rows and columns: [[90, 45], [135, 0]].",
+    )
+    plate_before: Plate | None = Field(None, description="A plate between the polariser and the sample.")
+    plate_after: Plate | None = Field(None, description="A plate between the sample and the analyser.")
+    birefringence: Literal["positive", "negative"] = Field(
+        "positive", description="`positive` if the director is the slow axis. Chromonics are `negative`."
+    )
+    retardance: Retardance | None = Field(
+        None,
+        description="The cell's, in waves, where |Q| = 1; or its prior. Default: inferred, below half a wave.",
+    )
+    more_files: list[InputPath] = Field([], description="Files with the frames after those of data.file.")
+    dark: InputPath | None = Field(None, description="A frame with no light, or several to be averaged.")
+    flat: InputPath | None = Field(None, description="A frame of even, unpolarised light, or several.")
+    read_noise: NonNegative | None = Field(
+        None, description="The sd of a dark pixel, in counts. Default: measured from the frames."
+    )
+    counts_per_electron: NonNegative | None = Field(None, description="The camera's gain, likewise.")
+
+    @property
+    def frame_count(self) -> int:
+        """The number of frames that were taken."""
+        return max(self._list_lengths.values(), default=1)
+
+    @property
+    def _list_lengths(self) -> dict[str, int]:
+        values = {"polariser": self.polariser, "analyser": self.analyser}
+        for name in ("plate_before", "plate_after"):
+            values |= {f"{name}.{key}": value for key, value in getattr(self, name) or ()}
+        return {key: len(value) for key, value in values.items() if isinstance(value, list)}
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.analyser is None) == (self.mosaic is None):
+            raise ValueError("give exactly one of 'analyser' and 'mosaic'.")
+        if len(set(self._list_lengths.values())) > 1:
+            lengths = ", ".join(f"{length} in '{key}'" for key, length in self._list_lengths.items())
+            raise ValueError(f"each list needs one entry for each frame, but there are {lengths}.")
+        if (self.read_noise is None) != (self.counts_per_electron is None):
+            raise ValueError("give both of 'read_noise' and 'counts_per_electron', or neither.")
+        if self.read_noise == 0:
+            raise ValueError("no camera has a 'read_noise' of 0. Rounding to whole counts alone gives 0.3.")
+        return self

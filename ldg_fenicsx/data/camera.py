@@ -1,0 +1,68 @@
+"""A camera's noise, measured from the pictures themselves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import nnls
+
+from ldg_fenicsx.arrays import Floats
+
+# Second differences along both axes cancel all but the noise of a smooth picture, and keep its variance.
+_HIGH_PASS = np.outer([1, -2, 1], [1, -2, 1]) / 6
+_LEVELS, _LARGEST_SIDE = 12, 700
+# Squares beyond this multiple of the variance are taken as detail. The mean of the rest is this share of it.
+_DETAIL, _SHARE_KEPT = 9.0, 0.9733
+_MEDIAN_OF_SQUARES = 0.4549
+# No pixel's variance is taken as less than this share of a bright one's.
+_QUIETEST = 1e-3
+
+
+class NoiseLaw(NamedTuple):
+    """The variance of a pixel is `floor + gain * counts`, with the counts taken above the dark level."""
+
+    floor: float
+    gain: float
+
+    def variance(self, counts: Floats) -> Floats:
+        """Return the variance of pixels with these counts."""
+        return self.floor + self.gain * np.maximum(counts, 0)
+
+
+def measure_noise_law(frames: Floats, dark: Floats | float) -> NoiseLaw:
+    """Return the law by which the roughness of some frames, (frame, row, column), grows with their counts."""
+    squares, counts = _roughness(frames), _middle(ndimage.uniform_filter(frames - dark, (1, 3, 3)))
+    is_usable = np.isfinite(squares + counts)
+    squares, counts = squares[is_usable], counts[is_usable]
+    groups = np.array_split(np.argsort(counts), min(_LEVELS, len(counts)))
+    levels = np.array([max(counts[group].mean(), 0) for group in groups])
+    variances = np.array([_robust_variance(squares[group]) for group in groups])
+    least = max(_QUIETEST * variances.max(), (1e-6 * levels.max()) ** 2)
+    # Each level's variance has the same relative error.
+    floor, gain = nnls(
+        np.column_stack([levels**0, levels]) / np.maximum(variances, least)[:, None], levels**0
+    )[0]
+    return NoiseLaw(max(float(floor), least), float(gain))
+
+
+def roughness_of(frames: Floats) -> float:
+    """Return the variance by which the pixels of some smooth frames stray from their neighbours."""
+    squares = _roughness(frames)
+    return _robust_variance(squares[np.isfinite(squares)])
+
+
+def _roughness(frames: Floats) -> Floats:
+    return _middle(ndimage.correlate(frames, _HIGH_PASS[None])) ** 2
+
+
+def _middle(frames: Floats) -> Floats:
+    """A sample of the pixels that have all their neighbours."""
+    every = 1 + max(frames.shape[1:]) // _LARGEST_SIDE
+    return frames[:, 1:-1:every, 1:-1:every].ravel().astype(float)
+
+
+def _robust_variance(squares: Floats) -> float:
+    if not len(squares):
+        return 0.0
+    rough = np.median(squares) / _MEDIAN_OF_SQUARES
+    return float(squares[squares <= _DETAIL * rough].mean() / _SHARE_KEPT)

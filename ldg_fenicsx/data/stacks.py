@@ -1,0 +1,250 @@
+"""Reading the frames of a polarising microscope, or a polarisation camera's mosaics, with their errors."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.data import Data
+from ldg_fenicsx.config.microscope import Microscope
+from ldg_fenicsx.data.camera import NoiseLaw, measure_noise_law, roughness_of
+from ldg_fenicsx.data.columns import Table
+from ldg_fenicsx.data.files import open_table
+from ldg_fenicsx.data.formats import Format
+from ldg_fenicsx.data.grid import Grid
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.quantities import Quantity
+from ldg_fenicsx.data.samples import Samples, matching_image
+from ldg_fenicsx.data.source import Source
+from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.optics.frames import Frames
+
+_SMALLEST_SIDE = 8
+# A pixel that gets less than this share of the flat frame's usual light is dead, or under dust.
+_DIMMEST_FLAT = 0.1
+# A camera's highest count is within this many bits of a power of two, and has at least the second number.
+_FULL_SCALE_BITS, _FEWEST_BITS = 1e-3, 8
+
+
+def load_stack(data: Data) -> Source:
+    """Read `data.file` as `data.microscope` describes it. A mosaic's four pixels become one point."""
+    microscope, path = data.microscope, data.file
+    assert microscope is not None and path is not None
+    raw, table = _all_frames(path, microscope, data)
+    side = 2 if microscope.mosaic else 1
+    height, width = raw.shape[1:]
+    if height % side or width % side:
+        raise InputError(
+            f"{path}: has {width} × {height} pixels, but a mosaic's sides are even. Save it whole."
+        )
+    counts: NDArray[Any] = _split(raw, side).astype(np.float32)
+    dark, dark_variance = _calibration(microscope.dark, raw.shape[1:], side, data)
+    if microscope.read_noise is None:
+        law = measure_noise_law(counts, _tiled(dark, len(counts)))
+    else:
+        law = NoiseLaw(microscope.read_noise**2, microscope.counts_per_electron or 0.0)
+    response, flat_variance = _response(microscope, raw.shape[1:], side, data, dark, law)
+    counts -= _tiled(dark, len(counts))
+    if not np.nanmax(counts, initial=0) > 0:
+        raise InputError(
+            f"{path}: no pixel is brighter than the dark level. Check it and data.microscope.dark."
+        )
+
+    shape = counts.shape[1:]
+    row, column = np.ogrid[: shape[0], : shape[1]]
+    values: dict[str, NDArray[Any]] = {
+        "x": np.broadcast_to(side * (column + 0.5), shape),
+        "y": np.broadcast_to(side * (row + 0.5), shape),
+    }
+    values |= {f"frame {number}": frame for number, frame in enumerate(counts, 1)}
+    if data.mask:
+        mask = matching_image(data.mask, data, raw.shape[1:], as_counts=True)[0]
+        values["keep"] = _split(np.nan_to_num(mask)[None] != 0, side).all(axis=0)
+    unreliable = {
+        "saturated": _split(_saturated(raw), side).any(axis=0),
+        "dark in the flat frame": np.broadcast_to(~(response > _DIMMEST_FLAT).all(axis=0), shape),
+    }
+    observe = partial(
+        _observe, response=response, law=law, variances=(min(dark_variance, law.floor), flat_variance)
+    )
+    return Source(
+        data=data.model_copy(update={"mask": None, "y_axis": data.y_axis or (table.image and "down")}),
+        form=Format(picture=(width, height), unreliable=unreliable),
+        quantity=Quantity((), (), set(), observe),
+        samples=Samples(path, values, None, is_image=True),
+        lengths=None,
+        pixel_size=table.image.pixel_size if table.image else None,
+        notices=table.notices,
+    )
+
+
+def with_rough_q(observations: Observations, microscope: Microscope) -> Observations:
+    """Return observations of light with a first guess of Q, and a note on what settles the director's axis."""
+    frames = observations.frames
+    assert frames is not None and observations.light is not None
+    # With no dark frame, the darkest that crossed polarisers get is the camera's own level.
+    floor = np.quantile(observations.light, 0.01) * frames.are_crossed
+    q = frames.rough_plates(observations.light - floor)[0]
+    return replace(observations, q=q, notices=(*observations.notices, *_axis_notices(frames, microscope)))
+
+
+def _axis_notices(frames: Frames, microscope: Microscope) -> Iterator[Notice]:
+    if not frames.tell_the_axes_apart:
+        yield Notice(
+            "axis_from_model",
+            "These frames look the same if the director turns by 90° everywhere. The model's walls settled"
+            " that, so the answer rests on 'boundary'. One frame with a wave plate would check it.",
+        )
+        return
+    thickness = "as given" if microscope.retardance else "below half a wave"
+    yield Notice(
+        "axis_from_plate",
+        "The wave plate settled which of two perpendicular axes is the director, taking the birefringence as"
+        f" {microscope.birefringence} and the cell's retardance {thickness}.",
+    )
+
+
+def _observe(
+    samples: Samples,
+    points: Floats,
+    data: Data,
+    *,
+    response: Floats,
+    law: NoiseLaw,
+    variances: tuple[float, float],
+) -> Observations:
+    """The dark and flat frames' errors are common to all frames of a stack, and differ within a mosaic."""
+    assert data.microscope is not None
+    side = 2 if data.microscope.mosaic else 1
+    light = np.column_stack([frame for name, frame in samples.values.items() if name.startswith("frame")])
+    column, row = (points // side).astype(int).T
+    gain = np.broadcast_to(
+        response, (len(response), *np.maximum(response.shape[1:], (row.max() + 1, column.max() + 1)))
+    )
+    gain = _tiled(gain[:, row, column], light.shape[1]).T
+    variance = law.variance(light) / gain**2
+    light /= gain
+    shared = np.sqrt(variances) / gain[:, :1]
+    if side == 2:
+        variance += (variances[0] + variances[1] * light**2) / gain**2
+    # The reader mirrors data whose angles turn clockwise, which is no help here.
+    sense = -1 if data.angle_sense == "clockwise" else 1
+    frames = Frames.of(data.microscope, sense=sense, offset=np.radians(data.angle_offset_degrees))
+    return Observations(
+        points,
+        np.broadcast_to(0.0, points.shape),
+        np.sqrt(variance),
+        "scaled",
+        has_uncertainties=True,
+        light=light,
+        shared_sigma=shared if side == 1 and any(variances) else None,
+        frames=frames,
+        grid=Grid(np.full(2, side / 2), side * np.eye(2), side),
+    )
+
+
+def _all_frames(path: Path, microscope: Microscope, data: Data) -> tuple[NDArray[Any], Table]:
+    frames, table = _read_frames(path, data, None if microscope.more_files else microscope.frame_count)
+    for other in microscope.more_files:
+        frames = np.concatenate([frames, _frames_like(other, frames.shape[1:], data)])
+    if len(frames) != microscope.frame_count:
+        raise InputError(
+            f"{path}: there are {len(frames)} frames, but data.microscope describes {microscope.frame_count}."
+            " List one angle for each frame."
+        )
+    return frames, table
+
+
+def _frames_like(path: Path, shape: tuple[int, ...], data: Data) -> NDArray[Any]:
+    frames = _read_frames(path, data, None)[0]
+    if frames.shape[1:] != shape:
+        raise InputError(
+            f"{path}: has {frames.shape[1:]} rows and columns, but the data has {shape}. Match them."
+        )
+    return frames
+
+
+def _read_frames(path: Path, data: Data, expected: int | None) -> tuple[NDArray[Any], Table]:
+    """The counts, shaped (frame, row, column)."""
+    with open_table(path) as table:
+        column = table.columns[0]
+        is_alone = table.matrix is not None or len(table.columns) == 1
+        array = (table.matrix or column.counts or column.load)() if is_alone else np.empty(0)
+    if "S" in column.axes:
+        raise InputError(f"{path}: is in colour. Save one channel, or use light of one wavelength.")
+    if array.ndim == 3:
+        array = np.moveaxis(array, _frame_axis(path, array.shape, column.axes, data, expected), 0)
+    if array.ndim not in (2, 3) or min(array.shape[-2:]) < _SMALLEST_SIDE:
+        raise InputError(
+            f"{path}: expected one greyscale picture or one stack of them. Save it as TIFF or .npy."
+        )
+    return array.reshape(-1, *array.shape[-2:]), table
+
+
+def _frame_axis(path: Path, shape: tuple[int, ...], axes: str, data: Data, expected: int | None) -> int:
+    if data.time_axis is not None:
+        return {"first": 0, "last": 2, 1: 0, 2: 1}.get(data.time_axis, 2)
+    candidates = [axis for axis, letter in enumerate(axes) if letter not in "XY"]
+    candidates = candidates or [
+        axis for axis, size in enumerate(shape) if size == expected or size < _SMALLEST_SIDE
+    ]
+    if len(candidates) != 1:
+        raise InputError(
+            f"{path}: has the shape {shape}. Say which axis counts the frames with data.time_axis: first or last."
+        )
+    return candidates[0]
+
+
+def _calibration(path: Path | None, shape: tuple[int, ...], side: int, data: Data) -> tuple[Floats, float]:
+    """The mean of a file's frames, and the variance of its pixels; or zeros if there is no file."""
+    if path is None:
+        return np.zeros((side**2, 1, 1), dtype=np.float32), 0.0
+    frames = _frames_like(path, shape, data)
+    mean = _split(frames.mean(axis=0, dtype=np.float32)[None], side)
+    if len(frames) > 1:
+        return mean, float(np.nanmedian(frames.var(axis=0, ddof=1, dtype=np.float32))) / len(frames)
+    return mean, roughness_of(mean)
+
+
+def _response(
+    microscope: Microscope, shape: tuple[int, ...], side: int, data: Data, dark: Floats, law: NoiseLaw
+) -> tuple[Floats, float]:
+    """Each pixel's response relative to the usual one, and the variance of that."""
+    if microscope.flat is None:
+        return np.ones((side**2, 1, 1), dtype=np.float32), 0.0
+    flat, variance = _calibration(microscope.flat, shape, side, data)
+    flat = flat - dark
+    usual = float(np.nanmedian(flat))
+    if not usual > 0:
+        raise InputError(
+            f"{microscope.flat}: is no brighter than the dark level. Check data.microscope.flat."
+        )
+    # What is rougher than one exposure is the pixels' own response, and no error.
+    return flat / usual, min(variance, law.floor + law.gain * usual) / usual**2
+
+
+def _split(frames: NDArray[Any], side: int) -> NDArray[Any]:
+    """Each mosaic as four frames of half the size, in the order in which its analysers are listed."""
+    count, height, width = frames.shape
+    blocks = frames.reshape(count, height // side, side, width // side, side)
+    return blocks.transpose(0, 2, 4, 1, 3).reshape(-1, height // side, width // side)
+
+
+def _tiled(calibration: Floats, count: int) -> Floats:
+    """A calibration for each of `count` frames, from that of one picture or one mosaic."""
+    return (
+        calibration if len(calibration) == 1 else np.concatenate([calibration] * (count // len(calibration)))
+    )
+
+
+def _saturated(raw: NDArray[Any]) -> Booleans:
+    if raw.dtype.kind not in "ui":
+        return np.zeros(raw.shape, dtype=bool)
+    highest = int(raw.max())
+    bits = np.log2(max(highest, 0) + 1)
+    return (raw == highest) & bool(round(bits) >= _FEWEST_BITS and 0 <= round(bits) - bits < _FULL_SCALE_BITS)

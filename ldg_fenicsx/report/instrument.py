@@ -1,0 +1,67 @@
+"""The tables of the instrument's effects that were inferred, and of all effects that were left out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ldg_fenicsx.parameters.wording import shared_first
+from ldg_fenicsx.report.naming import as_text, is_of_instrument, with_unit
+from ldg_fenicsx.report.tables import Table, number
+
+# In standard deviations: the evidence at which an effect counts as seen, and a move that is worth knowing of.
+_SEEN, _NOTABLE = 3.0, 1.0
+
+
+def effects_table(summary: Mapping[str, Any]) -> Table | None:
+    """Return what the fit found of the instrument, if it inferred any of that."""
+    truth, rows = summary["truth"], []
+    for name in filter(is_of_instrument, shared_first(summary["parameters"])):
+        entry = summary["parameters"][name]
+        sd, interval = entry.get("sd"), entry.get("interval") or entry["likelihood_interval"] or [None]
+        cells = [
+            number(entry.get("median", entry["likeliest"]), sd),
+            " to ".join(number(end, sd) for end in interval),
+        ]
+        rows.append([with_unit(name), *cells, *([number(truth.get(name))] if truth else [])])
+    header = ["", "value", "95% interval", *(["truth"] if truth else [])]
+    return Table("The instrument", header, rows) if rows else None
+
+
+def left_out_table(summary: Mapping[str, Any]) -> Table | None:
+    """Return each effect that was not inferred, with the evidence for it and what it would do to the answer."""
+    rows = []
+    for effect in summary.get("left_out") or []:
+        where = f" in experiment {effect['experiment']}" if effect["experiment"] else ""
+        could_move = max((abs(shift["sds"]) for shift in effect["largest_shifts"].values()), default=0)
+        if effect["matters"]:
+            verdict = "matters"
+        elif effect["evidence"] > _SEEN:
+            verdict = "seen"
+        else:
+            verdict = "not ruled out" if could_move > _NOTABLE else "harmless"
+        moves = _largest(effect["shifts"], "+") or f"intervals × {effect.get('widening', 1):.2g}"
+        rows.append(
+            [
+                with_unit(effect["effect"]) + where,
+                "none" if effect["value"] is None else f"{effect['value']:.3g}",
+                f"{effect['evidence']:.1f} sd",
+                moves,
+                _largest(effect["largest_shifts"], ""),
+                verdict,
+                "" if verdict == "harmless" else effect["add"],
+            ]
+        )
+    header = ["", "best value", "evidence", "freeing it moves", "could move up to", "verdict", "to infer it"]
+    note = (
+        "Each row shows the estimate that moves most, at the effect's best value and at the end of its 95%"
+        " interval. The rows below one that was seen allow for it. An effect that is not ruled out is a"
+        " systematic error that these intervals do not hold: infer it, or give it a prior."
+    )
+    return Table("What was left out", header, rows, note) if rows else None
+
+
+def _largest(shifts: Mapping[str, Any], sign: str) -> str:
+    if not shifts:
+        return ""
+    name, shift = max(shifts.items(), key=lambda item: abs(item[1]["sds"]))
+    percent = float(f"{100 * shift['relative']:.2g}")
+    return f"{as_text(name)} {percent:{sign}g}% ({abs(shift['sds']):.1f} sd)"
