@@ -21,10 +21,11 @@ from ldg_fenicsx.problem.problem import Problem
 
 # An effect matters if the evidence for it, and the move of some answer, are at least one of these pairs.
 # Both are in standard deviations. The second catches what the data hardly tells from the material.
-_MATTERS = ((3.2, 1.0), (2.3, 2.0))
+_SEEN = 3.2
+_MATTERS = ((_SEEN, 1.0), (2.3, 2.0))
 # Correlated noise matters if it widens the intervals by this factor.
 _WIDER = 1.2
-_MOST_NAMED = 3
+_MOST_TAKEN = 4
 # The share of a change's information that is round-off, if the free parameters can mimic all of it.
 _ROUND_OFF = 1e-7
 # An effect is taken to explain at most this share of the residuals.
@@ -121,36 +122,32 @@ def judge_left_out(problem: Problem, trials: Sequence[Trials]) -> LeftOut:
     """Judge the trials of all experiments, or of none if the check is turned off."""
     if not trials:
         return LeftOut(None, [], None)
-    quadratic, candidates = _Quadratic(problem, trials), list(_candidates(trials))
-    count, describe = sum(each.count for each in trials), _Describer(problem, len(trials))
-    findings = [quadratic.best_along(candidate) for candidate in candidates]
-    smearing = _pooled_smearing(trials)
-    # A filter on the noise makes every other effect look significant, so it is tried against the best of them.
-    greatest = max((finding.gain for finding in findings), default=0.0)
-    noise_is_first = smearing is not None and _gain_of(smearing) > _with_noise_refitted(greatest, count)
-    inflation = smearing.widening**2 if smearing and noise_is_first else 1.0
-    rows: list[dict[str, Any]] = []
-    explained = 0.0
-    while findings and len(rows) < _MOST_NAMED:
-        best = max(findings, key=lambda finding: finding.gain)
-        row = describe(best, quadratic, inflation)
-        if not (row["matters"] or row["evidence"] > _MATTERS[0][0]):
-            break
-        rows.append(row)
-        explained += 2 * best.gain / count
-        quadratic.take(best)
-        others = [finding.candidate for finding in findings if finding.candidate.path.name != row["effect"]]
-        findings = [quadratic.best_along(candidate) for candidate in others]
-    rest: dict[str, dict[str, Any]] = {}
-    for finding in sorted(findings, key=lambda finding: -finding.gain):
-        if finding.candidate.experiment is None:
-            rest[finding.candidate.path.name] = describe(finding, quadratic, inflation)
-    rows += [row | {"matters": False} if len(rows) == _MOST_NAMED else row for row in rest.values()]
-    if smearing:
-        row = _noise_row(smearing if noise_is_first else _beside_others(smearing, explained))
-        rows.insert(0 if noise_is_first and row["evidence"] > _MATTERS[0][0] else len(rows), row)
+    count, smearing = sum(each.count for each in trials), _pooled_smearing(trials)
+    rows, gain = _rank(problem, trials, inflation=1.0)
+    # Smeared noise makes every other effect look significant, and any of those makes the noise look smeared.
+    if smearing and _gain_of(smearing) > max(_with_noise_refitted(gain, count), _SEEN**2 / 2):
+        rows = [_noise_row(smearing), *_rank(problem, trials, inflation=smearing.widening**2)[0]]
+    elif smearing:
+        rows.append(_noise_row(_beside_others(smearing, 2 * gain / count)))
     table = [row for row in rows if row["effect"] != MESH]
     return LeftOut(table, list(_notices(table)), _cause(rows))
+
+
+def _rank(problem: Problem, trials: Sequence[Trials], inflation: float) -> tuple[list[dict[str, Any]], float]:
+    """The rows, and the gain of the effects that were taken, for noise of `inflation` times its variance."""
+    quadratic, describe = _Quadratic(problem, trials), _Describer(problem, len(trials))
+    candidates, gain = list(_candidates(trials)), 0.0
+    rows: list[dict[str, Any]] = []
+    while findings := sorted(map(quadratic.best_along, candidates), key=lambda finding: -finding.gain):
+        row = describe(findings[0], quadratic, inflation)
+        if len(rows) == _MOST_TAKEN or not (row["matters"] or row["evidence"] > _SEEN):
+            break
+        rows.append(row)
+        gain += findings[0].gain
+        quadratic.take(findings[0])
+        candidates = [candidate for candidate in candidates if candidate.path.name != row["effect"]]
+    rest = [finding for finding in findings if finding.candidate.experiment is None]
+    return [*rows, *(describe(finding, quadratic, inflation) for finding in rest)], gain
 
 
 class _Describer:
@@ -248,7 +245,7 @@ def _noise_row(smearing: Smearing) -> dict[str, Any]:
         "shifts": {},
         "largest_shifts": {},
         "widening": smearing.widening,
-        "matters": evidence > _MATTERS[0][0] and smearing.widening > _WIDER,
+        "matters": evidence > _SEEN and smearing.widening > _WIDER,
     }
 
 
@@ -271,7 +268,7 @@ def _notices(table: Sequence[dict[str, Any]]) -> Iterator[Notice]:
 
 
 def _cause(rows: Sequence[dict[str, Any]]) -> str | None:
-    if not rows or rows[0]["evidence"] < _MATTERS[0][0]:
+    if not rows or rows[0]["evidence"] < _SEEN:
         return None
     remedy = "Raise domain.cells." if rows[0]["effect"] == MESH else _remedy(rows[0])
     return (

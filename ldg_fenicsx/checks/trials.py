@@ -27,6 +27,10 @@ _ADDED = {
     "angle_offset": (-8, 0, 8),
     **dict.fromkeys(BACKGROUNDS, (-0.2, 0, 0.2)),
 }
+# Nobody's picture is off along one axis alone, so the YAML frees both.
+_KEYS = dict.fromkeys(BACKGROUNDS, "background") | dict.fromkeys(
+    ["shift_x", "shift_y"], "shift_x: {}, shift_y"
+)
 # A blur that is given is tried at these shares of it too.
 _SHARPER = (0, 0.6)
 # The exact field is about 4/3 as far from this mesh's as the refined one is. This leaves some room.
@@ -159,8 +163,7 @@ def _of_instrument(
             # The fit has left out the averaging over a pixel too, which comes first.
             sizes, pictures = np.append(0.0, sizes), [predicted, *pictures]
         changes = [picture - (predicted if name == "blur" else at_rest) for picture in pictures]
-        key = "background" if name in BACKGROUNDS else name
-        yield Path(name, f"instrument: {{{key}: {{}}}}", len(sizes), sizes), changes
+        yield Path(name, f"instrument: {{{_KEYS.get(name, name)}: {{}}}}", len(sizes), sizes), changes
 
 
 def _smearing(experiment: Experiment, residuals: Floats) -> Smearing | None:

@@ -19,14 +19,15 @@ _QUIETEST = 1e-3
 
 
 class NoiseLaw(NamedTuple):
-    """The variance of a pixel is `floor + gain * counts`, with the counts taken above the dark level."""
+    """The variance of a pixel is `floor`, plus `gain` for each count above the `darkest`."""
 
     floor: float
     gain: float
+    darkest: float = 0.0
 
     def variance(self, counts: Floats) -> Floats:
         """Return the variance of pixels with these counts."""
-        return self.floor + self.gain * np.maximum(counts, 0)
+        return self.floor + self.gain * np.maximum(counts - self.darkest, 0)
 
 
 def measure_noise_law(frames: Floats, dark: Floats | float) -> NoiseLaw:
@@ -35,14 +36,20 @@ def measure_noise_law(frames: Floats, dark: Floats | float) -> NoiseLaw:
     is_usable = np.isfinite(squares + counts)
     squares, counts = squares[is_usable], counts[is_usable]
     groups = np.array_split(np.argsort(counts), min(_LEVELS, len(counts)))
-    levels = np.array([max(counts[group].mean(), 0) for group in groups])
+    levels = np.array([counts[group].mean() for group in groups])
     variances = np.array([_robust_variance(squares[group]) for group in groups])
     least = max(_QUIETEST * variances.max(), (1e-6 * levels.max()) ** 2)
     # Each level's variance has the same relative error.
     floor, gain = nnls(
-        np.column_stack([levels**0, levels]) / np.maximum(variances, least)[:, None], levels**0
+        np.column_stack([levels**0, levels - levels[0]]) / np.maximum(variances, least)[:, None], levels**0
     )[0]
-    return NoiseLaw(max(float(floor), least), float(gain))
+    return NoiseLaw(max(float(floor), least), float(gain), float(levels[0]))
+
+
+def mean_of_neighbours(frame: Floats) -> Floats:
+    """Return the mean of the four pixels beside each one; or its own value, if one of those is missing."""
+    mean = ndimage.correlate(frame, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="mirror")
+    return np.where(np.isfinite(mean), mean, frame)
 
 
 def roughness_of(frames: Floats) -> float:

@@ -39,8 +39,8 @@ class Observations:
         grid: The grid on which the points lie, if there is one.
         light: The counts in each frame of a polarising microscope, (n, frame). They are then what is
             fitted, and `q` is only a rough guess.
-        shared_sigma: The errors that all of a point's frames share: the dark level's, and the relative one
-            of its response.
+        shared_sigma: The errors that all of a point's frames share: first that of its dark level, and then
+            what that of its response does to each frame.
         frames: How each frame of `light` was taken.
     """
 

@@ -1,8 +1,7 @@
 """Reading the frames of a polarising microscope, or a polarisation camera's mosaics, with their errors."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.microscope import Microscope
-from ldg_fenicsx.data.camera import NoiseLaw, measure_noise_law, roughness_of
+from ldg_fenicsx.data.camera import NoiseLaw, mean_of_neighbours, measure_noise_law, roughness_of
 from ldg_fenicsx.data.columns import Table
 from ldg_fenicsx.data.files import open_table
 from ldg_fenicsx.data.formats import Format
@@ -31,51 +30,88 @@ _DIMMEST_FLAT = 0.1
 _FULL_SCALE_BITS, _FEWEST_BITS = 1e-3, 8
 
 
+@dataclass(frozen=True, eq=False)
+class _Exposures:
+    """Frames above the dark level, (frame, row, column), with all that is known of their errors.
+
+    Attributes:
+        counts: The frames. A mosaic's four analysers make one each.
+        response: Each pixel's response relative to the usual one, in the same shape.
+        law: The noise of one exposure.
+        dark_sd: The error of a pixel's dark level.
+        flat_sd: The relative error of its response.
+        side: The number of pixels from one point to the next.
+    """
+
+    counts: NDArray[Any]
+    response: Floats
+    law: NoiseLaw
+    dark_sd: float
+    flat_sd: float
+    side: int
+
+    def observe(self, samples: Samples, points: Floats, data: Data) -> Observations:
+        """Return the light at the `points` that were kept."""
+        assert data.microscope is not None
+        column, row = (points // self.side).astype(int).T
+        response = self.response[:, row, column].T
+        # A pixel's own noise must have no part in its weight, or the dark ones would count for too much.
+        expected = np.column_stack([mean_of_neighbours(frame)[row, column] for frame in self.counts])
+        variance, shared = self.law.variance(expected), None
+        if self.side > 1:
+            variance += self.dark_sd**2 + (self.flat_sd * expected) ** 2
+        elif self.dark_sd or self.flat_sd:
+            shared = np.column_stack(
+                [np.full_like(expected[:, 0], self.dark_sd), self.flat_sd * np.abs(expected)]
+            )
+            shared /= response[:, :1]
+        sense = -1 if data.angle_sense == "clockwise" else 1
+        return Observations(
+            points,
+            np.broadcast_to(0.0, points.shape),
+            np.sqrt(variance) / response,
+            "scaled",
+            has_uncertainties=True,
+            light=self.counts[:, row, column].T / response,
+            shared_sigma=shared,
+            frames=Frames.of(data.microscope, sense=sense, offset=np.radians(data.angle_offset_degrees)),
+            grid=Grid(np.full(2, self.side / 2), self.side * np.eye(2), self.side),
+        )
+
+
 def load_stack(data: Data) -> Source:
     """Read `data.file` as `data.microscope` describes it. A mosaic's four pixels become one point."""
     microscope, path = data.microscope, data.file
     assert microscope is not None and path is not None
     raw, table = _all_frames(path, microscope, data)
-    side = 2 if microscope.mosaic else 1
-    height, width = raw.shape[1:]
+    side, (height, width) = 2 if microscope.mosaic else 1, raw.shape[1:]
     if height % side or width % side:
         raise InputError(
             f"{path}: has {width} × {height} pixels, but a mosaic's sides are even. Save it whole."
         )
-    counts: NDArray[Any] = _split(raw, side).astype(np.float32)
-    dark, dark_variance = _calibration(microscope.dark, raw.shape[1:], side, data)
-    if microscope.read_noise is None:
-        law = measure_noise_law(counts, _tiled(dark, len(counts)))
-    else:
-        law = NoiseLaw(microscope.read_noise**2, microscope.counts_per_electron or 0.0)
-    response, flat_variance = _response(microscope, raw.shape[1:], side, data, dark, law)
-    counts -= _tiled(dark, len(counts))
-    if not np.nanmax(counts, initial=0) > 0:
+    exposures = _calibrated(raw, microscope, side, data)
+    if not np.nanmax(exposures.counts, initial=0) > 0:
         raise InputError(
             f"{path}: no pixel is brighter than the dark level. Check it and data.microscope.dark."
         )
-
-    shape = counts.shape[1:]
+    shape = exposures.counts.shape[1:]
     row, column = np.ogrid[: shape[0], : shape[1]]
     values: dict[str, NDArray[Any]] = {
         "x": np.broadcast_to(side * (column + 0.5), shape),
         "y": np.broadcast_to(side * (row + 0.5), shape),
+        "light": exposures.counts.sum(axis=0),
     }
-    values |= {f"frame {number}": frame for number, frame in enumerate(counts, 1)}
     if data.mask:
         mask = matching_image(data.mask, data, raw.shape[1:], as_counts=True)[0]
         values["keep"] = _split(np.nan_to_num(mask)[None] != 0, side).all(axis=0)
     unreliable = {
         "saturated": _split(_saturated(raw), side).any(axis=0),
-        "dark in the flat frame": np.broadcast_to(~(response > _DIMMEST_FLAT).all(axis=0), shape),
+        "dark in the flat frame": ~(exposures.response > _DIMMEST_FLAT).all(axis=0),
     }
-    observe = partial(
-        _observe, response=response, law=law, variances=(min(dark_variance, law.floor), flat_variance)
-    )
     return Source(
         data=data.model_copy(update={"mask": None, "y_axis": data.y_axis or (table.image and "down")}),
         form=Format(picture=(width, height), unreliable=unreliable),
-        quantity=Quantity((), (), set(), observe),
+        quantity=Quantity((), (), set(), exposures.observe),
         samples=Samples(path, values, None, is_image=True),
         lengths=None,
         pixel_size=table.image.pixel_size if table.image else None,
@@ -109,43 +145,17 @@ def _axis_notices(frames: Frames, microscope: Microscope) -> Iterator[Notice]:
     )
 
 
-def _observe(
-    samples: Samples,
-    points: Floats,
-    data: Data,
-    *,
-    response: Floats,
-    law: NoiseLaw,
-    variances: tuple[float, float],
-) -> Observations:
-    """The dark and flat frames' errors are common to all frames of a stack, and differ within a mosaic."""
-    assert data.microscope is not None
-    side = 2 if data.microscope.mosaic else 1
-    light = np.column_stack([frame for name, frame in samples.values.items() if name.startswith("frame")])
-    column, row = (points // side).astype(int).T
-    gain = np.broadcast_to(
-        response, (len(response), *np.maximum(response.shape[1:], (row.max() + 1, column.max() + 1)))
-    )
-    gain = _tiled(gain[:, row, column], light.shape[1]).T
-    variance = law.variance(light) / gain**2
-    light /= gain
-    shared = np.sqrt(variances) / gain[:, :1]
-    if side == 2:
-        variance += (variances[0] + variances[1] * light**2) / gain**2
-    # The reader mirrors data whose angles turn clockwise, which is no help here.
-    sense = -1 if data.angle_sense == "clockwise" else 1
-    frames = Frames.of(data.microscope, sense=sense, offset=np.radians(data.angle_offset_degrees))
-    return Observations(
-        points,
-        np.broadcast_to(0.0, points.shape),
-        np.sqrt(variance),
-        "scaled",
-        has_uncertainties=True,
-        light=light,
-        shared_sigma=shared if side == 1 and any(variances) else None,
-        frames=frames,
-        grid=Grid(np.full(2, side / 2), side * np.eye(2), side),
-    )
+def _calibrated(raw: NDArray[Any], microscope: Microscope, side: int, data: Data) -> _Exposures:
+    counts: NDArray[Any] = _split(raw, side).astype(np.float32)
+    dark, dark_variance = _calibration(microscope.dark, raw.shape[1:], side, data)
+    if microscope.read_noise is None:
+        law = measure_noise_law(counts, _tiled(dark, len(counts)))
+    else:
+        law = NoiseLaw(microscope.read_noise**2, microscope.counts_per_electron or 0.0)
+    response, flat_variance = _response(microscope, raw.shape[1:], side, data, dark, law)
+    counts -= _tiled(dark, len(counts))
+    response = np.broadcast_to(_tiled(response, len(counts)), counts.shape)
+    return _Exposures(counts, response, law, min(dark_variance, law.floor) ** 0.5, flat_variance**0.5, side)
 
 
 def _all_frames(path: Path, microscope: Microscope, data: Data) -> tuple[NDArray[Any], Table]:
@@ -225,7 +235,7 @@ def _response(
             f"{microscope.flat}: is no brighter than the dark level. Check data.microscope.flat."
         )
     # What is rougher than one exposure is the pixels' own response, and no error.
-    return flat / usual, min(variance, law.floor + law.gain * usual) / usual**2
+    return flat / usual, min(variance, float(law.variance(np.array(usual)))) / usual**2
 
 
 def _split(frames: NDArray[Any], side: int) -> NDArray[Any]:

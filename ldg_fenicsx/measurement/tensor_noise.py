@@ -155,9 +155,11 @@ class Student(AdditiveNoise):
 
 def _shared_errors(observations: Observations) -> tuple[Floats, Floats]:
     """At each point, the two directions among its frames that share an error, and how much to shrink each."""
-    light, shared = observations.light, observations.shared_sigma
-    assert light is not None and shared is not None
-    errors = np.stack([np.ones_like(light), light], axis=2) * shared[:, None] / observations.sigma[..., None]
+    shared = observations.shared_sigma
+    assert shared is not None
+    errors = (
+        np.stack(np.broadcast_arrays(shared[:, :1], shared[:, 1:]), axis=2) / observations.sigma[..., None]
+    )
     directions, sizes, _ = np.linalg.svd(errors, full_matrices=False)
     return np.ascontiguousarray(directions.T), (1 - 1 / np.sqrt(1 + sizes**2)).T
 
