@@ -24,6 +24,8 @@ from ldg_fenicsx.problem.solving import state_branch
 _AMBIGUOUS_MARGIN = 5.0
 # So many of the states that score best at their anchors are fitted, and any within this margin of the best.
 _ALWAYS_FITTED, _SCREENING_MARGIN = 3, 25.0
+# In log-likelihood for each value: a state whose residuals are half as large again as the best one's.
+_HOPELESS = 0.4
 # Two fitted fields that differ by less than this share of the wall's order are one state.
 _SAME_FIELD = 0.01
 # Where a state does not exist at its first starts, these shifts of the first coordinate are tried.
@@ -109,7 +111,15 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
         best = objective(candidate).maximise(start.point)
         return best, candidate.q_of(candidate.solution(best.point).field, best.point)
 
-    fits, fields = zip(*ranks.share(fitted, started), strict=True)
+    results = []
+    if candidates[0].is_costly:
+        # A wrong state would wander far, with the instrument at its heels.
+        started.sort(key=lambda pair: -pair[1].value)
+        results = ranks.share(fitted, started[:1])
+        lowest = results[0][0].value - _HOPELESS * candidates[0].observations.fitted.size
+        rivals = [(rival, _beside(objective(rival), own, results[0][0])) for rival, own in started[1:]]
+        started = [started[0], *((rival, fit) for rival, fit in rivals if fit.value > lowest)]
+    fits, fields = zip(*results, *ranks.share(fitted, started[len(results) :]), strict=True)
     tolerance = _SAME_FIELD * candidates[0].model.order
     distinct: list[int] = []
     for number, field in enumerate(fields):
@@ -123,6 +133,13 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
     ]
     winner = started[best][0]
     return Choice(winner, fits[best], winner.link.feeds, margins)
+
+
+def _beside(objective: Objective, own: Fit, leader: Fit) -> Fit:
+    """The better of a state's own first fit, and its fit at the parameters that another state has found."""
+    with suppress(SolveError):
+        return max(own, objective.at(leader.point), key=lambda fit: fit.value)
+    return own
 
 
 def _smoothed_field(solver: Solver, observations: Observations) -> Floats:
