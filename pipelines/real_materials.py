@@ -11,10 +11,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from common import log_uniform, on_all_cores, pixel_centres, quick_summary, report_coverage
-from separate_solver import director_well, reduced_well
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from exact_defects import defect_profile
+from separate_solver import director_well, reduced_well
 
 # The separate solver is slow, so each of its solutions serves for this many draws of the noise.
 REPEATS, SHARING = 200, 20

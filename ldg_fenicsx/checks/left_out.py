@@ -69,7 +69,7 @@ class _Quadratic:
 
     def __init__(self, problem: Problem, trials: Sequence[Trials]) -> None:
         best, coupling = problem.best, np.hstack([each.coupling for each in trials])
-        information = csr_array(block_diag([each.information for each in trials]))
+        information = block_diag([csr_array(each.information) for each in trials], format="csr")
         self._information = information * (1 + _ROUND_OFF)
         self._factor = np.linalg.cholesky(best.covariance).T @ coupling
         self.steps = -best.covariance @ coupling

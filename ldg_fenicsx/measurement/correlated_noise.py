@@ -139,14 +139,7 @@ class Correlated(NoiseModel):
 
     def _power(self, length: float) -> Floats:
         along = covariances(length, self._block)
-        # Lags beyond a small picture's size wrap round, as its waves do.
-        lags = np.arange(len(along))
-        spectra = (
-            2 * fft.rfft(np.bincount(lags % (2 * size), along), 2 * size).real[:size] - along[0]
-            for size in self._shape
-        )
-        by_row, by_column = (np.maximum(spectrum, 1e-6 * along[0]) for spectrum in spectra)
-        return np.outer(by_row, by_column).ravel()
+        return np.outer(_spectrum(along, self._shape[0]), _spectrum(along, self._shape[1])).ravel()
 
     def _share_seen(self, power: Floats) -> float:
         """How much of the whitened noise's variance is left when the gaps are masked and filled again."""
@@ -162,6 +155,17 @@ def _cells_of(observations: Observations) -> tuple[Integers, Integers, tuple[int
     cells = observations.grid.cells(observations.points)
     columns, rows = (cells - cells.min(axis=0)).T
     return rows, columns, (int(rows.max()) + 1, int(columns.max()) + 1)
+
+
+def _spectrum(along: Floats, size: int) -> Floats:
+    """The variance of each cosine wave in a row of `size` values, whose covariances by distance are `along`."""
+    along = along[:size]
+    spectrum = 2 * fft.rfft(along * (1 - np.arange(len(along)) / size), 2 * size).real[:size] - along[0]
+    # The ends of the row change it a little.
+    spectrum[1:] += (
+        2 * fft.rfft(along, 2 * size).imag[1:size] / (size * np.sin(np.pi * np.arange(1, size) / size))
+    )
+    return np.maximum(spectrum, 1e-6 * along[0])
 
 
 def _filling(rows: Integers, columns: Integers, shape: tuple[int, int], along: Floats) -> csr_array:

@@ -43,6 +43,8 @@ AIRY_WIDTH = 0.21
 _MOST_OBLONG = 1.1
 # As a share of the spacing. So near the wall, a point is on it.
 _ON_WALL = 0.02
+# As a share of a block: how far the middle of its pixels may be from its own.
+_MOST_OFF_CENTRE = 0.15
 
 
 def pixel_grid(config: Config, observations: Observations, mesh: Mesh) -> Grid | None:
@@ -107,13 +109,20 @@ def effect_settings(config: Config, observations: Observations, mesh: Mesh) -> S
     }
 
 
-def margin_kept(config: Config, observations: Observations, mesh: Mesh) -> Booleans | None:
-    """Tell which pixels lie in the domain or show its edge; None if the fit has no use for a margin."""
-    if config.imaging is None or config.boundary.uses_data or not pixel_grid(config, observations, mesh):
+def usable_pixels(config: Config, observations: Observations, mesh: Mesh) -> Booleans | None:
+    """Tell which pixels lie in the domain or show its edge; None if the fit has no use for a margin.
+
+    A block that the picture's border or a mask has cut is left out, since it may be cut across the wall.
+    """
+    grid = pixel_grid(config, observations, mesh) if config.imaging else None
+    if grid is None or config.boundary.uses_data:
         return None
-    assert observations.grid is not None
     reach = _SHIFT.broad[1] * pixel_scale(observations, mesh) * pixel_length(observations)
-    return depth_inside(mesh, observations.points)[0] > -max(reach, 3 * observations.grid.spacing)
+    cells = grid.cells(observations.points)
+    is_last = (cells == cells.min(axis=0)) | (cells == cells.max(axis=0))
+    is_cut = np.abs(grid.position(observations.points) - cells) > np.where(is_last, 1e-3, _MOST_OFF_CENTRE)
+    is_near = depth_inside(mesh, observations.points)[0] > -max(reach, 3 * grid.spacing)
+    return is_near & ~(is_cut.any(axis=1) & (grid.block > 1))
 
 
 def _fitted_to(effect: Parameter, setting: Setting, scale: float) -> Parameter:

@@ -5,7 +5,7 @@ those cells, so their share of the domain, and the first part of the blur, are t
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -29,6 +29,10 @@ _WIDEST_EDGE, _EDGE_REACH = 0.6, 3.3
 _BLUR_REACH = 4.0
 # A block whose pixels' middle is further than this share of it from its own has lost some of them.
 _OFF_CENTRE = 1e-3
+
+# What is recorded of a block: its mean; that of each quarter; or that of the pixels under each of a
+# mosaic's four analysers.
+type Parts = Literal["whole", "quarters", "mosaic"]
 
 
 class Pose(NamedTuple):
@@ -69,13 +73,14 @@ class PointImager:
 
 
 class PictureImager:
-    """Blurs the raster and averages it over each pixel, or over each quarter of one."""
+    """Blurs the raster and averages it over each pixel or block, or over its parts."""
 
-    def __init__(self, mesh: Mesh, grid: Grid, points: Floats, *, has_edge: bool, quarters: bool) -> None:
+    def __init__(self, mesh: Mesh, grid: Grid, points: Floats, *, has_edge: bool, parts: Parts) -> None:
         """With `has_edge` all channels are zero outside the domain; without, they go on as they were."""
-        self._grid, self._has_edge, self._parts = grid, has_edge, 2 if quarters else 1
+        self._grid, self._has_edge, self._parts = grid, has_edge, parts
+        self._count_of_parts = 1 if parts == "whole" else 2
         wanted = min(_CELLS_ACROSS * grid.spacing / mesh.extent, _MOST_DIVISIONS)
-        self._divisions = self._parts * int(np.ceil(wanted / self._parts))
+        self._divisions = self._count_of_parts * int(np.ceil(wanted / self._count_of_parts))
         self._cell = grid.spacing / self._divisions
         self.raster, self._middle = Raster(mesh, _PITCH * self._cell), middle_of(mesh)
         (left, bottom), (right, top) = mesh.bounds
@@ -92,9 +97,9 @@ class PictureImager:
         self._weights = lru_cache(4)(self._build_weights)
 
     def record(self, channels: Floats, pose: Pose, blur: float) -> Floats:
-        """Return the channels as blurred by `blur` pixels, shaped (channel, quarter, point).
+        """Return the channels as blurred by `blur` pixels, shaped (channel, part, point).
 
-        The quarters are in the order of their rows, and then of their columns.
+        Four parts are in the order of their rows, and then of their columns.
         """
         width = blur * self._divisions / self._grid.block
         # The split is smooth, and leaves almost nothing for the cells while the blur is below their size.
@@ -135,15 +140,21 @@ class PictureImager:
         return _Layout(columns, rows, interpolation, depth)
 
     def _build_weights(self, axis: int, cells: range, variance: float) -> Floats:
-        """The share of each cell in each pixel, or half of one, along an axis."""
-        size, count = self._divisions // self._parts, self._shape[axis] * self._parts
-        period = 2 ** int(np.ceil(np.log2(2 * (size * count + len(cells)))))
-        box = fft.rfft(np.full(size, 1 / size), period)
-        kernel = fft.irfft(box * np.exp(-variance / 2 * (2 * np.pi * fft.rfftfreq(period)) ** 2), period)
-        return kernel.take(np.array(cells) - size * np.arange(count)[:, None], mode="wrap")
+        """The share of each cell in each part of each pixel, along an axis."""
+        divisions, count = self._divisions, self._shape[axis]
+        period = 2 ** int(np.ceil(np.log2(2 * (divisions * count + len(cells)))))
+        frequencies = fft.rfftfreq(period)
+        # A part is every other one of some even strips, or all of just one.
+        strips = self._grid.block if self._parts == "mosaic" else self._count_of_parts
+        centres = ((np.arange(strips) + 0.5) * divisions / strips - 0.5).reshape(-1, self._count_of_parts)
+        aperture = np.exp(-2j * np.pi * centres[..., None] * frequencies).mean(axis=0)
+        aperture *= np.sinc(frequencies * divisions / strips) / np.sinc(frequencies)
+        kernels = fft.irfft(aperture * np.exp(-variance / 2 * (2 * np.pi * frequencies) ** 2), period)
+        weights = kernels.take(np.array(cells) - divisions * np.arange(count)[:, None], axis=1, mode="wrap")
+        return weights.transpose(1, 0, 2).reshape(-1, len(cells))
 
     def _at_points(self, picture: Floats) -> Floats:
-        (columns, rows), parts = self._shape, self._parts
+        (columns, rows), parts = self._shape, self._count_of_parts
         picture = picture.reshape(-1, rows, parts, columns, parts).transpose(0, 2, 4, 1, 3)
         flat = picture.reshape(-1, parts**2, rows * columns)
 

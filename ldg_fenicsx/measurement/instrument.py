@@ -11,7 +11,7 @@ from ldg_fenicsx.config.instrument import BACKGROUNDS, PERFECT
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.measurement.effects import pixel_grid, pixel_length
-from ldg_fenicsx.measurement.imaging import PictureImager, PointImager, Pose
+from ldg_fenicsx.measurement.imaging import Parts, PictureImager, PointImager, Pose
 from ldg_fenicsx.measurement.probes import ORIENTATION, Probe
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parameters.parameter import Values
@@ -24,15 +24,15 @@ class InstrumentProbe(Probe):
 
     is_costly = True
 
-    def __init__(self, config: Config, observations: Observations, model: Model, *, quarters: bool) -> None:
-        """With `quarters`, each pixel or block has four places, and otherwise just its mean."""
+    def __init__(
+        self, config: Config, observations: Observations, model: Model, parts: Parts = "whole"
+    ) -> None:
+        """The `parts` of a pixel or a block are its places."""
         mesh = model.space.mesh
         self._imager: PictureImager | PointImager
         if grid := pixel_grid(config, observations, mesh):
             has_edge = not config.boundary.uses_data
-            self._imager = PictureImager(
-                mesh, grid, observations.points, has_edge=has_edge, quarters=quarters
-            )
+            self._imager = PictureImager(mesh, grid, observations.points, has_edge=has_edge, parts=parts)
         else:
             self._imager = PointImager(model.space, observations.points)
         raster = self._imager.raster

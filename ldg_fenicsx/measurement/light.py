@@ -39,10 +39,10 @@ class LightObserver(ProbeObserver):
     """Sees the light through a cell whose retardance is in proportion to |Q|. The blur acts on the light."""
 
     def __init__(self, config: Config, observations: Observations, model: Model) -> None:
-        assert observations.frames is not None and observations.grid is not None
-        self._frames, self._block = observations.frames, observations.grid.block
+        assert observations.frames is not None
+        self._frames = observations.frames
         self.probe: InstrumentProbe = InstrumentProbe(
-            config, observations, model, quarters=self._frames.places is not None
+            config, observations, model, "whole" if self._frames.places is None else "mosaic"
         )
         self.operator = self.probe.operator
 
@@ -70,11 +70,7 @@ class LightObserver(ProbeObserver):
     def predict(self, samples: Floats, values: Values) -> Floats:
         frames, retardance = self._frames, values[RETARDANCE.name]
         terms = self.probe.record(samples, values, lambda q: plate_terms(retardance * q))
-        shares = frames.mixing @ terms.mean(axis=1)
-        if frames.places is not None:
-            # Each analyser has one pixel of four. In a block, the offset of those pixels counts for less.
-            own = np.tensordot(frames.mixing, terms, 1)[np.arange(len(shares)), frames.places]
-            shares += (own - shares) * 2 / self._block
+        shares = np.tensordot(frames.mixing, terms, 1)[np.arange(len(frames.empty)), frames.places or 0]
         brightness = values[BRIGHTNESS.name] / modulation(frames, retardance)
         return brightness * (frames.empty[:, None] + shares) + values[STRAY_LIGHT.name]
 

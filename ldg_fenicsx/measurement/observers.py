@@ -63,7 +63,7 @@ class ProbeObserver(Observer):
         if config.imaging:
             is_binned = observations.footprint is not None
             self.probe: Probe = InstrumentProbe(
-                config, observations, model, quarters=is_binned and not self.sees_mean
+                config, observations, model, "quarters" if is_binned and not self.sees_mean else "whole"
             )
         elif ORIENTATION.name in config.settings:
             self.probe = TurnedProbe(observations, model)

@@ -83,7 +83,7 @@ def _has_meaningless_margin(model: Model, observations: Observations) -> bool:
 def _covered(experiment: Experiment, observations: Observations, point: Floats) -> Booleans:
     if not _has_meaningless_margin(experiment.model, observations):
         return np.ones(len(observations.points), dtype=bool)
-    probe = InstrumentProbe(experiment.config, observations, experiment.model, quarters=False)
+    probe = InstrumentProbe(experiment.config, observations, experiment.model)
     is_covered = probe.coverage(experiment.values(point)) > _LEAST_COVERAGE
     if is_covered.sum() < len(experiment.observations.points) / 10:
         raise InputError(

@@ -128,7 +128,7 @@ def _picture(
         sds = _FULL_LIGHT * np.sqrt(_DARK_VARIANCE + (1 - _DARK_VARIANCE) * light / _FULL_LIGHT)
         made = replace(blank, light=(light + sds * noise).T, sigma=(settings.noise or 1.0) * sds.T)
         return with_rough_q(made, settings.microscope)
-    probe = InstrumentProbe(config, blank, model, quarters=False)
+    probe = InstrumentProbe(config, blank, model)
     q = values.get(SCALE.name, 1.0) * probe.q(probe.operator @ field.ravel(), values)[:, 0]
     if settings.observe == "tensor":
         return replace(blank, q=(q + noise).T)

@@ -10,7 +10,7 @@ from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.geometry.outline import depth_inside
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.measurement.effects import margin_kept
+from ldg_fenicsx.measurement.effects import usable_pixels
 from ldg_fenicsx.models.model import Model
 
 _FEWEST_POINTS = 3
@@ -23,7 +23,7 @@ _RIM = 2
 def within_domain(found: Observations, config: Config, space: Space) -> Observations:
     """Return the observations in the domain, and with an instrument those in a margin round it too."""
     source = (config.data and config.data.file) or "data.synthetic"
-    inside = margin_kept(config, found, space.mesh)
+    inside = usable_pixels(config, found, space.mesh)
     inside = space.locate(found.points).inside if inside is None else inside
     lost = int((~inside).sum())
     is_placed_by_us = config.data and (config.data.synthetic or config.data.find_domain)
@@ -45,7 +45,8 @@ def within_domain(found: Observations, config: Config, space: Space) -> Observat
         )
     if not lost or is_placed_by_us:
         return kept
-    message = f"{lost:,} of {len(inside):,} points lie outside the domain and were left out."
+    where = "outside the domain" + " or in cut blocks" * bool(config.imaging and found.footprint is not None)
+    message = f"{lost:,} of {len(inside):,} points lie {where} and were left out."
     return replace(kept, notices=(*kept.notices, Notice("points_dropped", message)))
 
 

@@ -63,5 +63,5 @@ def _largest(shifts: Mapping[str, Any], sign: str) -> str:
     if not shifts:
         return ""
     name, shift = max(shifts.items(), key=lambda item: abs(item[1]["sds"]))
-    percent = float(f"{100 * shift['relative']:.2g}")
+    percent = round(float(f"{100 * shift['relative']:.2g}"), 2) + 0.0
     return f"{as_text(name)} {percent:{sign}g}% ({abs(shift['sds']):.1f} sd)"
