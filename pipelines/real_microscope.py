@@ -66,7 +66,7 @@ def fitted(q, placement, config, seed):
         files = {"file": Path(folder, "angle.tif"), "retardance": Path(folder, "order.tif")}
         tifffile.imwrite(files["file"], np.angle(q) / 2)
         tifffile.imwrite(files["retardance"], np.abs(q))
-        data = files | placement | {"angle_unit": "radians", "amplitude": "absolute"}
+        data = files | {"angle_unit": "radians", "amplitude": "absolute"} | placement
         return quick_summary(config | {"data": data}, seed)
 
 
@@ -100,6 +100,17 @@ def one_effect(seed, effect=None):
 
 def clean(seed):
     return one_effect(seed, "nothing")
+
+
+def large_well(seed):
+    """Every fault at once in the director model. Every other picture has angles alone, and random ones outside."""
+    rng = np.random.default_rng([5, seed])
+    truth = {"anchoring": log_uniform(rng, (10, 40)), "bend_over_splay": rng.uniform(0.6, 1.8)}
+    well = {"model": "director", "state": "D1", "parameters": {name: {} for name in truth}}
+    field, length = fine_field(well, **truth), rng.uniform(0, 1.5)
+    q = noisy(picture(field, PIXELS, MARGIN, **faults(rng)), rng, 0.05, length)
+    placement = WITH_MARGIN | {"amplitude": "ignore" if seed % 2 else "arbitrary"}
+    return truth, fitted(q, placement, FIT | well | {"boundary": {}, "instrument": "auto"}, seed)
 
 
 def light(seed):
@@ -151,7 +162,7 @@ def is_flagged(summary):
 
 def report_with_all_free(title, results):
     truths, summaries = zip(*results, strict=True)
-    estimates = sum(summary["derived"]["alpha_over_beta"]["estimate"] is not None for summary in summaries)
+    estimates = sum(summary["parameters"]["bend_over_splay"]["estimate"] is not None for summary in summaries)
     passed = report_coverage(title, truths, summaries)
     print(f"  {estimates} of {len(summaries)} gave an estimate")
     return passed and estimates >= 0.9 * len(summaries)
@@ -184,6 +195,7 @@ STUDIES = {
     all_effects: (200, report_with_all_free),
     one_effect: (200, report_with_none_free),
     clean: (100, report_with_none_free),
+    large_well: (40, report_with_all_free),
     light: (60, report_with_all_free),
 }
 

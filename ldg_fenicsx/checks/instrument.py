@@ -51,6 +51,7 @@ def confounded_effects(problem: Problem) -> Iterator[Notice]:
     prior, best = problem.prior, problem.best
     if not prior.is_nuisance.any():
         return
+    confused: dict[str, dict[str, float]] = {}
     gradients = {name: target.gradient(best.point) for name, target in answers(problem).items()}
     for index in np.flatnonzero(prior.is_nuisance):
         widenings = {}
@@ -60,9 +61,12 @@ def confounded_effects(problem: Problem) -> Iterator[Notice]:
             widenings[name] = 1 / np.sqrt(max(1 - share, 1e-6))
         name = max(widenings, key=widenings.__getitem__, default="")
         if name and widenings[name] > _CONFUSED:
-            yield Notice(
-                "effect_confounded",
-                f"The data can hardly tell {prior.space.names[index]} from {name}. The interval allows for that,"
-                f" and would be {widenings[name]:.2g} times narrower if it were known. Measure it, and give it a"
-                " prior; or include a margin round the domain.",
-            )
+            confused.setdefault(name, {})[prior.space.names[index]] = widenings[name]
+    for name, effects in confused.items():
+        worst = max(effects, key=effects.__getitem__)
+        yield Notice(
+            "effect_confounded",
+            f"The data can hardly tell {' or '.join(effects)} from {name}. The interval allows for that, and"
+            f" would be {effects[worst]:.2g} times narrower if {worst} were known. Measure that, and give it a"
+            " prior.",
+        )

@@ -8,8 +8,6 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.inference.chain import Target
-from ldg_fenicsx.inference.fitting import Fit
-from ldg_fenicsx.inference.priors import Prior
 
 _TAIL_SHARE = 0.04
 _TAIL_FREEDOM = 4
@@ -20,9 +18,9 @@ _SAMPLES_PER_DIMENSION, _MOST_ATTEMPTS, _EM_STEPS, _RESAMPLED = 1000, 8, 25, 32
 # Efficiencies: one that needs no improving; one that will do if the last attempt gained little; that gain;
 # and one so low that a few weights rule.
 _EXCELLENT, _GOOD, _SMALL_GAIN, POOR_EFFICIENCY = 0.95, 0.7, 0.03, 0.05
-# For a costly target: an efficiency that is not worth improving, and the draws that judge and improve one.
-_FAIR, _FEW_SAMPLES, _MOST_COSTLY_SAMPLES = 0.45, 200, 2500
-_MOST_REDRAWS, _WIDENING = 100, 1.03
+# For a costly target: an efficiency that is not worth improving, and the draws of each attempt.
+_FAIR, _COSTLY_SAMPLES = 0.6, (200, 800, 1200, 1200)
+_MOST_REDRAWS, _WIDENING = 100, 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +53,10 @@ class Mixture:
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Return `count` independent draws."""
         points = self._sample_unbounded(rng, count)
-        for _ in range(_MOST_REDRAWS if self.bounds is not None else 0):
-            is_outside = (points != points.clip(*self.bounds)).any(axis=1)  # type: ignore[misc]
+        if self.bounds is None:
+            return points
+        for _ in range(_MOST_REDRAWS):
+            is_outside = (points != points.clip(*self.bounds)).any(axis=1)
             if not is_outside.any():
                 break
             points[is_outside] = self._sample_unbounded(rng, int(is_outside.sum()))
@@ -95,56 +95,88 @@ class FittedProposal:
     draws: Floats  # from the approximate posterior, by resampling
 
 
-def cut_off_normal(best: Fit, prior: Prior) -> Mixture:
-    """Return Laplace's approximation within the prior's bounds, for a best fit that may lie on some.
-
-    Its middle is the top of the quadratic, which is then beyond them, but no more than one sd beyond.
-    """
-    gradient = np.where((best.point == prior.bounds).any(axis=0), best.gradient, 0.0)
-    covariance = _WIDENING**2 * best.covariance
-    return Mixture(
-        np.ones(1), (best.point + best.covariance @ gradient / 2)[None], covariance[None], prior.bounds
-    )
-
-
-def fit_proposal(
-    target: Target, mixture: Mixture, rng: np.random.Generator, *, is_costly: bool = False
-) -> FittedProposal:
-    """Improve a first guess against the target's approximation. If that is costly, a fair guess will do."""
-    if is_costly and (first := _tried(target, mixture, rng)).efficiency > _FAIR:
-        return first
+def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
+    """Improve a first guess against the target's approximation."""
     count = _SAMPLES_PER_DIMENSION * len(mixture.mean)
-    count = min(count, _MOST_COSTLY_SAMPLES) if is_costly else count
     best = FittedProposal(mixture, 0.0, np.empty((0, len(mixture.mean))))
     for attempt in range(_MOST_ATTEMPTS):
+        trial = _Trial.of(target, mixture, rng, count)
+        if trial is None:
+            break
+        has_settled = attempt > 1 and _GOOD < trial.efficiency < best.efficiency + _SMALL_GAIN
+        if trial.efficiency > best.efficiency:
+            best = trial.proposal(rng)
+        if has_settled or trial.efficiency > _EXCELLENT:
+            break
+        mixture = _fit_mixture(trial.points, trial.tempered_weights, rng)
+    return best
+
+
+def fit_costly_proposal(target: Target, guess: Mixture, rng: np.random.Generator) -> FittedProposal:
+    """Do what `fit_proposal` does with few evaluations: keep a fair guess, and else reweigh and move it."""
+    best = FittedProposal(guess, 0.0, np.empty((0, len(guess.mean))))
+    for count in _COSTLY_SAMPLES:
+        trial = _Trial.of(target, guess, rng, count)
+        if trial is None:
+            break
+        if trial.efficiency > best.efficiency or count == _COSTLY_SAMPLES[1]:
+            best = trial.proposal(rng)
+        if trial.efficiency > _FAIR:
+            break
+        guess = _nudged(guess, trial.points, trial.tempered_weights)
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Draws from a mixture, with their importance weights; `count` includes those that have none."""
+
+    mixture: Mixture
+    points: Floats
+    weights: Floats
+    count: int
+
+    @classmethod
+    def of(cls, target: Target, mixture: Mixture, rng: np.random.Generator, count: int) -> "_Trial | None":
         points = mixture.sample(rng, count)
         log_weights = target.approximate(points) - mixture.log_density(points)
         usable = np.isfinite(log_weights)
         if usable.sum() < count / 20:
-            break
-        points, weights = points[usable], np.exp(log_weights[usable] - log_weights[usable].max())
-        efficiency = float(weights.sum() ** 2 / (weights @ weights) / count)
-        has_settled = attempt > 1 and _GOOD < efficiency < best.efficiency + _SMALL_GAIN
-        if efficiency > best.efficiency:
-            best = FittedProposal(
-                mixture, efficiency, rng.choice(points, _RESAMPLED, p=weights / weights.sum())
-            )
-        if has_settled or efficiency > (_FAIR if is_costly else _EXCELLENT):
-            break
-        if efficiency < POOR_EFFICIENCY:
-            # A few huge weights would shrink the next fit to a point.
-            weights = np.minimum(weights, max(np.sort(weights)[-count // 25], 1e-300))
-        mixture = _fit_mixture(points, weights / weights.sum(), rng)
-    return best
+            return None
+        return cls(mixture, points[usable], np.exp(log_weights[usable] - log_weights[usable].max()), count)
+
+    @property
+    def efficiency(self) -> float:
+        return float(self.weights.sum() ** 2 / (self.weights @ self.weights) / self.count)
+
+    @property
+    def tempered_weights(self) -> Floats:
+        """Weights that add up to 1. A few huge ones would shrink the next fit to a point, and are cut."""
+        weights = self.weights
+        if self.efficiency < POOR_EFFICIENCY:
+            weights = np.minimum(weights, max(np.sort(weights)[-self.count // 25], 1e-300))
+        return weights / weights.sum()
+
+    def proposal(self, rng: np.random.Generator) -> FittedProposal:
+        draws = rng.choice(self.points, _RESAMPLED, p=self.weights / self.weights.sum())
+        return FittedProposal(self.mixture, self.efficiency, draws)
 
 
-def _tried(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
-    """The mixture as it is, judged by a few draws."""
-    points = mixture.sample(rng, _FEW_SAMPLES)
-    log_weights = np.nan_to_num(target.approximate(points) - mixture.log_density(points), nan=-np.inf)
-    weights = np.exp(log_weights - log_weights.max())
-    efficiency = float(weights.sum() ** 2 / (weights @ weights) / len(points))
-    return FittedProposal(mixture, efficiency, rng.choice(points, _RESAMPLED, p=weights / weights.sum()))
+def _nudged(mixture: Mixture, points: Floats, weights: Floats) -> Mixture:
+    """One step of expectation-maximisation, in which each component counts for some draws of its own."""
+    parts = mixture.log_parts(points)[:-1]
+    membership = np.exp(parts - np.logaddexp.reduce(parts)) * weights
+    # A covariance has many more numbers to learn than a mean.
+    inertia = (weights @ weights) * len(mixture.mean) * np.array([0.5, 3.0])
+    shares = membership.sum(axis=1)
+    means = (membership @ points + inertia[0] * mixture.means) / (shares + inertia[0])[:, None]
+    offsets = points - means[:, None]
+    scatter = (offsets * membership[..., None]).transpose(0, 2, 1) @ offsets
+    covariances = (_WIDENING**2 * scatter + inertia[1] * mixture.covariances) / (shares + inertia[1])[
+        :, None, None
+    ]
+    shares = shares + inertia[0] * mixture.shares
+    return Mixture(shares / shares.sum(), means, covariances, mixture.bounds)
 
 
 def _fit_mixture(points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:

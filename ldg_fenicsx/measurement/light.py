@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.priors import Inferred, Uncertain, setting_of
+from ldg_fenicsx.config.priors import Inferred, Setting, Uncertain, setting_of
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.measurement.instrument import InstrumentProbe
@@ -60,9 +60,11 @@ class LightObserver(ProbeObserver):
         given = microscope.retardance
         is_stated = given is not None and not (isinstance(given, Uncertain) and given.prior == Inferred())
         retardance = replace(RETARDANCE, typical=float(given) if given and is_stated else start / model.order)
+        # With one order everywhere, crossed polarisers show the retardance only as more or less light.
+        default: Setting = start if frames.are_crossed and not model.has_order else Inferred()
         brightness = full * modulation(frames, start)
         return super().settings(config, observations, model) | {
-            retardance: Inferred() if given is None else setting_of(given),
+            retardance: default if given is None else setting_of(given),
             BRIGHTNESS.times(brightness): Inferred(),
             replace(STRAY_LIGHT.times(brightness + floor), typical=floor): Inferred(),
         }

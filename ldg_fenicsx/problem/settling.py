@@ -16,12 +16,15 @@ from ldg_fenicsx.measurement.instrument import InstrumentProbe
 from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.measurement.parts import UNIT_NOISE, inliers
 from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.parameters.parameter import Values
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.problem.choosing import Choice
 from ldg_fenicsx.problem.experiment import Experiment, build_likelihood, build_noise, build_observer
 
 # An angle counts only if at least this share of its pixel's light comes from the domain.
 _LEAST_COVERAGE = 0.7
+# As a share of the domain: how far from its stated place a wall is likely to lie.
+_RIM = 0.08
 
 
 def first_likelihood(
@@ -37,31 +40,31 @@ def first_likelihood(
 
 
 def settle_instrument(choice: Choice, observations: Observations, prior: Prior) -> Choice:
-    """Return the experiment with its final pixels, from all `observations`, its final noise and its new fit."""
+    """Return the experiment with its final pixels out of `observations`, its final noise and its new fit."""
     experiment, point = choice.experiment, choice.alone.point.copy()
     config, model, values = experiment.config, experiment.model, experiment.values(point)
-    is_smeared = bool(values.get(NOISE_LENGTH))
-    if not (is_smeared or _has_meaningless_margin(model, observations)):
+    is_smeared, has_margin = bool(values.get(NOISE_LENGTH)), _has_meaningless_margin(model, observations)
+    if not (is_smeared or has_margin):
         return choice
-    field, observer = experiment.solution(point).field, experiment.likelihood.observer
+    observer = build_observer(config, observations, model) if has_margin else experiment.likelihood.observer
+    predicted = observer.predict(observer.operator @ experiment.solution(point).field.ravel(), values)
+    is_kept = (
+        _inside(experiment, observations, predicted, values)
+        if has_margin
+        else np.ones(predicted.shape[1], bool)
+    )
+    if is_smeared and config.outliers:
+        plain = build_noise(config, observations.select(is_kept), outliers=False)
+        is_sound = is_kept[is_kept.copy()] = inliers(plain, predicted[:, is_kept])
+        message = f"Left out {(~is_sound).sum():,} of {len(is_sound):,} pixels, as far from the first fit."
+        notices = [] if is_sound.all() else [Notice("bad_pixels", message)]
+        observations = replace(observations, notices=(*observations.notices, *notices))
+    if not is_kept.all():
+        observations, predicted = observations.select(is_kept), predicted[:, is_kept]
+        observer = build_observer(config, observations, model)
 
-    def keep(is_kept: Booleans) -> tuple[Observations, Floats]:
-        nonlocal observer
-        kept = observations.select(is_kept)
-        if len(kept.points) != len(experiment.observations.points) or not is_kept.all():
-            observer = build_observer(config, kept, model)
-        return kept, observer.predict(observer.operator @ field.ravel(), values)
-
-    observations, predicted = keep(_covered(experiment, observations, point))
     noise = build_noise(config, observations, outliers=config.outliers and not is_smeared)
     if is_smeared:
-        if config.outliers and not (is_kept := inliers(noise, predicted)).all():
-            message = f"Left out {(~is_kept).sum():,} of {len(is_kept):,} pixels, as far from the first fit."
-            observations = replace(
-                observations, notices=(*observations.notices, Notice("bad_pixels", message))
-            )
-            observations, predicted = keep(is_kept)
-            noise = build_noise(config, observations, outliers=False)
         length = values[NOISE_LENGTH]
         if (index := experiment.link.copies.get(NOISE_LENGTH)) is not None:
             assert observations.grid is not None
@@ -80,13 +83,19 @@ def _has_meaningless_margin(model: Model, observations: Observations) -> bool:
     return bool(model.config.imaging) and observations.needs_director and not model.config.boundary.uses_data
 
 
-def _covered(experiment: Experiment, observations: Observations, point: Floats) -> Booleans:
-    if not _has_meaningless_margin(experiment.model, observations):
-        return np.ones(len(observations.points), dtype=bool)
-    probe = InstrumentProbe(experiment.config, observations, experiment.model)
-    is_covered = probe.coverage(experiment.values(point)) > _LEAST_COVERAGE
-    if is_covered.sum() < len(experiment.observations.points) / 10:
+def _inside(
+    experiment: Experiment, observations: Observations, predicted: Floats, values: Values
+) -> Booleans:
+    """Which angles are the domain's. One beside the wall that is far from the fit lies beyond it after all."""
+    config, model = experiment.config, experiment.model
+    is_inside = InstrumentProbe(config, observations, model).coverage(values) > _LEAST_COVERAGE
+    if is_inside.sum() < len(experiment.observations.points) / 10:
         raise InputError(
             "instrument: the first fit leaves almost no pixel in the domain. Check the placement."
         )
-    return is_covered
+    inside = observations.select(is_inside)
+    is_deep = depth_inside(model.space.mesh, inside.points)[0] > _RIM * model.space.mesh.extent
+    is_inside[is_inside.copy()] = is_deep | inliers(
+        build_noise(config, inside, outliers=False), predicted[:, is_inside]
+    )
+    return is_inside

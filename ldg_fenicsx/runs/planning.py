@@ -18,7 +18,7 @@ from ldg_fenicsx.inference.mixture import (
     POOR_EFFICIENCY,
     FittedProposal,
     Mixture,
-    cut_off_normal,
+    fit_costly_proposal,
     fit_proposal,
 )
 from ldg_fenicsx.parallel.ranks import Ranks
@@ -145,10 +145,11 @@ def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
     shares = np.exp(log_mass - log_mass.max())
     keep = shares > _LEAST_SHARE
     first_guess = Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep])
-    if is_costly := any(experiment.is_costly for experiment in problem.experiments):
-        first_guess = cut_off_normal(problem.best, problem.prior)
     rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
-    return fit_proposal(problem.posterior, first_guess, rng, is_costly=is_costly)
+    if any(experiment.is_costly for experiment in problem.experiments):
+        # A blur or a noise length of none lies on its bound, where half of all draws would be lost.
+        return fit_costly_proposal(problem.posterior, replace(first_guess, bounds=problem.prior.bounds), rng)
+    return fit_proposal(problem.posterior, first_guess, rng)
 
 
 def _certified_surrogate(
