@@ -14,11 +14,13 @@ from ldg_fenicsx.checks.inputs import error_budget, input_conflicts
 from ldg_fenicsx.checks.instrument import confounded_effects
 from ldg_fenicsx.checks.left_out import judge_left_out
 from ldg_fenicsx.checks.mesh import Refinement, judge_mesh, refine
-from ldg_fenicsx.checks.misfit import Misfit, judge_fit
+from ldg_fenicsx.checks.misfit import Misfit, judge_curve, judge_fit, stray_readings
 from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached, with_unresolved_cores
 from ldg_fenicsx.checks.trials import Trials, try_effects
 from ldg_fenicsx.errors import Notice, attribute
+from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.solving import describe_solution
 
@@ -78,17 +80,36 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
 
 
 def _judge_experiment(problem: Problem, ranks: Ranks, draws: Floats | None, index: int) -> _Findings:
-    experiment, solution = problem.experiments[index], problem.solutions[index]
-    likelihood, values = experiment.likelihood, experiment.values(problem.best.point)
-    predicted = likelihood.predict(solution.field, values)
-    misfit = judge_fit(
-        experiment.observations,
-        likelihood.noise,
-        predicted,
-        likelihood.observer.as_data(predicted),
-        values,
-        comparisons=len(problem.experiments),
+    experiment, solution, point = problem.experiments[index], problem.solutions[index], problem.best.point
+    likelihood, values, comparisons = (
+        experiment.likelihood,
+        experiment.values(point),
+        len(problem.experiments),
     )
+    predicted = likelihood.predict(solution.field, values)
+    if experiment.config.cell:
+        misfit = judge_curve(experiment, point, predicted, comparisons=comparisons)
+        fit, notices = None, list(stray_readings(experiment, predicted, values))
+    else:
+        as_data = likelihood.observer.as_data(predicted)
+        misfit = judge_fit(
+            experiment.observations, likelihood.noise, predicted, as_data, values, comparisons=comparisons
+        )
+        fit, notices = _judge_state(experiment, solution, draws)
+    entry = {
+        "fit": fit,
+        "residuals": {key: getattr(misfit, key) for key in ("size", "inflation", "explained")},
+    }
+    checks = problem.config.checks
+    refinement = refine(problem, index, ranks.group) if checks.mesh else None
+    mesh_change = refinement.change if isinstance(refinement, Refinement) else None
+    trials = try_effects(problem, index, mesh_change) if checks.left_out else None
+    return _Findings(entry, misfit, notices, refinement, trials)
+
+
+def _judge_state(
+    experiment: Experiment, solution: Solution, draws: Floats | None
+) -> tuple[dict[str, Any], list[Notice]]:
     fit = describe_solution(experiment.predictor.solver, solution, experiment.state)
     notices = list(fit.warnings)
     if fit.morse_index:
@@ -99,12 +120,4 @@ def _judge_experiment(problem: Problem, ranks: Ranks, draws: Floats | None, inde
         notices.append(Notice("unstable_state", message))
     if draws is not None:
         notices += bifurcation_notices(experiment, draws)
-    entry = {
-        "fit": {key: fit.summary[key] for key in ("energy", "morse_index", "eigenvalues", "defects")},
-        "residuals": {key: value for key, value in asdict(misfit).items() if key != "problems"},
-    }
-    checks = problem.config.checks
-    refinement = refine(problem, index, ranks.group) if checks.mesh else None
-    mesh_change = refinement.change if isinstance(refinement, Refinement) else None
-    trials = try_effects(problem, index, mesh_change) if checks.left_out else None
-    return _Findings(entry, misfit, notices, refinement, trials)
+    return {key: fit.summary[key] for key in ("energy", "morse_index", "eigenvalues", "defects")}, notices

@@ -74,7 +74,7 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
             "likeliest": curve["best"],
             "likelihood_interval": curve["interval"],
         }
-        if not is_constant(problem, name):
+        if name in problem.prior.space.names or not is_constant(problem, name):
             curves[name] = curve
 
     improper: list[str] = []

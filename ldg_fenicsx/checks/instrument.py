@@ -31,8 +31,10 @@ def judge_effects(problem: Problem) -> tuple[dict[str, dict[str, Any]], list[Not
             "likeliest": float(parameter.transform.value(best.point[index])),
             "likelihood_interval": parameter.transform.value(ends).tolist(),
         }
-        # A width at its lowest is simply none.
-        is_held = best.point[index] in bounds[isinstance(parameter.transform, Width) :]
+        # A width or a tilt at its lowest is simply none.
+        is_held = (
+            best.point[index] in bounds[isinstance(parameter.transform, Width) or parameter.limits[0] == 0 :]
+        )
         if (
             is_held
             and verdicts[parameter.name]["identifiability"] != "weak"

@@ -123,7 +123,8 @@ def judge_left_out(problem: Problem, trials: Sequence[Trials]) -> LeftOut:
     if not trials:
         return LeftOut(None, [], None)
     count, smearing = sum(each.count for each in trials), _pooled_smearing(trials)
-    rows, gain = _rank(problem, trials, inflation=1.0)
+    # A noise level that is fitted to few values comes out too low.
+    rows, gain = _rank(problem, trials, inflation=count / max(count - len(problem.best.point), 1))
     # Smeared noise makes every other effect look significant, and any of those makes the noise look smeared.
     if smearing and _gain_of(smearing) > max(_with_noise_refitted(gain, count), _SEEN**2 / 2):
         rows = [_noise_row(smearing), *_rank(problem, trials, inflation=smearing.widening**2)[0]]
@@ -271,10 +272,7 @@ def _cause(rows: Sequence[dict[str, Any]]) -> str | None:
     if not rows or rows[0]["evidence"] < _SEEN:
         return None
     remedy = "Raise domain.cells." if rows[0]["effect"] == MESH else _remedy(rows[0])
-    return (
-        f"The likeliest cause is {_found(rows[0])}. {remedy} If that does not help, check the domain, boundary,"
-        " state and the data's conventions."
-    )
+    return f"The likeliest cause is {_found(rows[0])}. {remedy}"
 
 
 def _found(row: dict[str, Any]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import epsilon_0
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.instrument import BACKGROUNDS, PERFECT, Instrument
@@ -35,6 +36,11 @@ _KEYS = dict.fromkeys(BACKGROUNDS, "background") | dict.fromkeys(
 _SHARPER = (0, 0.6)
 # The exact field is about 4/3 as far from this mesh's as the refined one is. This leaves some room.
 _FURTHEST_MESH = 1.6
+# As shares of a cell's own capacitance at rest: its ratio to that of the thickest alignment layers, the
+# largest stray one, and the step by which both are differenced.
+_THICKEST_LAYERS, _MOST_STRAY, _SMALL_SHARE = 0.1, 0.2, 1e-5
+# Light shows the layers only by that ratio, so any area serves.
+_NOMINAL_AREA = 1e-4
 _LONGEST_SMEAR, _VALUES_LISTED = 20.0, 201
 
 
@@ -104,7 +110,9 @@ def try_effects(problem: Problem, index: int, mesh_change: Floats | None) -> Tri
     inferred = {name for name, varies in zip(link.local.names, link.varies, strict=True) if varies}
     tried = [
         *_of_model(experiment, solution, values, inferred),
-        *_of_instrument(experiment, solution, values, inferred, predicted),
+        *(_of_circuit if experiment.config.cell else _of_instrument)(
+            experiment, solution, values, inferred, predicted
+        ),
     ]
     if mesh_change is not None:
         tried.append((Path(MESH, "", 2, np.zeros(2)), [0 * mesh_change, _FURTHEST_MESH * mesh_change]))
@@ -119,7 +127,9 @@ def try_effects(problem: Problem, index: int, mesh_change: Floats | None) -> Tri
         information=information[first:, first:],
         coupling=link.jacobian(point)[:, free] @ information[:first, first:],
         count=residuals.size,
-        smearing=None if NOISE_LENGTH in inferred else _smearing(experiment, residuals),
+        smearing=None
+        if NOISE_LENGTH in inferred or experiment.config.cell
+        else _smearing(experiment, residuals),
     )
 
 
@@ -164,6 +174,41 @@ def _of_instrument(
             sizes, pictures = np.append(0.0, sizes), [predicted, *pictures]
         changes = [picture - (predicted if name == "blur" else at_rest) for picture in pictures]
         yield Path(name, f"instrument: {{{_KEYS.get(name, name)}: {{}}}}", len(sizes), sizes), changes
+
+
+def _of_circuit(
+    experiment: Experiment, solution: Solution, values: Values, inferred: set[str], predicted: Floats
+) -> Iterator[tuple[Path, list[Floats]]]:
+    """A cell's alignment layers and leads. Both can mimic the constants, so their steps are kept small."""
+    likelihood, channels = experiment.likelihood, experiment.observations.channels
+    area = values.get("area", _NOMINAL_AREA)
+    own = epsilon_0 * values["eps_perpendicular"] * area / values["thickness"]
+
+    def slope(name: str, value: float) -> Floats:
+        return (
+            likelihood.predict(solution.field, {**values, "area": area, name: value}) - predicted
+        ) / _SMALL_SHARE
+
+    if (name := "layer_capacitance") not in inferred:
+        given = own / values.get(name, np.inf)
+        shares, change = (
+            np.linspace(0, given + _THICKEST_LAYERS, _VALUES_LISTED),
+            slope(name, own / (given + _SMALL_SHARE)),
+        )
+        listed = np.divide(
+            own, shares, out=np.full(len(shares), np.inf), where=(shares > 0) & ("area" in values)
+        )
+        yield (
+            Path(name, f"cell: {{{name}: {{mean: ..., sd: ...}}}}", 2, listed),
+            [-given * change, _THICKEST_LAYERS * change],
+        )
+    if (name := "stray_capacitance") not in inferred and "capacitance" in channels:
+        given, change = values.get(name, 0.0), slope(name, values.get(name, 0.0) + _SMALL_SHARE * own)
+        listed = given + own * np.linspace(-_MOST_STRAY, _MOST_STRAY, _VALUES_LISTED)
+        yield (
+            Path(name, f"cell: {{{name}: {{mean: ..., sd: ...}}}}", 2, listed),
+            [-_MOST_STRAY * change, _MOST_STRAY * change],
+        )
 
 
 def _smearing(experiment: Experiment, residuals: Floats) -> Smearing | None:

@@ -63,7 +63,9 @@ def solve(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -
     found = command(loaded, output, overwrite=overwrite).summary
     from ldg_fenicsx.report import tables, terminal
 
-    if is_first_rank():
+    if is_first_rank() and "curves" in found:
+        terminal.show([tables.curves_table(found)], [], f"Curves: {output / 'field.csv'} and .png")
+    elif is_first_rank():
         table = tables.Table(f"State {found['state']}", [], tables.equilibrium_rows(found))
         terminal.show([table], found["warnings"], f"Field: {output / 'field.csv'}, .vtu and .png")
 

@@ -74,7 +74,8 @@ def _describe(config: Config) -> str:
 
 def _describe_mesh(setup: Setup) -> Iterator[str]:
     space, (nodes, components) = setup.model.space, setup.model.field_shape
-    yield f"Mesh: {len(space.cells):,} triangles, P{space.degree}, {nodes * components:,} unknowns"
+    kind = "intervals over all voltages" if setup.config.cell else "triangles"
+    yield f"Mesh: {len(space.cells):,} {kind}, P{space.degree}, {nodes * components:,} unknowns"
     length = setup.config.material and setup.config.material.length
     if length and length > _LARGEST_CELL:
         yield f"Warning: material.length is {length:g} metres. For micrometres, write '{length:g} um'."

@@ -4,7 +4,10 @@ import numpy as np
 
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.models.cell import CellModel
+from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS
 from ldg_fenicsx.parallel.ranks import MPI
+from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import only_setup, read_setups
@@ -43,7 +46,12 @@ class ForwardModel:
             InputError: If a name is unknown, a value is impossible, or a parameter has no value.
             SolveError: If the state does not exist at these values.
         """
-        space = self._setup.model.parameters
+        model = self._setup.model
+        space = (
+            ParameterSpace(CELL_PARAMETERS[each.name] for each in model.all_inputs)
+            if isinstance(model, CellModel)
+            else model.parameters
+        )
         for name, value in parameters.items():
             if name not in space.names:
                 raise InputError(f"{name}={value!r}: the parameters are {', '.join(space.names)}.")

@@ -13,7 +13,7 @@ import yaml
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.writing import retardance_beside, write_observations, write_picture
+from ldg_fenicsx.data.writing import retardance_beside, write_curves, write_observations, write_picture
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.files import refuse_to_overwrite, replacing
 from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
@@ -39,7 +39,7 @@ def solve(
 
     Args:
         config: A YAML file, a mapping, or the result of `load_config`.
-        output: The folder for field.csv, field.vtu, field.png and summary.json.
+        output: The folder for field.csv, field.vtu, field.png and summary.json. A cell has no field.vtu.
         overwrite: Whether to replace what is there.
         comm: The MPI ranks that do it together; by default all. `MPI.COMM_SELF` gives each a job of its own.
 
@@ -58,13 +58,18 @@ def solve(
         found = solve_at(single_branch(setup, ranks.group), values)
 
         def write() -> None:
+            from ldg_fenicsx.report.cell import solved_figure
             from ldg_fenicsx.report.fields import solution_figure
             from ldg_fenicsx.report.saving import save_figure
 
             clear(folder)
-            write_field(folder / "field.csv", found)
-            _write_vtu(folder / "field.vtu", found)
-            save_figure(solution_figure(found, setup.config.polarisers), folder / "field.png")
+            if found.curves:
+                write_curves(folder / "field.csv", found.curves)
+                save_figure(solved_figure(found), folder / "field.png")
+            else:
+                write_field(folder / "field.csv", found)
+                _write_vtu(folder / "field.vtu", found)
+                save_figure(solution_figure(found, setup.config.polarisers), folder / "field.png")
             write_summary(folder, summary_header("solve") | found.summary)
 
         ranks.on_root(write)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ldg_fenicsx.config.base import AngleUnit, Count, InputPath, Number, Point, Positive, Section
+from ldg_fenicsx.config.cell import Volts
 from ldg_fenicsx.config.microscope import Microscope
 from ldg_fenicsx.config.optics import Optics, Permittivity
 from ldg_fenicsx.config.synthetic import Synthetic
@@ -12,6 +13,7 @@ from ldg_fenicsx.config.units import has_unit, in_unit
 
 LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
 NameOrNumber = Count | Annotated[str, Field(min_length=1)]
+OF_CURVES = {"units", "voltage_kind", "voltage_range"}
 _NOT_FOR_FRAMES = {
     *("sheet", "format", "columns", "retardance", "slice", "frame", "angle_unit", "angle_scale", "amplitude"),
     *("eps_parallel", "eps_perpendicular", "optics", "transpose"),
@@ -80,6 +82,14 @@ class Data(Section):
 
     microscope: Microscope | None = Field(
         None, description="The polarisers and plates, if the file holds a microscope's frames of light."
+    )
+
+    units: dict[str, str] = Field({}, description="For a cell: each column's unit, as in {capacitance: pF}.")
+    voltage_kind: Literal["rms", "amplitude", "peak-to-peak"] = Field(
+        "rms", description="For a cell: what the table's voltage is of a sine wave."
+    )
+    voltage_range: tuple[Volts, Volts] | None = Field(
+        None, description="For a cell: the rms voltages to keep."
     )
 
     y_axis: Literal["up", "down"] | None = Field(

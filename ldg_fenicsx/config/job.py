@@ -16,9 +16,11 @@ class Sampler(Section):
     method: Literal["auto", "metropolis", "adaptive", "surrogate"] = Field(
         "auto", description="See [methods](methods.md#samplers)."
     )
-    draws: Count = Field(2500, le=100_000_000, description="Draws kept per chain, after the burn-in.")
+    draws: Count = Field(
+        2500, le=100_000_000, description="Draws kept per chain, after the burn-in; 900 for a cell."
+    )
     burn_in: Whole = Field(
-        200, ge=0, le=100_000_000, description="Steps per chain before the first kept draw."
+        200, ge=0, le=100_000_000, description="Steps per chain before the first kept draw; 100 for a cell."
     )
     chains: Count = Field(4, le=4096, description="Number of chains.")
     seed: Whole = Field(0, ge=0, description="Seed of the chains.")

@@ -75,17 +75,28 @@ class _Origin:
     def experiments(self) -> Iterator[Config]:
         entries = self.only("experiments").experiments
         if not entries:
+            if sets_key(self.mapping, "material.from_cell") and self.validate().takes_from_cell:
+                raise InputError(
+                    f"{self.name}: material.from_cell needs a cell among 'experiments'. Remove it."
+                )
             yield self.validate()
             return
         if len(entries) > _MOST_EXPERIMENTS:
             raise InputError(f"{self.name}: more than {_MOST_EXPERIMENTS} experiments. Split the fit.")
+        has_cell = any(self.overridden(entry).mapping.get("model") == "cell" for entry in entries)
         for number, entry in enumerate(entries, 1):
             for key in sorted({key.split(".")[0] for key in entry}.intersection(_KEYS_OF_THE_JOB)):
                 raise InputError(
                     f"{self.name}: experiment {number}: '{key}' holds for the whole fit. Move it out of"
                     " 'experiments'."
                 )
-            yield replace(self, name=f"{self.name} (experiment {number})").overridden(entry).validate()
+            origin = replace(self, name=f"{self.name} (experiment {number})").overridden(entry)
+            if has_cell and origin.mapping.get("model") != "cell":
+                has_ratio = sets_key(origin.mapping, "parameters.bend_over_splay")
+                origin = origin.overridden(
+                    {"material.from_cell": True} | ({} if has_ratio else {"parameters.bend_over_splay": {}})
+                )
+            yield origin.validate()
 
 
 def load_config(

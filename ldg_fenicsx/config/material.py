@@ -32,6 +32,12 @@ Temperature = Annotated[Kelvin, with_prior("K", 295.0), KEEP_PRIOR]
 Supercooling = Annotated[Kelvin, with_prior("K", 320.0), KEEP_PRIOR]
 ElasticConstant = Annotated[Positive, with_unit("J/m")]
 MeanConstant = Annotated[Positive, with_prior("N", 1e-11), KEEP_PRIOR]
+Permittivity = Annotated[Positive, with_prior("", 8.0), KEEP_PRIOR]
+Birefringence = Annotated[Positive, Field(le=2), with_prior("", 0.15), KEEP_PRIOR]
+OrdinaryIndex = Annotated[Number, Field(ge=1, le=3), with_prior("", 1.52), KEEP_PRIOR]
+OrderParameter = Annotated[Positive, Field(le=1.5), with_prior("", 0.6), KEEP_PRIOR]
+# The keys that only a cell has a use for.
+OF_CELL = {"K1", "K3", "eps_parallel", "eps_perpendicular", "birefringence", "n_o", "order_parameter"}
 BulkConstant = Annotated[Positive, with_unit("J/m³")]
 
 
@@ -57,6 +63,24 @@ class Material(Section):
     C: BulkConstant | None = Field(None, description="Bulk constant C in J/m³, to set alpha and beta from.")
     K: MeanConstant | None = Field(
         None, description="For `model: director`: (K1 + K3)/2 in newtons, or its prior, if it is known."
+    )
+    K1: MeanConstant | None = Field(
+        None, description="For a cell: splay in newtons, or its prior. Default: inferred."
+    )
+    K3: MeanConstant | None = Field(None, description="Bend, likewise.")
+    eps_parallel: Permittivity | None = Field(
+        None, description="The relative permittivity along the director, likewise."
+    )
+    eps_perpendicular: Permittivity | None = Field(None, description="That across it, likewise.")
+    birefringence: Birefringence | None = Field(None, description="n_e - n_o, likewise.")
+    n_o: OrdinaryIndex | None = Field(
+        None, description="The ordinary index, or its prior. Default: 1.52 ± 0.04."
+    )
+    order_parameter: OrderParameter | None = Field(
+        None, description="With a cell: the order parameter S, or its prior, for L = K / 2S²."
+    )
+    from_cell: bool = Field(
+        False, description="Whether a picture has a cell's K1 and K3. A joint fit sets it."
     )
     preset: Literal["MBBA"] | None = Field(
         None, description="Supplies those of B, C, alpha_0 and T_star that are not given."

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from pydantic_core import ErrorDetails
 
 from ldg_fenicsx.config.base import Section
+from ldg_fenicsx.config.cell import CELL_VALUES
 from ldg_fenicsx.config.instrument import EFFECT_KEYS, PERFECT
 from ldg_fenicsx.config.parameters import Parameters
 from ldg_fenicsx.config.priors import Inferred
@@ -21,6 +22,7 @@ _OTHER_INFERRED = (
     *("A", "length", "alpha_0", "T", "T_star", "K"),
     *("magnetic", "electric", "delta_chi", "delta_eps"),
     *(*PERFECT, "retardance", "brightness", "stray_light"),
+    *(*CELL_VALUES, "light_gain", "light_offset", "noise_retardance", "noise_intensity"),
 )
 
 
@@ -29,7 +31,7 @@ def unknown_names(mapping: Mapping[str, Any], parameter_names: Collection[str]) 
     known = [*Parameters.model_fields, *parameter_names]
     allowed: dict[KeyPath, list[str]] = {
         ("parameters",): known,
-        ("data", "synthetic"): [*known, *Synthetic.model_fields, *EFFECT_KEYS],
+        ("data", "synthetic"): [*known, *Synthetic.model_fields, *EFFECT_KEYS, *CELL_VALUES],
         ("sampler", "step"): [*known, *_OTHER_INFERRED],
         ("truth",): [*known, *_OTHER_INFERRED],
     }

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 
 from ldg_fenicsx.config.base import InputPath, Number, Positive, Section
-from ldg_fenicsx.config.data import Data
+from ldg_fenicsx.config.cell import CELL_VALUES, Cell
+from ldg_fenicsx.config.data import OF_CURVES, Data
 from ldg_fenicsx.config.domain import Boundary, Domain
 from ldg_fenicsx.config.field import AppliedField, GivenDefect
 from ldg_fenicsx.config.instrument import Instrument
 from ldg_fenicsx.config.job import Checks, Correlation, Job, Landscape, Sampler, Solver
-from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.config.material import OF_CELL, Material
 from ldg_fenicsx.config.microscope import Microscope
 from ldg_fenicsx.config.optics import Polarisers
 from ldg_fenicsx.config.parameters import CORRELATED_PAIR, Parameters
@@ -41,15 +42,19 @@ Sweep = Annotated[
     Discriminator(lambda value: "<cases>" if isinstance(value, list) else "<product>"),
 ]
 
+# They give an ESS of over 2,000, in a few seconds.
+_SAMPLER_OF_A_CELL = {"draws": 900, "burn_in": 100}
+
 
 class Config(Section):
     """A validated config. Make one with `load_config`."""
 
-    model: Literal["reduced", "director"] = Field(
+    model: Literal["reduced", "director", "cell"] = Field(
         "reduced",
-        description="The reduced model needs data that resolves the cores; see [director](director.md).",
+        description="The reduced model needs data that resolves the cores; see [director](director.md), [cell](cell.md).",
     )
     domain: Domain = Field(Domain(), description="The region and its mesh.")
+    cell: Cell | None = Field(None, description="For `model: cell`: its plates, its size and its light.")
     boundary: Boundary = Field(Boundary(), description="The value of Q on the boundary.")
     field: AppliedField | None = Field(None, description="A uniform magnetic or electric field in the plane.")
     defects: list[GivenDefect] | None = Field(
@@ -107,11 +112,16 @@ class Config(Section):
     def settings(self) -> dict[str, Setting]:
         """The number or the prior of each parameter that the model has, with the defaults filled in."""
         settings = self.parameters.settings
-        if self.model == "director":
+        if self.model != "reduced":
             settings = {name: setting for name, setting in settings.items() if name not in CORRELATED_PAIR}
         if self.field and self.field.physical:
             settings.setdefault("field", Inferred())
         return settings
+
+    @property
+    def takes_from_cell(self) -> bool:
+        """Whether it is a picture whose K1 and K3 are those of a cell in the same fit."""
+        return self.model != "cell" and self.material is not None and self.material.from_cell
 
     @property
     def microscope(self) -> Microscope | None:
@@ -131,16 +141,37 @@ class Config(Section):
         if self.noise is not None:
             return self.noise
         made = self.data and self.data.synthetic
-        exact = made and not made.noise and made.observe == "tensor" and not (self.outliers or made.pixels)
+        exact = (
+            made
+            and not made.noise
+            and made.observe == "tensor"
+            and not (self.outliers or made.pixels or self.cell)
+        )
         return "empirical" if exact else "infer"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fewer_draws_for_a_cell(cls, given: Any) -> Any:
+        is_cell = isinstance(given, dict) and given.get("model") == "cell" and not given.get("experiments")
+        if is_cell and isinstance(sampler := given.get("sampler", {}), dict):
+            return given | {"sampler": _SAMPLER_OF_A_CELL | sampler}
+        return given
 
     @model_validator(mode="after")
     def _keys_fit_the_model(self) -> Self:
         reason = f"with 'model: {self.model}'"
-        if self.model == "director":
-            unused: list[tuple[Section | None, set[str]]] = [
+        made, shared = self.data and self.data.synthetic, OF_CELL if self.takes_from_cell else set()
+        unused: list[tuple[Section | None, set[str]]] = [
+            (self, {"cell"}),
+            (self.data, OF_CURVES),
+            (made, {"channels"}),
+        ]
+        if self.model == "cell":
+            unused = self._unused_by_a_cell()
+        elif self.model == "director":
+            unused += [
                 (self.parameters, set(CORRELATED_PAIR)),
-                (self.material, set(Material.model_fields) - {"length", "K"}),
+                (self.material, set(Material.model_fields) - {"length", "K", "from_cell"} - shared),
                 *((condition, {"order", "ramp"}) for condition in self.boundary.conditions),
             ]
             if self.state in ("WORS", "search"):
@@ -148,12 +179,55 @@ class Config(Section):
                     f"'state: {self.state}' needs the reduced model, in which the order can melt."
                 )
         else:
-            unused = [(self, {"defects"}), (self.domain, {"core_radius"}), (self.material, {"K"})]
+            unused += [
+                (self, {"defects"}),
+                (self.domain, {"core_radius"}),
+                (self.material, {"K"} | (OF_CELL - shared)),
+            ]
         for section, keys in unused:
             if section:
                 section.refuse_unused(keys, reason)
         if self.domain.shape == "data" and (self.boundary.kind != "data" or self.boundary.groups):
             raise ValueError("'domain: {shape: data}' has no walls. Add 'boundary: {kind: data}'.")
+        return self
+
+    def _unused_by_a_cell(self) -> list[tuple[Section | None, set[str]]]:
+        if self.cell is None:
+            raise ValueError("'model: cell' needs its size, as in 'cell: {thickness: 8 um, area: 1 cm^2}'.")
+        for name in self.settings:
+            raise ValueError(
+                f"parameters.{name} has no effect on a cell, whose keys are under 'material' and 'cell'."
+            )
+        if self.job.ranks_per_chain > 1 or self.noise == "empirical":
+            raise ValueError("a cell takes neither job.ranks_per_chain nor 'noise: empirical'. Remove that.")
+        return [
+            (
+                self,
+                {"boundary", "field", "defects", "state", "instrument", "prior_correlation", "polarisers"},
+            ),
+            (self.parameters, set(CORRELATED_PAIR)),
+            (self.domain, set(Domain.model_fields) - {"cells", "refine"}),
+            # In a joint fit the other keys may be there for the pictures.
+            (self.material, set() if self.experiments else set(Material.model_fields) - OF_CELL),
+            (self.data, set(Data.model_fields) - OF_CURVES - {"file", "sheet", "columns", "synthetic"}),
+            (self.data and self.data.synthetic, {"state", "observe", "points", "pixels"}),
+        ]
+
+    @model_validator(mode="after")
+    def _has_one_scale(self) -> Self:
+        if self.material and self.takes_from_cell:
+            others = self.material.constants().keys() & {"A", "K"} or {"'field'"} & {
+                self.field and self.field.physical and "'field'"
+            }
+            if others or self.parameters.settings.get("bend_over_splay") != Inferred():
+                raise ValueError(
+                    f"the cell gives K1 and K3, so {min(others, default='parameters.bend_over_splay')} cannot be given"
+                    " too. Remove it; a field can be given as 'parameters.field' alone."
+                )
+            if self.model == "reduced":
+                self.material.refuse_unused(
+                    {"order_parameter"}, "beside the reduced model, which has its own"
+                )
         return self
 
     @model_validator(mode="after")
@@ -186,10 +260,11 @@ class Config(Section):
         if self.noise == "empirical" and self.outliers:
             raise ValueError("'outliers' needs a noise model. Set 'noise' to infer or to a number.")
         if self.data and self.data.synthetic:
-            for name in sorted(self.data.synthetic.true_values.keys() - self.settings.keys()):
+            of_cell = CELL_VALUES.keys() if self.cell else set()
+            for name in sorted(self.data.synthetic.true_values.keys() - self.settings.keys() - of_cell):
                 if name in CORRELATED_PAIR:
                     raise ValueError(
-                        f"data.synthetic.{name} has no effect with 'model: director'. Remove it."
+                        f"data.synthetic.{name} has no effect with 'model: {self.model}'. Remove it."
                     )
                 raise ValueError(
                     f"data.synthetic.{name} needs 'parameters.{name}', as a number or as {{}} to infer it."

@@ -1,12 +1,14 @@
 """The schema of `data.synthetic`."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from ldg_fenicsx.config.base import Count, NonNegative, Number, Positive, Section, Whole
+from ldg_fenicsx.config.cell import CELL_VALUES, Channel
 from ldg_fenicsx.config.instrument import EFFECT_KEYS, Instrument
 from ldg_fenicsx.config.microscope import Microscope
+from ldg_fenicsx.config.units import in_unit
 
 StateName = Literal["D1", "D2", "R1", "R2", "R3", "R4", "WORS", "relaxed"]
 _OF_A_REAL_CAMERA = {"more_files", "dark", "flat", "read_noise", "counts_per_electron"}
@@ -41,6 +43,11 @@ class Synthetic(Section):
     microscope: Microscope | None = Field(
         None, description="Make the picture as these frames. `noise` is then relative to the full light."
     )
+    channels: tuple[Channel, ...] = Field(
+        ("capacitance",),
+        min_length=1,
+        description="For a cell: what to make. `noise` is a share of its largest value.",
+    )
     refine: Whole = Field(0, ge=0, le=4, description="Make the data on a mesh refined this many times.")
     seed: Whole = Field(0, ge=0, description="Seed of the noise and the points.")
 
@@ -57,6 +64,13 @@ class Synthetic(Section):
         return Instrument(
             **{key: value for key, value in (self.model_extra or {}).items() if key in EFFECT_KEYS}
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_units(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return given | {key: in_unit(given[key], unit) for key, unit in CELL_VALUES.items() if key in given}
 
     @model_validator(mode="after")
     def _is_one_kind_of_data(self) -> Self:

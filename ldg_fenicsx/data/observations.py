@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.config.cell import CHANNELS
 from ldg_fenicsx.data.grid import Grid
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.optics.frames import Frames
 
-type Kind = Literal["tensor", "scaled", "angle"]
+type Kind = Literal["tensor", "scaled", "angle", "curve"]
 
 _PER_POINT = ("points", "q", "sigma", "correlation", "direction", "footprint", "light", "shared_sigma")
 
@@ -28,7 +29,8 @@ class Observations:
             binning. Its two columns refer to Q11 and Q12; or both to θ in radians, for angles; or to θ
             and s, where there is a `direction`. With `light` it has a column for each frame.
         kind: What `q` holds: Q itself (`tensor`), Q times an unknown factor (`scaled`), or the unit
-            vector (cos 2θ, sin 2θ) (`angle`).
+            vector (cos 2θ, sin 2θ) (`angle`). Of a cell's `curve`, each point is a voltage and the number of
+            a channel, and `q` and `sigma` have one column.
         has_uncertainties: Whether `sigma` came from the file.
         notices: What the user should know about how the file was read.
         correlation: The correlation of the errors of Q11 and Q12 at each point, if they have one.
@@ -62,6 +64,11 @@ class Observations:
     def fitted(self) -> Floats:
         """The values that a fit is compared with: `light` if there is some, and otherwise `q`."""
         return self.q if self.light is None else self.light
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The names of the channels that a curve has."""
+        return tuple(name for number, name in enumerate(CHANNELS) if number in self.points[:, 1])
 
     @property
     def needs_director(self) -> bool:

@@ -1,16 +1,23 @@
 """Observations as a table or a picture that reads back the same."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ldg_fenicsx.config.cell import CURVE_UNITS
 from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.files import replacing
+from ldg_fenicsx.files import replacing, write_csv
 
 
 def write_observations(path: Path, observations: Observations) -> None:
     """CSV at full precision: x, y, then Q11 and Q12 or theta in radians, then any uncertainties."""
+    if observations.kind == "curve":
+        channels = observations.channels
+        curves = dict(zip(channels, observations.q.reshape(len(channels), -1), strict=True))
+        write_curves(path, {"voltage": observations.points[: len(curves[channels[0]]), 0], **curves})
+        return
     q, sigma = observations.q.T, observations.sigma.T
     if observations.kind == "angle":
         values, sigmas = {"theta": np.arctan2(q[1], q[0]) / 2}, {"sigma_theta": sigma[0]}
@@ -22,6 +29,12 @@ def write_observations(path: Path, observations: Observations) -> None:
         np.savetxt(
             scratch, rows, fmt="%.17g", delimiter=",", header=",".join(["x", "y", *columns]), comments=""
         )
+
+
+def write_curves(path: Path, curves: Mapping[str, Any]) -> None:
+    """Write a cell's curves as CSV, with the unit of each in its heading."""
+    header = [f"{name} ({CURVE_UNITS[name]})" if CURVE_UNITS[name] else name for name in curves]
+    write_csv(path, header, np.column_stack(list(curves.values())).tolist())
 
 
 def retardance_beside(path: Path) -> Path:

@@ -46,9 +46,11 @@ class Assembler:
         fixed = np.flatnonzero(np.isin(nodes, [] if model.is_anchored_weakly else model.wall.nodes))
         self._conditions = [fem.dirichletbc(self._wall_field, fixed.astype(np.int32))]
         fixed_entries = self._entries_of(fixed)
-        for entry in model.zeroed_entries:
-            local = np.flatnonzero(self._local_entries == entry).astype(np.int32)
-            self._conditions.append(fem.dirichletbc(0.0, local, functions.sub(entry % self._components)))
+        zeroed = np.array(model.zeroed_entries, dtype=np.int64)
+        for component in np.unique(zeroed % self._components).tolist():
+            own = zeroed[zeroed % self._components == component]
+            local = np.flatnonzero(np.isin(self._local_entries, own)).astype(np.int32)
+            self._conditions.append(fem.dirichletbc(0.0, local, functions.sub(component)))
             fixed_entries = np.append(fixed_entries, local)
         self._fixed = fixed_entries[fixed_entries < self._owned]
         self.free_count: int = comm.allreduce(self._owned - len(self._fixed))
@@ -63,6 +65,9 @@ class Assembler:
         self._values, self._direction = (fem.Constant(mesh, np.ones(count or 1)) for _ in range(2))
         variables = {name: ufl.variable(self._values[i]) for i, name in enumerate(model.parameters.names)}
         constants = {name: fem.Constant(mesh, float(value)) for name, value in model.form_constants.items()}
+        if (coefficients := model.coefficients) is not None:
+            constants["coefficients"] = fem.Function(functions)
+            constants["coefficients"].x.array[:] = coefficients.ravel()[self._local_entries]
         self._symbols, self._measures = constants | variables, (ufl.dx(mesh), _wall_measure(mesh, model))
         self._energy_ufl = model.energy(self._field, self._wall_field, self._symbols, *self._measures)
         residual = ufl.derivative(self._energy_ufl, self._field)

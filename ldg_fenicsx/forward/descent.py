@@ -20,6 +20,11 @@ def relax(solver: Solver, field: Floats, point: Floats) -> Solution | None:
 
     The flow's implicit steps lengthen into Newton's as the minimiser nears.
     """
+    if solver.model.maximised_count:
+        # Its energy has no minimum to flow to, so Newton's method goes alone.
+        solved = solver.newton(field, point, damped=True)
+        found = None if solved is None else solver.linearise(solved, point)
+        return found if found and found.morse_index == 0 else None
     amplitude, area = solver.amplitude(point), solver.model.space.mesh.extent**2
     field = solver.constrained(field, point)
     energy = solver.energy(field, point)

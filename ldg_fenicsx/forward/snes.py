@@ -126,11 +126,17 @@ class Solvers:
     """
 
     def __init__(
-        self, iteration: Iteration, matrix: PETSc.Mat, residual: PETSc.Vec, given: Mapping[str, Any]
+        self,
+        iteration: Iteration,
+        matrix: PETSc.Mat,
+        residual: PETSc.Vec,
+        given: Mapping[str, Any],
+        *,
+        is_banded: bool,
     ) -> None:
         self._given, self._prefix = dict(given), f"ldg{next(_serial_numbers)}_"
         changes_linear_solver = any(not key.startswith("snes_") for key in given)
-        options = _options(given, changes_linear_solver)
+        options = _options(given, changes_linear_solver, is_banded)
         database = PETSc.Options(self._prefix)
         for key, value in options.items():
             database[key] = value
@@ -168,10 +174,13 @@ class Solvers:
             raise InputError(f"solver.petsc: PETSc refused {self._given}: {reason}") from None
 
 
-def _options(given: Mapping[str, Any], changes_linear_solver: bool) -> dict[str, Any]:
+def _options(given: Mapping[str, Any], changes_linear_solver: bool, is_banded: bool) -> dict[str, Any]:
     has_mumps = PETSc.Sys.hasExternalPackage("mumps")
     direct: dict[str, Any] = dict(_DIRECT_OPTIONS)
-    direct |= _MUMPS_OPTIONS if has_mumps else {"pc_factor_mat_ordering_type": "nd"}
+    if is_banded:
+        direct |= {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "natural"}
+    else:
+        direct |= _MUMPS_OPTIONS if has_mumps else {"pc_factor_mat_ordering_type": "nd"}
     if not changes_linear_solver:
         return _SNES_OPTIONS | direct | dict(given)
     is_iterative = given.get("pc_type", "lu") not in ("lu", "cholesky")

@@ -42,7 +42,9 @@ class Solver:
         self._x, self._right_side = self.matrix.createVecs()
         self._step, snes_residual = self.matrix.createVecs()
         self._iteration = Iteration(self.assembler)
-        self._solvers = Solvers(self._iteration, self.matrix, snes_residual, petsc_options or {})
+        self._solvers = Solvers(
+            self._iteration, self.matrix, snes_residual, petsc_options or {}, is_banded=model.is_banded
+        )
         self.snes, self.direct = self._solvers.snes, self._solvers.direct
         self._solvers.try_options(lambda: self.newton(np.zeros(model.field_shape), model.anchor, damped=True))
 
@@ -132,7 +134,7 @@ class Solver:
         return np.array(tangents)
 
     def factorise(self, field: Floats, point: Floats, *, shift: float = 0.0) -> int:
-        """Factorise the Jacobian plus `shift` times the mass, and count its negative eigenvalues."""
+        """Factorise the Jacobian plus `shift` times the mass, and count the directions of instability."""
         self._load(field, point)
         self.assembler.jacobian(self.matrix)
         self._iteration.factorised = None
@@ -140,7 +142,7 @@ class Solver:
             self.matrix.axpy(shift, self.mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         self.direct.setOperators(self.matrix)
         self.direct.setUp()
-        return self.direct.getPC().getFactorMatrix().getInertia()[0]
+        return self.direct.getPC().getFactorMatrix().getInertia()[0] - self.model.maximised_count
 
     def newton_step(self) -> Floats:
         """Return Newton's step from the field that was last factorised."""

@@ -121,7 +121,11 @@ class TensorObserver(_OfAmplitude):
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
-        return not observations.needs_director and observations.light is None
+        return (
+            observations.kind in ("tensor", "scaled")
+            and observations.direction is None
+            and observations.light is None
+        )
 
     @property
     def is_linear(self) -> bool:

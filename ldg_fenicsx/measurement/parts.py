@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -76,6 +76,10 @@ class Observer(Part):
     def is_costly(self) -> bool:
         """Whether a prediction takes so long that a fit should ask for as few as it can."""
         return False
+
+    def record(self, field: Floats, values: Values) -> dict[str, Any]:
+        """Return what more the report needs of the best fit, as JSON holds it."""
+        return {}
 
     def gain(self, values: Values) -> float | Floats:
         """Return the factor from Q to the data's amplitude, for one set of values or for arrays of them."""

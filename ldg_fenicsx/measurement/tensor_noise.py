@@ -40,7 +40,7 @@ class AdditiveNoise(NoiseModel):
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
-        return not observations.needs_director
+        return observations.kind in ("tensor", "scaled") and observations.direction is None
 
     def whiten(self, channels: Floats) -> Floats:
         """Return predictions, or their changes, in units in which the errors are independent and alike."""

@@ -5,11 +5,12 @@ Importing it needs no DOLFINx: UFL is imported where an energy is written down.
 
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.models import anchoring, applied_field, elasticity  # noqa: F401  Each registers an energy term.
+from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.director import DirectorModel
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.models.reduced import ReducedModel
 
-MODELS: dict[str, type[Model]] = {"reduced": ReducedModel, "director": DirectorModel}
+MODELS: dict[str, type[Model]] = {"reduced": ReducedModel, "director": DirectorModel, "cell": CellModel}
 
 
 def model_of(config: Config) -> type[Model]:

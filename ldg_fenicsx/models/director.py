@@ -30,6 +30,7 @@ from ldg_fenicsx.models.applied_field import (
     field_mismatch,
     field_parameter,
 )
+from ldg_fenicsx.models.cell_constants import MEAN_K, RATIO, elastic_quantities, inputs_from_cell
 from ldg_fenicsx.models.constants import material_inputs
 from ldg_fenicsx.models.director_wall import continuous_start, node_angles, turns_round
 from ldg_fenicsx.models.elasticity import (
@@ -213,15 +214,19 @@ class DirectorModel(Model):
 
     @classmethod
     def inputs(cls, config: Config) -> Settings:
-        return material_inputs(config.material) | field_inputs(config)
+        return material_inputs(config.material) | field_inputs(config) | inputs_from_cell(config)
+
+    @classmethod
+    def derived(cls, config: Config) -> list[Quantity]:
+        return [RATIO] if config.takes_from_cell else []
 
     @classmethod
     def quantities(cls, config: Config) -> list[Quantity]:
         from_field = elastic_constant_from_field(config)
-        mean = from_field or Quantity("K", lambda K: K, ("K",))
+        mean = MEAN_K if config.takes_from_cell else from_field or Quantity("K", lambda K: K, ("K",))
         return [
             *([from_field] if from_field else []),
-            *splay_and_bend_constants(mean),
+            *(elastic_quantities() if config.takes_from_cell else splay_and_bend_constants(mean)),
             mean.then("W", lambda K, w, length: w * K / length, "anchoring", "length", unit="J/m²"),
             Quantity("extrapolation_length", np.divide, ("length", "anchoring"), unit="m"),
         ]

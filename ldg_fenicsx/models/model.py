@@ -80,6 +80,8 @@ class Model(ABC):
     has_order: ClassVar[bool] = True
     # What to check if the constants are outside the range of real materials.
     implausibility_advice: ClassVar[str] = "Check material.length, and the field's strength and anisotropy."
+    # Whether its Jacobian is so narrow a band that the plainest factorisation is the fastest.
+    is_banded: ClassVar[bool] = False
     # Sound values of the parameters, as YAML, for messages to suggest.
     example: ClassVar[str]
 
@@ -119,6 +121,16 @@ class Model(ABC):
     def zeroed_entries(self) -> list[int]:
         """The entries of the flat field, off the wall, that are held at zero to fix a symmetry."""
         return []
+
+    @property
+    def maximised_count(self) -> int:
+        """The number of free unknowns in which a stable state is a maximum of the energy, as in a potential."""
+        return 0
+
+    @property
+    def coefficients(self) -> Floats | None:
+        """A field that never changes, and that `energy` finds among its values by this name."""
+        return None
 
     @property
     def form_constants(self) -> dict[str, float]:
@@ -258,6 +270,11 @@ class Model(ABC):
 
         Each quantity has the name of its parameter.
         """
+
+    @classmethod
+    def derived(cls, config: Config) -> list[Quantity]:
+        """Return those of its parameters that follow from the inputs, each under its own name."""
+        return []
 
     @classmethod
     def conditions(cls, config: Config) -> list[Condition]:

@@ -18,6 +18,7 @@ from ldg_fenicsx.geometry.boundary import Wall, build_wall
 from ldg_fenicsx.geometry.defects import Defect, find_defects
 from ldg_fenicsx.geometry.smoothing import smoother_of
 from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models import cell_constants
 from ldg_fenicsx.models.anchoring import finite_anchoring
 from ldg_fenicsx.models.applied_field import (
     elastic_constant_from_field,
@@ -25,6 +26,7 @@ from ldg_fenicsx.models.applied_field import (
     field_inputs,
     field_mismatch,
 )
+from ldg_fenicsx.models.cell_constants import inputs_from_cell
 from ldg_fenicsx.models.constants import (
     constant_formulas,
     depth_of,
@@ -243,11 +245,16 @@ class ReducedModel(Model):
 
     @classmethod
     def inputs(cls, config: Config) -> Settings:
-        return material_inputs(config.material) | field_inputs(config)
+        return material_inputs(config.material) | field_inputs(config) | inputs_from_cell(config)
+
+    @classmethod
+    def derived(cls, config: Config) -> list[Quantity]:
+        return [cell_constants.RATIO] if config.takes_from_cell else []
 
     @classmethod
     def quantities(cls, config: Config) -> list[Quantity]:
-        return [RATIO, *constant_formulas(config.material or Material(), elastic_constant_from_field(config))]
+        mean = cell_constants.MEAN_K if config.takes_from_cell else elastic_constant_from_field(config)
+        return [RATIO, *constant_formulas(config.material or Material(), mean)]
 
     @classmethod
     def scalings(cls, config: Config) -> list[Quantity]:

@@ -63,6 +63,23 @@ def jones_matrices(
     return Jones(transmission, np.einsum("...ij,...jk->...ik", amplitudes[..., 2:, :], transmission))
 
 
+def normal_transmission(indices: Floats, phases: Floats, outer_index: float) -> Complexes:
+    """Return the amplitude that crosses some layers between two like media, for one of two waves that do not mix.
+
+    At normal incidence, with every optic axis in one plane, the 4 × 4 matrices fall into two 2 × 2 blocks.
+    Each layer along the last axis then needs only that wave's index, and the phase that it gains there.
+    """
+    cos, sin = np.cos(phases), np.sin(phases)
+    # Each matrix is [[a, ib], [ic, d]] with real entries. Neighbours are multiplied in pairs.
+    matrices = np.array([cos, sin / indices, sin * indices, cos])
+    while (count := matrices.shape[-1]) > 1:
+        (a, b, c, d), (e, f, g, h) = matrices[..., 0 : count - 1 : 2], matrices[..., 1::2]
+        products = np.array([a * e - b * g, a * f + b * h, c * e + d * g, d * h - c * f])
+        matrices = np.concatenate([products, matrices[..., -1:]], axis=-1) if count % 2 else products
+    a, b, c, d = matrices[..., 0]
+    return 2 / (a + d + 1j * (b * outer_index + c / outer_index))
+
+
 def _turned(dielectric: Floats, azimuth: Floats | float) -> Floats:
     """The tensor in axes whose x lies in the plane of incidence."""
     axes = np.zeros((*np.shape(azimuth), 3, 3))

@@ -23,6 +23,8 @@ class Equilibrium:
         eigenvalues: The lowest eigenvalues of the energy's second variation.
         defects: Its point defects, each with `x`, `y` and the director's `charge`.
         warnings: Notes, each with a `code` and a `message`.
+        curves: Of a cell, its `voltage`, `mid_tilt` and channels. Its points are then voltages and heights,
+            its Q is (cos 2θ, sin 2θ) of the tilt, and its energy is NaN.
     """
 
     state: str
@@ -35,8 +37,10 @@ class Equilibrium:
     eigenvalues: list[float]
     defects: list[Defect]
     warnings: list[Notice]
+    curves: dict[str, list[float]] | None = None
 
     @property
     def summary(self) -> dict[str, Any]:
         """All but the arrays, as summary.json holds it."""
-        return {key: value for key, value in asdict(self).items() if key not in ("points", "triangles", "q")}
+        left_out = ("points", "triangles", "q", "energy" if self.curves else "curves")
+        return {key: value for key, value in asdict(self).items() if key not in left_out}

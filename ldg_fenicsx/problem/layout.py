@@ -20,6 +20,7 @@ from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parameters.parameter import Parameter, Settings
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.wording import own_name
+from ldg_fenicsx.problem.curve_making import blank_curve
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.setup import Setup, blaming
 from ldg_fenicsx.problem.synthetic import blank_picture
@@ -43,6 +44,8 @@ class Layout:
 
 def describe_kind(observations: Observations) -> str:
     """Return what the data holds, in a few words."""
+    if observations.kind == "curve":
+        return f"{' and '.join(observations.channels)} up to {observations.points[:, 0].max():.4g} V"
     if observations.light is not None:
         return f"the light in {observations.light.shape[1]} frames"
     return _KINDS[observations.kind]
@@ -57,7 +60,10 @@ def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
         with blaming(config, index + 1):
             local = model.settings | _measurement_settings(model, observations)
             names = {}
+            derived = {quantity.name for quantity in model.derived(model.config)}
             for parameter, setting in (local | model.inputs(model.config)).items():
+                if parameter.name in derived:
+                    continue
                 name = names[parameter.name] = _name_in_fit(parameter, setting, config, index)
                 _refuse_impossible(parameter, setting)
                 if settings.setdefault(name, (replace(parameter, name=name), setting))[1] != setting:
@@ -68,11 +74,16 @@ def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
             own_priors = {
                 name for name, source in names.items() if source != name and _is_prior(settings[source])
             }
-            if model.config.model != config.model:
+            first = next(
+                other.config for other in models if bool(other.config.cell) == bool(model.config.cell)
+            )
+            if model.config.model != first.model:
                 raise InputError(
                     "it has another 'model' than the first, and their constants are not the same."
                 )
-            if index and (reason := model.refuse_mismatch(config, model.config, own_priors)):
+            if first is not model.config and (
+                reason := model.refuse_mismatch(first, model.config, own_priors)
+            ):
                 raise InputError(f"it cannot share a material with the first: {reason}")
         sources.append(names)
         local_spaces.append(ParameterSpace(local))
@@ -107,6 +118,8 @@ def _stand_in(setup: Setup) -> Observations:
             f" 'data: {{synthetic: {{{setup.model.example}}}}}'."
         )
     setup.values(truth_first=True)
+    if setup.config.cell:
+        return blank_curve(setup.config, setup.synthetic.channels)
     if setup.synthetic.pixels:
         return blank_picture(setup.synthetic, setup.model.space.mesh)
     points = setup.model.space.nodes
@@ -123,6 +136,12 @@ def _measurement_settings(model: Model, observations: Observations) -> Settings:
     settings |= choose(NOISE_MODELS, config, observations).settings(config, observations, model)
     used = {parameter.key for parameter in model.settings | settings}
     asked = [f"parameters.{name}" for name in config.settings]
+    if config.cell and not config.experiments:
+        asked += [
+            f"material.{name}" for name in ("birefringence", "n_o") if getattr(config.material, name, None)
+        ]
+    if config.cell and config.cell.stray_capacitance is not None:
+        asked.append("cell.stray_capacitance")
     for key in [*asked, *(parameter.key for parameter in uncertain_optics(config))]:
         if key not in used:
             raise InputError(f"{key} has no effect on this fit of {describe_kind(observations)}. Remove it.")

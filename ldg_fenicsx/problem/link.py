@@ -27,7 +27,7 @@ class Link:
         for row, (parameter, quantity) in enumerate(zip(local, quantities, strict=True)):
             if not wiring.is_inferred(quantity):
                 self._constant[row] = parameter.transform.coordinate(quantity(wiring.fixed))
-            elif len(quantity.needs) == 1:
+            elif len(quantity.needs) == 1 and parameter.name in wiring.sources[index]:
                 self.copies[parameter.name] = inferred.names.index(quantity.needs[0])
             else:
                 self._formulas.append((row, quantity))
@@ -36,7 +36,7 @@ class Link:
         self.varies: Booleans = np.array([wiring.is_inferred(quantity) for quantity in quantities])
         needed = [name for quantity in quantities for name in quantity.needs]
         self.depends_on: Booleans = np.isin(inferred.names, needed)
-        self.feeds: Booleans = np.isin(inferred.names, [wiring.sources[index][name] for name in local.names])
+        self.feeds: Booleans = np.isin(inferred.names, list(wiring.sources_of(index, local.names)))
         self._needed = ParameterSpace(parameter for parameter in inferred if parameter.name in needed)
 
     def __call__(self, points: Floats) -> Floats:

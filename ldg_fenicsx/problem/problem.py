@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,9 +23,11 @@ from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.problem.choosing import Choice, candidate_branches, choose_state
+from ldg_fenicsx.problem.curve_fitting import fit_curve
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.free_wall import settle_wall
 from ldg_fenicsx.problem.layout import lay_out, preview_layout
+from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.settling import first_likelihood, settle_instrument
 from ldg_fenicsx.problem.setup import Setup, blaming, true_values
 from ldg_fenicsx.problem.solving import build_solver, state_branch
@@ -85,6 +88,14 @@ class Problem:
         """The state's name, or in a joint fit those of all experiments."""
         return ", ".join(experiment.state for experiment in self.experiments)
 
+    @cached_property
+    def names_of_models(self) -> set[str]:
+        """The fit's names for what the models' equations depend on, whether it is inferred or fixed."""
+        models = enumerate(experiment.model for experiment in self.experiments)
+        return set().union(
+            *(self.wiring.sources_of(index, model.parameters.names) for index, model in models)
+        )
+
     @property
     def solves(self) -> int:
         """How many solves this rank's group has made."""
@@ -114,18 +125,9 @@ def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
     choices, notices = [], []
     for index, (setup, part, link) in enumerate(zip(setups, observed, layout.links, strict=True)):
         with blaming(config, index + 1):
-            observations, likelihood = first_likelihood(setup.model, part.observations, link.local)
-            predictors = [
-                Predictor(branch, before_solve=ranks.check) for branch in _branches(setup, part, ranks)
-            ]
-            candidates = [Experiment(observations, likelihood, predictor, link) for predictor in predictors]
-            choice = choose_state(candidates, layout.prior, ranks)
-            choice = settle_instrument(choice, part.observations, layout.prior)
-            of_wall: list[Notice] = []
-            if setup.config.boundary.uses_data:
-                choice, of_wall = settle_wall(choice, layout.prior)
+            choice, of_fit = _fit_alone(setup, part, link, layout.prior, ranks)
         choices.append(choice)
-        notices.append([*_assumptions(setup, choice.experiment), *choice.notices, *of_wall])
+        notices.append([*_assumptions(setup, choice.experiment), *choice.notices, *of_fit])
 
     experiments = [choice.experiment for choice in choices]
     best = _fit_together(choices, layout.prior)
@@ -150,6 +152,18 @@ def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
     return problem
 
 
+def _fit_alone(
+    setup: Setup, part: _Observed, link: Link, prior: Prior, ranks: Ranks
+) -> tuple[Choice, list[Notice]]:
+    observations, likelihood = first_likelihood(setup.model, part.observations, link.local)
+    predictors = [Predictor(branch, before_solve=ranks.check) for branch in _branches(setup, part, ranks)]
+    candidates = [Experiment(observations, likelihood, predictor, link) for predictor in predictors]
+    if setup.config.cell:
+        return fit_curve(candidates[0], prior, ranks)
+    choice = settle_instrument(choose_state(candidates, prior, ranks), part.observations, prior)
+    return settle_wall(choice, prior) if setup.config.boundary.uses_data else (choice, [])
+
+
 def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
     setup = setups[index]
     solver = build_solver(setup.model, ranks.group)
@@ -163,8 +177,8 @@ def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
         observations = without_cores(observations, setup.model)
         centres = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
         uncertain = {name: centres[name] for name in _inferred_inputs(setup)}
-        truth = setup.synthetic.true_values | truth | uncertain
-        if setup.synthetic.noise:
+        truth = setup.synthetic.true_values | truth | ({} if setup.config.cell else uncertain)
+        if setup.synthetic.noise and not setup.config.cell:
             truth[NOISE.name] = 1.0 if setup.synthetic.microscope else setup.synthetic.noise
     assert observations is not None
     if setup.config.noise_model == "empirical":
@@ -174,7 +188,11 @@ def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
 
 def _inferred_inputs(setup: Setup) -> list[str]:
     inputs = setup.model.inputs(setup.config).items()
-    return [parameter.name for parameter, setting in inputs if not isinstance(setting, float)]
+    return [
+        parameter.name
+        for parameter, setting in inputs
+        if not isinstance(setting, float) and parameter.owner == "input"
+    ]
 
 
 def _branches(setup: Setup, part: _Observed, ranks: Ranks) -> list[Branch]:
@@ -182,6 +200,8 @@ def _branches(setup: Setup, part: _Observed, ranks: Ranks) -> list[Branch]:
     is_true_state = setup.config.state in (None, setup.true_state) and not is_restarted
     if part.true_branch and is_true_state:
         return [part.true_branch]
+    if setup.config.cell:
+        return [state_branch(part.solver, setup.true_state)]
     guide = as_guide(part.observations, setup.config, setup.model.space)
     return candidate_branches(part.solver, guide, ranks)
 

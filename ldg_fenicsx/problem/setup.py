@@ -9,9 +9,11 @@ from scipy.spatial import KDTree
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.loading import experiment_configs, load_config, sets_key
+from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred, is_roughly_known
 from ldg_fenicsx.config.schema import Config, SavedState
 from ldg_fenicsx.config.synthetic import Synthetic
+from ldg_fenicsx.data.curves import read_curve
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError, SolveError
@@ -20,6 +22,8 @@ from ldg_fenicsx.geometry.domain import build_mesh
 from ldg_fenicsx.geometry.smoothing import Smoother
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.models import model_of
+from ldg_fenicsx.models.cell import CellModel, channels_of
+from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS, cell_inputs
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.problem.trimming import as_guide, span_of, within_domain, without_cores
 from ldg_fenicsx.problem.wells import WellFinder
@@ -59,6 +63,8 @@ class Setup:
         It is the one `given`; or else the truth of synthetic data or the fixed value, in the order that
         `truth_first` says; or else what follows from the material's constants.
         """
+        if isinstance(self.model, CellModel):
+            return self._cell_values(self.model, truth_first, given or {})
         settings = self.model.settings
         centres = {
             parameter.name: parameter.typical for parameter in settings if parameter.section != "parameters"
@@ -82,6 +88,34 @@ class Setup:
             ):
                 raise InputError(f"parameters: {condition.notice.message}")
         return values
+
+    def _cell_values(
+        self, model: CellModel, truth_first: bool, given: Mapping[str, float]
+    ) -> dict[str, float]:
+        """A cell's inputs, and the parameters that follow from them. A prior stands for its centre."""
+        material = self.config.material or Material()
+        truth, inputs = self.synthetic.true_values if self.synthetic else {}, model.all_inputs
+        known = {
+            parameter.name: parameter.typical
+            for parameter, setting in inputs.items()
+            if not isinstance(setting, Inferred) or setting.is_informative
+        }
+        for name in sorted(truth.keys() - {parameter.name for parameter in inputs}):
+            raise InputError(
+                f"data.synthetic.{name} needs '{CELL_PARAMETERS[name].key}', as a number or as {{}}."
+            )
+        values = (known | truth if truth_first else truth | known) | dict(given)
+        for parameter in cell_inputs(
+            model.cell, material, channels_of(self.config, None) if truth_first else ()
+        ):
+            if parameter.name not in values:
+                key = f"data.synthetic.{parameter.name}" if truth_first else parameter.key
+                raise InputError(f"{key} needs a number, such as {parameter.typical:.3g}.")
+        for condition in model.conditions(self.config):
+            if condition.notice and condition.margin(values) <= 0:
+                raise InputError(condition.notice.message)
+        derived = [each for each in model.derived(self.config) if each.name in model.parameters.names]
+        return values | {quantity.name: float(quantity(values)) for quantity in derived}
 
 
 def read_setups(config: Config) -> list[Setup]:
@@ -154,6 +188,8 @@ def build_space(config: Config, refine: int = 0) -> Space:
 
 def refined_model(model: Model, times: int) -> Model:
     """Return the model on a mesh whose size is halved so many times."""
+    if isinstance(model, CellModel):
+        return refined_model(model.refined(), times - 1) if times else model
     if model.config.domain.shape != "data":
         return model.on(build_space(model.config, times))
     mesh = model.space.mesh
@@ -183,6 +219,9 @@ def _scalings(setup: Setup) -> dict[str, float]:
 
 
 def _read_setup(config: Config, well: Observations | None) -> Setup:
+    if config.cell:
+        curve = read_curve(config.data, config.cell) if config.data and config.data.file else None
+        return Setup(config, CellModel(config, CellModel.build_space(config, curve), curve), curve)
     data, length = config.data, config.material.length if config.material else None
     space = None if config.domain.shape == "data" else build_space(config)
     measured = well

@@ -9,9 +9,11 @@ from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.stability import MOST_MODES, lowest_modes
 from ldg_fenicsx.forward.states import branches_near, named_branch, solve_state
+from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.models.symmetry import symmetry_notices
 from ldg_fenicsx.parallel.ranks import MPI
+from ldg_fenicsx.problem.curve_making import describe_curve
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.problem.setup import Setup, saved_field
 
@@ -44,6 +46,8 @@ def solve_at(branch: Branch, values: Mapping[str, float]) -> Equilibrium:
     """Return a state's solution at the values of all the model's parameters."""
     model = branch.solver.model
     solution, notices = solve_state(branch, model.parameters.point(values))
+    if isinstance(model, CellModel):
+        return describe_curve(model, solution, values)
     return describe_solution(branch.solver, solution, branch.name, [*model.space.mesh.notices, *notices])
 
 

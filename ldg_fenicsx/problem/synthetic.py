@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.instrument import PERFECT, Instrument
@@ -25,8 +25,10 @@ from ldg_fenicsx.measurement.instrument import InstrumentProbe
 from ldg_fenicsx.measurement.light import BRIGHTNESS, RETARDANCE, STRAY_LIGHT, LightObserver, modulation
 from ldg_fenicsx.measurement.observers import SCALE
 from ldg_fenicsx.measurement.parts import OBSERVERS, choose
+from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.optics.frames import Frames
+from ldg_fenicsx.problem.curve_making import make_curve
 from ldg_fenicsx.problem.setup import Setup, refined_model
 from ldg_fenicsx.problem.solving import build_solver, state_branch
 
@@ -47,6 +49,8 @@ def make_observations(
         branch = state_branch(build_solver(model, branch.solver.assembler.comm), setup.true_state)
     solution, notices = solve_state(branch, model.parameters.point(truth))
     rng = np.random.default_rng([settings.seed, index] if index else settings.seed)
+    if isinstance(model, CellModel):
+        return make_curve(model, settings, solution.field, truth, rng)
     if settings.pixels:
         blank = replace(blank_picture(settings, model.space.mesh), notices=tuple(notices))
         return _picture(setup.config, settings, blank, model, solution.field, truth, rng)
@@ -115,10 +119,10 @@ def _picture(
     assert blank.grid is not None
     shape = tuple(np.ptp(blank.grid.cells(blank.points), axis=0)[::-1] + 1)
     weights = smearing(values[NOISE_LENGTH])
-    white = rng.standard_normal((blank.fitted.shape[1], *(size + len(weights) - 1 for size in shape)))
-    noise = settings.noise * signal.fftconvolve(white, np.outer(weights, weights)[None], "valid").reshape(
-        len(white), -1
-    )
+    noise, pad = settings.noise * rng.standard_normal((blank.fitted.shape[1], *np.add(shape, len(weights) - 1))), len(weights) // 2
+    for axis in (1, 2):
+        noise = ndimage.correlate1d(noise, weights, axis)
+    noise = noise[:, pad:-pad, pad:-pad].reshape(len(noise), -1)
 
     if settings.microscope and blank.frames:
         brightness = _FULL_LIGHT * modulation(blank.frames, values[RETARDANCE.name])

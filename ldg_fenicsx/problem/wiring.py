@@ -5,7 +5,7 @@ share it, and as `noise[2]` if it is the second experiment's own. A shared value
 experiment that shares it; in the others it is scaled as the model says, with their length for instance.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,10 @@ class Wiring:
 
     def local(self, index: int, name: str) -> Quantity:
         """Return a parameter of one experiment as a function of the fit's values."""
+        if name not in self.sources[index]:
+            derived = self.of_experiment(index, self._derived[index][name])
+            assert derived is not None
+            return derived
         source = self.sources[index][name]
         first = next(other for other, sources in enumerate(self.sources) if sources.get(name) == source)
         here, there = self._scaling(index, name), self._scaling(first, name)
@@ -53,9 +57,16 @@ class Wiring:
             return replace(as_quantity(source), name=name)
         return _composed(Quantity(name, _rescaled, ()), [as_quantity(source), here, there])
 
+    def sources_of(self, index: int, names: Iterable[str]) -> set[str]:
+        """Return the fit's names for some of an experiment's parameters, or for what they are derived from."""
+        sources, derived = self.sources[index], self._derived[index]
+        return {
+            sources[need] for name in names for need in ([name] if name in sources else derived[name].needs)
+        }
+
     def of_experiment(self, index: int, quantity: Quantity) -> Quantity | None:
         """Return a function of one experiment's parameters as one of the fit's, or None if it lacks some."""
-        if not self.sources[index].keys() >= set(quantity.needs):
+        if not self.sources[index].keys() | self._derived[index].keys() >= set(quantity.needs):
             return None
         return _composed(quantity, [self.local(index, name) for name in quantity.needs])
 
@@ -91,17 +102,30 @@ class Wiring:
         return {**known, **found}
 
     @cached_property
+    def _derived(self) -> list[dict[str, Quantity]]:
+        return [
+            {
+                each.name: each
+                for each in model_of(config).derived(config)
+                if sources.keys() >= set(each.needs)
+            }
+            for config, sources in zip(self.configs, self.sources, strict=True)
+        ]
+
+    @cached_property
     def _all_quantities(self) -> dict[str, tuple[Quantity, bool]]:
         """Each with whether it is worth showing. One that rests on shared parameters alone is listed once."""
         found: dict[str, tuple[Quantity, bool]] = {}
-        for index, (config, sources) in enumerate(zip(self.configs, self.sources, strict=True)):
+        for index, config in enumerate(self.configs):
             model = model_of(config)
-            inputs = {parameter.name for parameter in model.inputs(config)}
+            inputs = {parameter.name for parameter in model.inputs(config) if parameter.owner == "input"}
             for local in model.quantities(config):
                 if quantity := self.of_experiment(index, local):
-                    is_shared = all(sources[name] == name for name in set(local.needs) - inputs)
+                    is_shared = all(
+                        name == plain_name(name) for name in self.sources_of(index, set(local.needs) - inputs)
+                    )
                     name = local.name if is_shared else own_name(local.name, index)
-                    has_fixed = any(sources[name] in self.fixed for name in local.needs)
+                    has_fixed = bool(self.sources_of(index, local.needs) & self.fixed.keys())
                     found.setdefault(
                         name, (replace(quantity, name=name), not (local.is_combination and has_fixed))
                     )

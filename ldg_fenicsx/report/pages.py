@@ -13,7 +13,7 @@ from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.files import write_whole
 from ldg_fenicsx.problem.equilibrium import Equilibrium
-from ldg_fenicsx.report import curves, fields, instrument, joint, tables
+from ldg_fenicsx.report import cell, curves, fields, instrument, joint, tables
 from ldg_fenicsx.report.saving import Exhibit, save_figure
 from ldg_fenicsx.report.tables import Table
 from ldg_fenicsx.runs.warnings import SEVERE
@@ -36,7 +36,13 @@ def write_run_page(folder: Path, stored: WholeResult) -> None:
         **_fit_sections(summary, stored.study, stored.sd_fields[0]),
         "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
     }
-    write_page(folder, "Landau-de Gennes parameters", sections, summary=summary, study=stored.study)
+    write_page(
+        folder,
+        "Elastic constants from a cell" if stored.study.config.get("cell") else "Landau-de Gennes parameters",
+        sections,
+        summary=summary,
+        study=stored.study,
+    )
 
 
 def write_profile_page(
@@ -61,8 +67,9 @@ def _fit_sections(
 ) -> dict[str, list[Any]]:
     is_checked = summary["mesh_shifts"] is not None
     if not study.is_joint:
-        defects = summary["fit"]["defects"] if is_checked else []
-        exhibits = fields.fit_exhibits(study.experiments[0], defects, sd_field)
+        (only,), defects = study.experiments, summary["fit"]["defects"] if summary["fit"] else []
+        is_cell = only.observations.kind == "curve"
+        exhibits = [cell.curve_exhibit(only)] if is_cell else fields.fit_exhibits(only, defects, sd_field)
         return {"Fit": [tables.checks_table(summary) if is_checked else None, *exhibits]}
     sections: dict[str, list[Any]] = {"Experiments": [joint.experiments_table(summary)]}
     if is_checked:
@@ -76,7 +83,9 @@ def _fit_sections(
         ] = [
             joint.own_values_table(entry) if "parameters" in entry else None,
             tables.checks_table(entry) if is_checked else None,
-            fields.comparison_exhibit(experiment),
+            (cell.curve_exhibit if experiment.observations.kind == "curve" else fields.comparison_exhibit)(
+                experiment
+            ),
         ]
     return sections
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ldg_fenicsx.config.cell import CURVE_UNITS
 from ldg_fenicsx.parameters.wording import describe_interval, plain_name, shared_first
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, unit_of, with_unit
 from ldg_fenicsx.runs.warnings import reason_to_withhold
@@ -62,7 +63,9 @@ def answer_table(summary: Mapping[str, Any]) -> Table:
         else:
             interval = " to ".join(number(end, sd) for end in entry["interval"] or [None])
             cells = [number(entry["mean"], sd), number(sd, sd), interval, verdict or "not checked yet"]
-        rows.append([with_unit(name), *cells, *([number(truth.get(name))] if truth else [])])
+        rows.append(
+            [with_unit(name, unit=entry.get("unit")), *cells, *([number(truth.get(name))] if truth else [])]
+        )
     header = ["", "mean", "sd", "95% interval", "verdict", *(["truth"] if truth else [])]
     return Table(_state_line(summary), header, rows, _exact_line(summary))
 
@@ -131,9 +134,12 @@ def checks_table(experiment: Mapping[str, Any]) -> Table:
         ["Observations", f"{experiment['observations']:,}"],
         ["Residuals", f"{experiment['residuals']['size']:.3g} times the noise level"],
         *([mesh_row(experiment)] if "mesh_shifts" in experiment else []),
-        ["Other states (loss in log-likelihood)", others or "none fitted"],
-        *equilibrium_rows(experiment["fit"]),
     ]
+    if experiment["fit"]:
+        rows += [
+            ["Other states (loss in log-likelihood)", others or "none fitted"],
+            *equilibrium_rows(experiment["fit"]),
+        ]
     return Table("Checks at the best fit", [], rows)
 
 
@@ -157,6 +163,16 @@ def equilibrium_rows(found: Mapping[str, Any]) -> list[list[str]]:
         ["Lowest eigenvalues", ", ".join(f"{value:.4g}" for value in found["eigenvalues"])],
         ["Defects", defects or "none"],
     ]
+
+
+def curves_table(found: Mapping[str, Any]) -> Table:
+    """Return a row for each voltage at which a cell was solved."""
+    rows = [[f"{value:.6g}" for value in row] for row in zip(*found["curves"].values(), strict=True)]
+    return Table(
+        f"A {found['state']} cell",
+        [with_unit(name, unit=CURVE_UNITS[name]) for name in found["curves"]],
+        rows,
+    )
 
 
 def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
@@ -264,6 +280,8 @@ def _state_line(summary: Mapping[str, Any]) -> str:
         return (
             f"Joint fit of {len(summary['experiments'])} experiment{'s' * (len(summary['experiments']) > 1)}"
         )
+    if "threshold_voltage" in summary["derived"]:
+        return f"A {summary['state']} cell"
     others = summary["other_states"]
     margin = (
         f", ahead of {others[0]['state']} by {others[0]['margin']:,.1f} in log-likelihood" if others else ""

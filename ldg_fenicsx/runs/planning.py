@@ -24,7 +24,7 @@ from ldg_fenicsx.inference.mixture import (
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_ridge, widened
+from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_noise, trace_ridge, widened
 from ldg_fenicsx.surrogate.interpolant import Box
 
 # Independent proposals that are less efficient than this give way to a random walk. With many parameters a
@@ -139,6 +139,8 @@ def _exact_proposal(
 
 
 def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
+    is_costly = any(experiment.is_costly for experiment in problem.experiments)
+    ridge = [*ridge, *(trace_noise(problem) if is_costly else [])]
     points, covariances = np.array([fit.point for fit in ridge]), np.array([fit.covariance for fit in ridge])
     heights = np.array([fit.value for fit in ridge]) + problem.prior.log_jacobian(points)
     log_mass = heights + np.linalg.slogdet(covariances)[1] / 2
@@ -146,7 +148,7 @@ def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
     keep = shares > _LEAST_SHARE
     first_guess = Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep])
     rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
-    if any(experiment.is_costly for experiment in problem.experiments):
+    if is_costly:
         # A blur or a noise length of none lies on its bound, where half of all draws would be lost.
         return fit_costly_proposal(problem.posterior, replace(first_guess, bounds=problem.prior.bounds), rng)
     return fit_proposal(problem.posterior, first_guess, rng)

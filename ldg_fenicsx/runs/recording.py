@@ -14,15 +14,10 @@ def record_study(problem: Problem, **extra: Any) -> Study:
     """Return the problem as it is stored, with `extra` entries in its record."""
     space, best, wiring = problem.prior.space, problem.best, problem.wiring
     slopes = space.slopes(best.point)
-    of_models = {
-        sources[name]
-        for experiment, sources in zip(problem.experiments, wiring.sources, strict=True)
-        for name in experiment.model.parameters.names
-    }
     record = {
         "names": space.names,
         "held": dict(wiring.fixed),
-        "fixed": {name: value for name, value in wiring.fixed.items() if name in of_models},
+        "fixed": {name: value for name, value in wiring.fixed.items() if name in problem.names_of_models},
         "truth": problem.truth,
         "priors": _priors(problem.prior),
         "laplace": {
@@ -62,6 +57,7 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
         "state_margins": problem.choices[index].margins,
         "kind": observations.kind,
         "has_uncertainties": observations.has_uncertainties,
+        **likelihood.observer.record(field, experiment.values(problem.best.point)),
     }
     predicted = likelihood.observer.as_data(likelihood.predict(field, experiment.values(problem.best.point)))
     prefix = prefix_of(index, is_joint=problem.is_joint)

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 # The ridge is traced until the density has fallen by this much, in strides of so many standard deviations.
 _DEPTH, _STRIDE = 10, 4.8
+# A noise level is traced too, in strides of this many sds, if the sd of its logarithm is over the second number.
+_NOISE_STRIDE, _LOOSE_NOISE = 1.2, 0.04
 # Where no walk has gone, a box reaches this many standard deviations, but no further than the second number.
 _REACH, _WIDEST_GUESS = 4.5, 0.6
 # A box is turned to lie along the posterior if that makes it this many times smaller.
@@ -39,6 +41,24 @@ def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
 
     axes = np.eye(len(problem.best.point))[_of_models(problem)]
     return [problem.best, *(fit for fits in ranks.share(fits_along, [*axes, *-axes]) for fit in fits)]
+
+
+def trace_noise(problem: Problem) -> list[Fit]:
+    """Return fits along each noise level that few values determine, over which the others' spread varies."""
+    objective = Objective(problem.prior, problem.experiments, with_prior=True)
+    levels = [parameter.owner == "noise" and not parameter.is_nuisance for parameter in problem.prior.space]
+    axes = np.eye(len(levels))[levels & (problem.best.sd > _LOOSE_NOISE)]
+    return [
+        fit
+        for direction in (*axes, *-axes)
+        for fit in walk(
+            objective.focused(direction, problem.expansions),
+            problem.best,
+            direction,
+            depth=_DEPTH,
+            stride=_NOISE_STRIDE,
+        )[0]
+    ]
 
 
 def enclose(problem: Problem, ridge: Sequence[Fit]) -> list[Box]:
@@ -66,12 +86,7 @@ def build_predictors(problem: Problem, boxes: Sequence[Box], ranks: Ranks, *, lo
 
 def _of_models(problem: Problem) -> Booleans:
     """Which of the fit's coordinates are parameters of some model."""
-    names = [
-        sources[name]
-        for experiment, sources in zip(problem.experiments, problem.wiring.sources, strict=True)
-        for name in experiment.model.parameters.names
-    ]
-    return np.isin(problem.prior.space.names, names)
+    return np.isin(problem.prior.space.names, list(problem.names_of_models))
 
 
 def _box(experiment: Experiment, best: Fit, ridge: Floats, is_walked: Booleans) -> Box:

@@ -38,7 +38,7 @@ def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path
     changes = []
     for number, (before, now) in enumerate(zip(earlier, configs, strict=True), 1):
         # The material only converts the draws, unless it is inferred or ties experiments together.
-        only_converts = not is_joint and all(
+        only_converts = not (is_joint or now.cell) and all(
             side.material is None or side.material.is_exact for side in (before, now)
         )
         free = _FREE_TO_CHANGE | ({"material"} if only_converts else set())

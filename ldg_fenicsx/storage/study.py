@@ -13,6 +13,7 @@ from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.geometry.stack import Stack
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.transforms import transform_from
@@ -148,7 +149,8 @@ def _read_experiment(file: h5py.File, record: dict[str, Any], prefix: str) -> St
     arrays = {name: observed[path][()] for name, (path, _) in _OBSERVED.items() if path in observed}
     observations = Observations(kind=record["kind"], has_uncertainties=record["has_uncertainties"], **arrays)
     mesh = Mesh(group["mesh/vertices"][()], group["mesh/triangles"][()].astype(np.int64))
-    space, best_q = Space(mesh, record["config"]["domain"]["degree"]), group["fields/best"][()]
+    space = Stack(mesh, 2) if record["kind"] == "curve" else Space(mesh, record["config"]["domain"]["degree"])
+    best_q = group["fields/best"][()]
     if version_of(file) == 1:
         predicted = record["scale"] * space.evaluate(best_q, observations.points)
     else:
