@@ -103,18 +103,21 @@ def clean(seed):
 
 
 def large_well(seed):
-    """Every fault at once in the director model. Every other picture has angles alone, and random ones outside."""
+    """All faults in the director model. Every other picture has angles alone, and its zoom to 0.5%."""
     rng = np.random.default_rng([5, seed])
     truth = {"anchoring": log_uniform(rng, (10, 40)), "bend_over_splay": rng.uniform(0.6, 1.8)}
     well = {"model": "director", "state": "D1", "parameters": {name: {} for name in truth}}
-    field, length = fine_field(well, **truth), rng.uniform(0, 1.5)
-    q = noisy(picture(field, PIXELS, MARGIN, **faults(rng)), rng, 0.05, length)
-    placement = WITH_MARGIN | {"amplitude": "ignore" if seed % 2 else "arbitrary"}
-    return truth, fitted(q, placement, FIT | well | {"boundary": {}, "instrument": "auto"}, seed)
+    field, length, sizes = fine_field(well, **truth), rng.uniform(0, 1.5), faults(rng)
+    q = noisy(picture(field, PIXELS, MARGIN, **sizes), rng, 0.05, length)
+    amplitude, instrument = "arbitrary", {"auto": True}
+    if seed % 2:
+        amplitude, instrument["zoom"] = "ignore", {"mean": rng.normal(sizes["zoom"], 0.005), "sd": 0.005}
+    config = FIT | well | {"boundary": {}, "instrument": instrument}
+    return truth, fitted(q, WITH_MARGIN | {"amplitude": amplitude}, config, seed)
 
 
 def light(seed):
-    """A camera's counts, with shot noise, uneven light and noisy dark and flat frames, in each microscope in turn."""
+    """Counts with shot noise, uneven light and noisy dark and flat frames, from each microscope in turn."""
     rng = np.random.default_rng([4, seed])
     truth, microscope = material(rng), list(MICROSCOPES.values())[seed % len(MICROSCOPES)]
     retardance, settings = rng.uniform(0.15, 0.35), _settings(microscope)
@@ -182,7 +185,8 @@ def report_with_none_free(title, results):
             effect, [effect]
         )
     print(
-        f"{title}: of {len(results)}, {flagged.total()} were flagged, and {wrong.total()} reliable but over 3 sd off"
+        f"{title}: of {len(results)}, {flagged.total()} were flagged, and {wrong.total()} reliable but over 3"
+        " sd off"
     )
     for effect in flagged:
         print(f"  {effect}: {flagged[effect]} flagged, {named[effect]} rightly named, {wrong[effect]} wrong")

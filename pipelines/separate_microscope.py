@@ -13,7 +13,7 @@ FINER = 12
 def fine_picture(
     field, pixels, margin, *, shift_x=0, shift_y=0, zoom=1, rotation=0, angle_offset=0, background=0, rim=0
 ):
-    """Q on the fine grid, top row first. The well is `pixels` across, and `rim` more pixels lie round the picture."""
+    """Q on the fine grid, top row first, with `rim` more pixels round the picture for the blur."""
     side = (pixels + 2 * (margin + rim)) * FINER
     # Jittered, so that no edge of the well lines up with the samples.
     jitter = np.random.default_rng(0).uniform(size=(2, side, side))

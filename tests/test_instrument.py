@@ -214,3 +214,23 @@ def test_auto_takes_the_effects_that_the_data_can_have_and_survives_an_override(
     assert inferred.endswith(
         "beta, shift_x, shift_y, zoom, angle_offset, background_Q11, background_Q12, noise"
     )
+
+
+def test_angles_alone_give_no_anchoring_unless_the_well_s_size_is_known(tmp_path):
+    made = {"anchoring": 15, "pixels": 16, "observe": "angle", "noise": 0.02}
+    large = {
+        "model": "director",
+        "boundary": {},
+        "parameters": {"anchoring": {}},
+        "material": {"length": "80 um"},
+    }
+    config = WELL | large | {"data": {"synthetic": made}, "sampler": {"chains": 1, "draws": 20, "burn_in": 0}}
+    for zoom, is_known in (({}, False), ({"mean": 1, "sd": 0.003}, True)):
+        summary = ldg.run(
+            config | {"instrument": {"zoom": zoom}}, tmp_path, overwrite=True, report=False
+        ).summary
+        assert (summary["material"]["extrapolation_length"]["estimate"] is not None) == is_known
+        assert (
+            any("angles alone cannot tell" in warning["message"] for warning in summary["warnings"])
+            != is_known
+        )

@@ -15,7 +15,12 @@ from ldg_fenicsx.checks.instrument import confounded_effects
 from ldg_fenicsx.checks.left_out import judge_left_out
 from ldg_fenicsx.checks.mesh import Refinement, judge_mesh, refine
 from ldg_fenicsx.checks.misfit import Misfit, judge_curve, judge_fit, stray_readings
-from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached, with_unresolved_cores
+from ldg_fenicsx.checks.plausibility import (
+    implausible_constants,
+    limits_reached,
+    with_unresolved_cores,
+    with_unseen_walls,
+)
 from ldg_fenicsx.checks.trials import Trials, try_effects
 from ldg_fenicsx.errors import Notice, attribute
 from ldg_fenicsx.forward.snes import Solution
@@ -43,7 +48,9 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
     `draws` holds points of the posterior. Without them the check for a bifurcation is left out.
     """
     log.info("Checking identifiability, the residuals, stability and the mesh")
-    identifiability = with_unresolved_cores(problem, judge_identifiability(problem, ranks))
+    identifiability = with_unseen_walls(
+        problem, with_unresolved_cores(problem, judge_identifiability(problem, ranks))
+    )
     count = len(problem.experiments)
     results = ranks.share(partial(_judge_experiment, problem, ranks, draws), list(range(count)))
     refinements = [found.refinement for found in results if found.refinement]

@@ -57,7 +57,12 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
     distinct = list(dict.fromkeys(keys.values()))
 
     def profile_along(key: tuple[float, ...]) -> Profile:
-        return profile(objective.focused(np.array(key), expansions), likeliest, np.array(key))
+        return profile(
+            objective.focused(np.array(key), expansions),
+            likeliest,
+            np.array(key),
+            is_costly=problem.is_costly,
+        )
 
     by_key = dict(zip(distinct, ranks.share(profile_along, distinct), strict=True))
     profiles = {name: by_key[key] for name, key in keys.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ldg_fenicsx.checks.quantities import answers
 from ldg_fenicsx.errors import Notice
-from ldg_fenicsx.parameters.transforms import Width
+from ldg_fenicsx.parameters.transforms import SignedLogarithm, Width
 from ldg_fenicsx.problem.problem import Problem
 
 # An effect is only weakly determined if its 95% interval covers more than this share of its prior's range.
@@ -32,17 +32,16 @@ def judge_effects(problem: Problem) -> tuple[dict[str, dict[str, Any]], list[Not
             "likelihood_interval": parameter.transform.value(ends).tolist(),
         }
         # A width or a tilt at its lowest is simply none.
-        is_held = (
-            best.point[index] in bounds[isinstance(parameter.transform, Width) or parameter.limits[0] == 0 :]
-        )
+        can_be_none = parameter.limits[0] > 0 and isinstance(parameter.transform, Width | SignedLogarithm)
+        is_held = best.point[index] in bounds[int(can_be_none) :]
         if (
             is_held
             and verdicts[parameter.name]["identifiability"] != "weak"
             and best.sd[index] < np.ptp(bounds) / 20
         ):
             message = (
-                f"{parameter.name} is held at its bound of {verdicts[parameter.name]['likeliest']:.3g}. Check the"
-                " picture's placement and conventions, or widen its prior with 'lower' and 'upper'."
+                f"{parameter.name} is held at its bound of {verdicts[parameter.name]['likeliest']:.3g}. Check"
+                " the picture's placement and conventions, or widen its prior with 'lower' and 'upper'."
             )
             notices.append(Notice("prior_dominated", message))
     return verdicts, notices
@@ -69,6 +68,6 @@ def confounded_effects(problem: Problem) -> Iterator[Notice]:
         yield Notice(
             "effect_confounded",
             f"The data can hardly tell {' or '.join(effects)} from {name}. The interval allows for that, and"
-            f" would be {effects[worst]:.2g} times narrower if {worst} were known. Measure that, and give it a"
-            " prior.",
+            f" would be {effects[worst]:.2g} times narrower if {worst} were known. Measure that, and give it"
+            " a prior.",
         )

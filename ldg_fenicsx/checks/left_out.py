@@ -26,6 +26,8 @@ _MATTERS = ((_SEEN, 1.0), (2.3, 2.0))
 # Correlated noise matters if it widens the intervals by this factor.
 _WIDER = 1.2
 _MOST_TAKEN = 4
+# An effect may be the cause of a misfit, whatever the evidence, if it explains this share of the residuals.
+_MUCH_EXPLAINED = 0.4
 # The share of a change's information that is round-off, if the free parameters can mimic all of it.
 _ROUND_OFF = 1e-7
 # An effect is taken to explain at most this share of the residuals.
@@ -36,7 +38,7 @@ _NOISE_LINE = f"instrument: {{{NOISE_LENGTH}: {{}}}}"
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A row for each effect, as JSON holds it; the warning; and a sentence on the likeliest cause of a misfit."""
+    """A row for each effect, as JSON holds it; the warning; and the likeliest cause of any misfit."""
 
     table: list[dict[str, Any]] | None
     notices: list[Notice]
@@ -54,7 +56,7 @@ class _Candidate:
 
 @dataclass(frozen=True, eq=False)
 class _Finding:
-    """An effect at its best size, as weights of all changes; the direction there; and the sizes that it allows."""
+    """An effect's best size, its direction there, and the ends of its interval, as weights of all changes."""
 
     candidate: _Candidate
     gain: float
@@ -65,7 +67,7 @@ class _Finding:
 
 
 class _Quadratic:
-    """The log-likelihood along all changes, with the fit's parameters and the effects taken so far refitted."""
+    """The log-likelihood along all changes, with the parameters and the effects taken so far refitted."""
 
     def __init__(self, problem: Problem, trials: Sequence[Trials]) -> None:
         best, coupling = problem.best, np.hstack([each.coupling for each in trials])
@@ -136,7 +138,7 @@ def judge_left_out(problem: Problem, trials: Sequence[Trials]) -> LeftOut:
 
 def _rank(problem: Problem, trials: Sequence[Trials], inflation: float) -> tuple[list[dict[str, Any]], float]:
     """The rows, and the gain of the effects that were taken, for noise of `inflation` times its variance."""
-    quadratic, describe = _Quadratic(problem, trials), _Describer(problem, len(trials))
+    quadratic, describe = _Quadratic(problem, trials), _Describer(problem, trials)
     candidates, gain = list(_candidates(trials)), 0.0
     rows: list[dict[str, Any]] = []
     while findings := sorted(map(quadratic.best_along, candidates), key=lambda finding: -finding.gain):
@@ -154,8 +156,12 @@ def _rank(problem: Problem, trials: Sequence[Trials], inflation: float) -> tuple
 class _Describer:
     """Turns a finding into a row of the table."""
 
-    def __init__(self, problem: Problem, comparisons: int) -> None:
-        self._problem, self._comparisons, best = problem, comparisons, problem.best
+    def __init__(self, problem: Problem, trials: Sequence[Trials]) -> None:
+        self._comparisons, self._squares, best = (
+            len(trials),
+            sum(each.squares for each in trials),
+            problem.best,
+        )
         targets = answers(problem)
         self._names = list(targets)
         self._gradients = np.array([target.gradient(best.point) for target in targets.values()])
@@ -180,6 +186,7 @@ class _Describer:
             "add": candidate.path.line,
             "value": finding.value if np.isfinite(finding.value) else None,
             "evidence": float(min(evidence, surprise)),
+            "explains": min(2 * finding.gain / (self._squares or 1.0), 1.0),
             "shifts": self._by_name(moves),
             "largest_shifts": self._by_name(furthest),
             "matters": any(surprise > least and largest > move for least, move in _MATTERS),
@@ -257,7 +264,10 @@ def _notices(table: Sequence[dict[str, Any]]) -> Iterator[Notice]:
     row = named[0]
     if row["shifts"]:
         name, shift = max(row["shifts"].items(), key=lambda item: abs(item[1]["sds"]))
-        consequence = f"would move {name} by {100 * shift['relative']:+.2g}%, which is {abs(shift['sds']):.2g} times its sd"
+        consequence = (
+            f"would move {name} by {100 * shift['relative']:+.2g}%, which is {abs(shift['sds']):.2g} times"
+            " its sd"
+        )
     else:
         consequence = f"would widen the intervals up to {row['widening']:.2g} times"
     others = ", ".join(dict.fromkeys(other["effect"] for other in named[1:]))
@@ -269,7 +279,7 @@ def _notices(table: Sequence[dict[str, Any]]) -> Iterator[Notice]:
 
 
 def _cause(rows: Sequence[dict[str, Any]]) -> str | None:
-    if not rows or rows[0]["evidence"] < _SEEN:
+    if not rows or (rows[0]["evidence"] < _SEEN and rows[0].get("explains", 0) < _MUCH_EXPLAINED):
         return None
     remedy = "Raise domain.cells." if rows[0]["effect"] == MESH else _remedy(rows[0])
     return f"The likeliest cause is {_found(rows[0])}. {remedy}"

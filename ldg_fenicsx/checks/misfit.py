@@ -21,6 +21,8 @@ _LEVEL = 1e-3
 _LARGEST_SIZE = 1.2
 _LARGEST_INFLATION = 1.5
 _LEAST_EXPLAINED, _LEAST_EXPLAINED_OF_CURVE = 0.05, 0.7
+# Less certain runs than these only widen a curve's intervals.
+_LEVEL_OF_RUNS = 1e-6
 # In medians of how far a residual is from its neighbours': about seven standard deviations.
 _STRAY = 10.0
 _PICTURE_ADVICE = "the domain, boundary, state, mesh, noise and the data's conventions"
@@ -113,7 +115,7 @@ def judge_curve(experiment: Experiment, point: Floats, predicted: Floats, *, com
         size, data = np.sqrt(np.mean(errors[own] ** 2)), observations.q[own, 0]
         if size > _LARGEST_SIZE and chdtrc(own.sum(), own.sum() * size**2) < level:
             problems.append(f"the residuals of the {name} are {size:.3g} times the noise level")
-        if runs.p_value < level and runs.inflation > _LARGEST_INFLATION:
+        if runs.p_value < _LEVEL_OF_RUNS:
             inflation = max(inflation, runs.inflation)
             problems.append(f"the residuals of the {name} come in long runs of one sign")
         explained = min(explained, float(1 - np.mean((data - predicted[0, own]) ** 2) / data.var()))
@@ -123,7 +125,7 @@ def judge_curve(experiment: Experiment, point: Floats, predicted: Floats, *, com
 
 
 def stray_readings(experiment: Experiment, predicted: Floats, values: Values) -> Iterator[Notice]:
-    """Note a reading that is far from the fit and from both its neighbours, if outliers are not allowed for."""
+    """Note a reading that is far from the fit and from its neighbours, unless the config has `outliers`."""
     errors, observations = experiment.likelihood.noise.errors(predicted, values), experiment.observations
     kinks = np.abs(errors[1:-1] - (errors[:-2] + errors[2:]) / 2)
     worst = int(kinks.argmax())

@@ -10,6 +10,7 @@ from ldg_fenicsx.checks.identifiability import Identifiability
 from ldg_fenicsx.checks.quantities import Estimand, estimands
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.geometry.coverage import spacing_of
+from ldg_fenicsx.models.anchoring import ANCHORING
 from ldg_fenicsx.parameters.wording import describe_interval
 from ldg_fenicsx.problem.problem import Problem
 
@@ -67,6 +68,38 @@ def with_unresolved_cores(problem: Problem, found: Identifiability) -> Identifia
             " the like for L. Use 'model: director', which needs no cores."
         )
         notices.append(Notice("core_unresolved", message))
+    return replace(found, verdicts=verdicts, notices=notices)
+
+
+def with_unseen_walls(problem: Problem, found: Identifiability) -> Identifiability:
+    """Withhold an anchoring that rests only on angles, in pictures whose walls may lie anywhere.
+
+    A wall that anchors weakly looks just like a strong one that lies an extrapolation length further out.
+    """
+    prior, is_seen = problem.prior, dict.fromkeys(problem.prior.space.names, False)
+    inferred = set()
+    for experiment, sources in zip(problem.experiments, problem.wiring.sources, strict=True):
+        if (name := sources.get(ANCHORING.name)) in is_seen:
+            zoom = experiment.link.copies.get("zoom")
+            is_seen[name] |= (
+                zoom is None or bool(prior.is_measured[zoom]) or not experiment.observations.needs_director
+            )
+            inferred.add(name)
+    verdicts, notices = dict(found.verdicts), list(found.notices)
+    for name in sorted(name for name in inferred if not is_seen[name]):
+        for other, target in estimands(problem).items():
+            if name in target.quantity.needs:
+                verdicts[other] = verdicts[other] | {
+                    "identifiability": "unidentifiable",
+                    "likelihood_interval": [None, None],
+                }
+        notices = [notice for notice in notices if name not in notice.message]
+        message = (
+            f"The data does not determine {name}: angles alone cannot tell a weak wall from a strong one that"
+            " lies further out. Fit the retardance too, or say how well the well's size in pixels is known,"
+            " as in 'instrument: {auto: true, zoom: {mean: 1, sd: 0.005}}'."
+        )
+        notices.append(Notice("unidentifiable", message))
     return replace(found, verdicts=verdicts, notices=notices)
 
 

@@ -1,7 +1,8 @@
 """Trying on one experiment each effect that its config does not infer, with no further solve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.constants import epsilon_0
@@ -11,6 +12,7 @@ from ldg_fenicsx.config.instrument import BACKGROUNDS, PERFECT, Instrument
 from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.measurement.correlated_noise import covariances, length_for, neighbour_correlation
 from ldg_fenicsx.measurement.effects import EFFECTS, NOISE_LENGTH, obstacles, pixel_scale
+from ldg_fenicsx.models.cell import threshold_of
 from ldg_fenicsx.parameters.parameter import Values
 from ldg_fenicsx.problem.experiment import Experiment, build_observer
 from ldg_fenicsx.problem.problem import Problem
@@ -36,9 +38,10 @@ _KEYS = dict.fromkeys(BACKGROUNDS, "background") | dict.fromkeys(
 _SHARPER = (0, 0.6)
 # The exact field is about 4/3 as far from this mesh's as the refined one is. This leaves some room.
 _FURTHEST_MESH = 1.6
-# As shares of a cell's own capacitance at rest: its ratio to that of the thickest alignment layers, the
-# largest stray one, and the step by which both are differenced.
-_THICKEST_LAYERS, _MOST_STRAY, _SMALL_SHARE = 0.1, 0.2, 1e-5
+# The sizes that are tried in a cell: an offset over the threshold, and the square of a bias over it; the
+# cell's own capacitance over that of its layers, and a stray one over its own. And the step to difference
+# them by.
+_OFFSETS, _BIASES, _LAYERS, _STRAYS, _SMALL_SIZE = (-0.2, 0.2), (0, 0.3), (0, 0.1), (-0.6, 0.6), 1e-5
 # Light shows the layers only by that ratio, so any area serves.
 _NOMINAL_AREA = 1e-4
 _LONGEST_SMEAR, _VALUES_LISTED = 20.0, 201
@@ -91,6 +94,7 @@ class Trials:
         information: The curvature.
         coupling: The curvature between each of the fit's coordinates and each change.
         count: The number of residuals.
+        squares: The sum of their squares, as the likelihood weighs them.
         smearing: How the residuals are correlated, if the config could infer that and does not.
     """
 
@@ -99,6 +103,7 @@ class Trials:
     information: Floats
     coupling: Floats
     count: int
+    squares: float
     smearing: Smearing | None
 
 
@@ -127,6 +132,7 @@ def try_effects(problem: Problem, index: int, mesh_change: Floats | None) -> Tri
         information=information[first:, first:],
         coupling=link.jacobian(point)[:, free] @ information[:first, first:],
         count=residuals.size,
+        squares=float(np.sum(residuals**2)) * likelihood.noise.share_seen,
         smearing=None
         if NOISE_LENGTH in inferred or experiment.config.cell
         else _smearing(experiment, residuals),
@@ -179,36 +185,45 @@ def _of_instrument(
 def _of_circuit(
     experiment: Experiment, solution: Solution, values: Values, inferred: set[str], predicted: Floats
 ) -> Iterator[tuple[Path, list[Floats]]]:
-    """A cell's alignment layers and leads. Both can mimic the constants, so their steps are kept small."""
-    likelihood, channels = experiment.likelihood, experiment.observations.channels
-    area = values.get("area", _NOMINAL_AREA)
-    own = epsilon_0 * values["eps_perpendicular"] * area / values["thickness"]
-
-    def slope(name: str, value: float) -> Floats:
-        return (
-            likelihood.predict(solution.field, {**values, "area": area, name: value}) - predicted
-        ) / _SMALL_SHARE
-
-    if (name := "layer_capacitance") not in inferred:
-        given = own / values.get(name, np.inf)
-        shares, change = (
-            np.linspace(0, given + _THICKEST_LAYERS, _VALUES_LISTED),
-            slope(name, own / (given + _SMALL_SHARE)),
+    """A cell's voltage, leads and alignment layers. All can mimic the constants, so steps are small."""
+    assert experiment.config.cell is not None
+    values = {"area": _NOMINAL_AREA, **values}
+    own = epsilon_0 * values["eps_perpendicular"] * values["area"] / values["thickness"]
+    threshold = threshold_of(experiment.config.cell, values)
+    # Each is linear in some size. Here are its size as given, its range, and the value at a size.
+    effects: dict[str, tuple[float, tuple[float, float], Callable[[Any], Any]]] = {
+        "voltage_offset": (
+            values.get("voltage_offset", 0.0) / threshold,
+            _OFFSETS,
+            lambda size: size * threshold,
+        ),
+        "bias_voltage": (
+            (values.get("bias_voltage", 0.0) / threshold) ** 2,
+            _BIASES,
+            lambda size: size**0.5 * threshold,
+        ),
+        "layer_capacitance": (
+            own / values.get("layer_capacitance", np.inf),
+            _LAYERS,
+            lambda size: own / size,
+        ),
+    }
+    if "capacitance" in experiment.observations.channels:
+        effects["stray_capacitance"] = (
+            values.get("stray_capacitance", 0.0) / own,
+            _STRAYS,
+            lambda size: size * own,
         )
-        listed = np.divide(
-            own, shares, out=np.full(len(shares), np.inf), where=(shares > 0) & ("area" in values)
-        )
-        yield (
-            Path(name, f"cell: {{{name}: {{mean: ..., sd: ...}}}}", 2, listed),
-            [-given * change, _THICKEST_LAYERS * change],
-        )
-    if (name := "stray_capacitance") not in inferred and "capacitance" in channels:
-        given, change = values.get(name, 0.0), slope(name, values.get(name, 0.0) + _SMALL_SHARE * own)
-        listed = given + own * np.linspace(-_MOST_STRAY, _MOST_STRAY, _VALUES_LISTED)
-        yield (
-            Path(name, f"cell: {{{name}: {{mean: ..., sd: ...}}}}", 2, listed),
-            [-_MOST_STRAY * change, _MOST_STRAY * change],
-        )
+    for name, (given, (lowest, highest), value) in effects.items():
+        if name in inferred:
+            continue
+        moved = experiment.likelihood.predict(solution.field, {**values, name: value(given + _SMALL_SIZE)})
+        ends = np.array([lowest + given * bool(lowest), highest + given])
+        with np.errstate(divide="ignore"):
+            listed = value(np.linspace(ends[0], ends[1], _VALUES_LISTED))
+        # A curve barely shows the layers, so they need a prior.
+        line = f"cell: {{{name}: {'{mean: 50 nF, sd: 30%}' if name == 'layer_capacitance' else '{}'}}}"
+        yield Path(name, line, 2, listed), [(end - given) * (moved - predicted) / _SMALL_SIZE for end in ends]
 
 
 def _smearing(experiment: Experiment, residuals: Floats) -> Smearing | None:

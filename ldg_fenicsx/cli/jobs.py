@@ -32,9 +32,18 @@ def run(
 
     settings: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "report": not no_report}
     if loaded.sweep:
-        cases = api.run_sweep(loaded, output, **settings)["cases"]
+        summary = api.run_sweep(loaded, output, **settings)
+        cases = summary["cases"]
         if is_first_rank():
-            terminal.show([tables.sweep_table(cases)], [], f"Report: {output / 'report.html'}")
+            from ldg_fenicsx.report.series import series_tables
+
+            series = summary.get("series")
+            shown = (
+                [*series_tables(series), tables.warnings_table(cases)]
+                if series
+                else [tables.sweep_table(cases)]
+            )
+            terminal.show(shown, [], f"Report: {output / 'report.html'}")
         if failed := [case for case in cases if case["status"] == "failed"]:
             raise LdgError(
                 f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}:"

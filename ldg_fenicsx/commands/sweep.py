@@ -14,6 +14,7 @@ from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
 from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined, refuse_uneven_groups
 from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.runs.series import summarise_series
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import claimed, clear
 from ldg_fenicsx.storage.summaries import summary_header, write_summary
@@ -82,12 +83,14 @@ def run_sweep(
             (entry for part in ranks.gather(work) for entry in part), key=lambda entry: entry["case"]
         )
         summary = summary_header("sweep") | {"cases": entries}
+        if series := summarise_series(entries):
+            summary["series"] = series
 
         def write() -> None:
             from ldg_fenicsx.report.sweep import write_sweep
 
             write_summary(folder, summary)
-            write_sweep(folder, entries)
+            write_sweep(folder, entries, series)
 
         ranks.on_root(write)
     if stopped := sum(entry["status"] == "stopped" for entry in entries):

@@ -1,6 +1,6 @@
 """The schema of `cell`: a nematic between two electrodes."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -18,6 +18,7 @@ CELL_VALUES = {
     **dict.fromkeys(["K1", "K3"], "N"),
     **dict.fromkeys(["eps_parallel", "eps_perpendicular", "birefringence", "n_o", "order_parameter"], ""),
     **dict.fromkeys(["layer_capacitance", "stray_capacitance"], "F"),
+    **dict.fromkeys(["voltage_offset", "bias_voltage"], "V"),
     **{"pretilt": "degree", "polar_anchoring": "J/m²", "thickness": "m", "area": "m²"},
 }
 
@@ -46,6 +47,8 @@ Pretilt = Annotated[Number, Field(ge=0, le=45), with_prior("degree", 2.0), KEEP_
 Anchoring = Annotated[Positive, with_prior("J/m²", 3e-4), KEEP_PRIOR]
 Layers = Annotated[Positive, _FARADS, with_prior("F", 1e-7), KEEP_PRIOR]
 Stray = Annotated[Number, _FARADS, with_prior("F", 0.0), KEEP_PRIOR]
+Offset = Annotated[Number, with_prior("V", 0.0), KEEP_PRIOR]
+Bias = Annotated[NonNegative, with_prior("V", 0.1), KEEP_PRIOR]
 Volts = Annotated[NonNegative, with_unit("V")]
 
 
@@ -75,6 +78,12 @@ class Cell(Section):
     stray_capacitance: Stray | None = Field(
         None, description="That of the leads and edges, in parallel; likewise."
     )
+    voltage_offset: Offset | None = Field(
+        None, description="What must be added to every stated rms voltage, in volts; or its prior."
+    )
+    bias_voltage: Bias | None = Field(
+        None, description="The rms of a dc level or a bridge's own signal, which adds in squares; likewise."
+    )
     wavelength: Metres | None = Field(None, description="The light's, in vacuum; for an intensity.")
     analyser: Literal["crossed", "parallel"] = Field(
         "crossed", description="Its direction against the polariser, which is at 45° to the director's plane."
@@ -85,7 +94,9 @@ class Cell(Section):
     )
     temperature: Annotated[Kelvin, with_unit("K")] | None = Field(
         None,
-        description="In kelvin. A sweep over it ends in a [temperature series](cell.md#a-temperature-series).",
+        description=(
+            "In kelvin. A sweep over it ends in a [temperature series](cell.md#a-temperature-series)."
+        ),
     )
     voltages: list[Volts] | None = Field(
         None,
@@ -99,6 +110,15 @@ class Cell(Section):
         """The sign of Δε."""
         return -1 if self.anisotropy == "negative" or self.alignment == "homeotropic" else 1
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_twist(cls, given: Any) -> Any:
+        if isinstance(given, dict) and (
+            "twist" in given or given.get("alignment") in ("twisted", "TN", "STN")
+        ):
+            raise ValueError("the model has no twist, so it can neither fit a twisted cell nor give K2.")
+        return given
+
     @model_validator(mode="after")
     def _can_switch(self) -> Self:
         if self.alignment == "hybrid" and self.anisotropy is None:
@@ -107,7 +127,7 @@ class Cell(Section):
             )
         if (self.alignment, self.anisotropy) in (("planar", "negative"), ("homeotropic", "positive")):
             raise ValueError(
-                f"a voltage only holds a {self.alignment} cell with a {self.anisotropy} Δε in place, so its curve"
-                " says nothing of K. Check 'alignment' and 'anisotropy'."
+                f"a voltage only holds a {self.alignment} cell with a {self.anisotropy} Δε in place, so its"
+                " curve says nothing of K. Check 'alignment' and 'anisotropy'."
             )
         return self

@@ -52,7 +52,9 @@ class Instrument(Section):
     )
     pixels: bool | None = Field(
         None,
-        description="Whether each value is a mean over a pixel. Default: on a grid, unless it is a mesh's nodes.",
+        description=(
+            "Whether each value is a mean over a pixel. Default: on a grid, unless it is a mesh's nodes."
+        ),
     )
 
     @property

@@ -83,7 +83,10 @@ class _Origin:
             return
         if len(entries) > _MOST_EXPERIMENTS:
             raise InputError(f"{self.name}: more than {_MOST_EXPERIMENTS} experiments. Split the fit.")
-        has_cell = any(self.overridden(entry).mapping.get("model") == "cell" for entry in entries)
+        has_cell = {self.overridden(entry).mapping.get("model") == "cell" for entry in entries} == {
+            True,
+            False,
+        }
         for number, entry in enumerate(entries, 1):
             for key in sorted({key.split(".")[0] for key in entry}.intersection(_KEYS_OF_THE_JOB)):
                 raise InputError(
@@ -91,8 +94,10 @@ class _Origin:
                     " 'experiments'."
                 )
             origin = replace(self, name=f"{self.name} (experiment {number})").overridden(entry)
-            if has_cell and origin.mapping.get("model") != "cell":
-                has_ratio = sets_key(origin.mapping, "parameters.bend_over_splay")
+            if has_cell:
+                has_ratio = origin.mapping.get("model") == "cell" or sets_key(
+                    origin.mapping, "parameters.bend_over_splay"
+                )
                 origin = origin.overridden(
                     {"material.from_cell": True} | ({} if has_ratio else {"parameters.bend_over_splay": {}})
                 )

@@ -80,7 +80,7 @@ class Material(Section):
         None, description="With a cell: the order parameter S, or its prior, for L = K / 2S²."
     )
     from_cell: bool = Field(
-        False, description="Whether a picture has a cell's K1 and K3. A joint fit sets it."
+        False, description="Whether pictures share K1 and K3 with a cell. A joint fit sets it."
     )
     preset: Literal["MBBA"] | None = Field(
         None, description="Supplies those of B, C, alpha_0 and T_star that are not given."

@@ -45,7 +45,9 @@ class Microscope(Section):
     analyser: Analyser | None = Field(None, description="The analyser's, likewise.")
     mosaic: tuple[tuple[Number, Number], tuple[Number, Number]] | None = Field(
         None,
-        description="A polarisation camera's analysers, in its first two rows and columns: [[90, 45], [135, 0]].",
+        description=(
+            "A polarisation camera's analysers, in its first two rows and columns: [[90, 45], [135, 0]]."
+        ),
     )
     plate_before: Plate | None = Field(None, description="A plate between the polariser and the sample.")
     plate_after: Plate | None = Field(None, description="A plate between the sample and the analyser.")
@@ -54,7 +56,9 @@ class Microscope(Section):
     )
     retardance: Retardance | None = Field(
         None,
-        description="The cell's, in waves, where |Q| = 1; or its prior. Default: inferred, below half a wave.",
+        description=(
+            "The cell's, in waves, where |Q| = 1; or its prior. Default: inferred, below half a wave."
+        ),
     )
     more_files: list[InputPath] = Field([], description="Files with the frames after those of data.file.")
     dark: InputPath | None = Field(None, description="A frame with no light, or several to be averaged.")

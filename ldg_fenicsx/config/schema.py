@@ -51,7 +51,10 @@ class Config(Section):
 
     model: Literal["reduced", "director", "cell"] = Field(
         "reduced",
-        description="The reduced model needs data that resolves the cores; see [director](director.md), [cell](cell.md).",
+        description=(
+            "The reduced model needs data that resolves the cores; see [director](director.md),"
+            " [cell](cell.md)."
+        ),
     )
     domain: Domain = Field(Domain(), description="The region and its mesh.")
     cell: Cell | None = Field(None, description="For `model: cell`: its plates, its size and its light.")
@@ -130,7 +133,7 @@ class Config(Section):
 
     @property
     def imaging(self) -> Instrument | None:
-        """`instrument`, with the default that a well which is to be found, or a microscope's frames, imply."""
+        """`instrument`, or the default that `find_domain` or a microscope's frames imply."""
         if self.instrument is None and self.data and (self.data.find_domain or self.microscope):
             return Instrument(auto=self.data.find_domain)
         return self.instrument
@@ -208,7 +211,10 @@ class Config(Section):
             (self.parameters, set(CORRELATED_PAIR)),
             (self.domain, set(Domain.model_fields) - {"cells", "refine"}),
             # In a joint fit the other keys may be there for the pictures.
-            (self.material, set() if self.experiments else set(Material.model_fields) - OF_CELL),
+            (
+                self.material,
+                set() if self.material and self.material.from_cell else set(Material.model_fields) - OF_CELL,
+            ),
             (self.data, set(Data.model_fields) - OF_CURVES - {"file", "sheet", "columns", "synthetic"}),
             (self.data and self.data.synthetic, {"state", "observe", "points", "pixels"}),
         ]
@@ -221,8 +227,8 @@ class Config(Section):
             }
             if others or self.parameters.settings.get("bend_over_splay") != Inferred():
                 raise ValueError(
-                    f"the cell gives K1 and K3, so {min(others, default='parameters.bend_over_splay')} cannot be given"
-                    " too. Remove it; a field can be given as 'parameters.field' alone."
+                    f"the cell gives K1 and K3, so {min(others, default='parameters.bend_over_splay')} cannot"
+                    " be given too. Remove it; a field can be given as 'parameters.field' alone."
                 )
             if self.model == "reduced":
                 self.material.refuse_unused(

@@ -37,7 +37,9 @@ class Synthetic(Section):
         None,
         ge=8,
         le=4096,
-        description="Make a picture with so many pixels across the domain. It may have any effect of `instrument`.",
+        description=(
+            "Make a picture with so many pixels across the domain. It may have any effect of `instrument`."
+        ),
     )
     margin: Whole = Field(0, ge=0, le=1024, description="Further pixels on every side of the domain.")
     microscope: Microscope | None = Field(

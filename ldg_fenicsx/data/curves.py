@@ -36,7 +36,7 @@ _FEWEST_VOLTAGES = 8
 
 
 def read_curve(data: Data, cell: Cell) -> Observations:
-    """Return each value in `data.file` as a point at its rms voltage and its channel's number, in SI units."""
+    """Return each value of `data.file` in SI units, at its rms voltage and its channel's number."""
     assert data.file is not None
     with open_table(data.file, data.sheet) as table:
         columns = _find_columns(table, data)
@@ -85,8 +85,8 @@ def _find_columns(table: Table, data: Data) -> dict[str, Column]:
         columns = dict.fromkeys([name], found[0]) | columns if found else columns
     if "voltage" not in columns or not columns.keys() & CHANNELS.keys():
         raise InputError(
-            f"{table.path}: needs a voltage and a capacitance, retardance or intensity. {table.listing()} Name"
-            " them in data.columns."
+            f"{table.path}: needs a voltage and a capacitance, retardance or intensity. {table.listing()}"
+            " Name them in data.columns."
         )
     return columns
 
@@ -110,16 +110,16 @@ def _in_si(table: Table, name: str, column: Column, data: Data, cell: Cell) -> F
     factors = {unit: _factor(quantity, unit, cell.wavelength) for unit in (stated, given) if unit}
     for unit in [unit for unit, factor in factors.items() if factor is None]:
         raise InputError(
-            f"{table.path}: '{unit}' is no unit of {quantity} that is known here. Write one such as V, pF or nm;"
-            " a phase needs cell.wavelength, and a voltage that is not rms needs data.voltage_kind."
+            f"{table.path}: '{unit}' is no unit of {quantity} that is known here. Write one such as V, pF or"
+            " nm; a phase needs cell.wavelength, and a voltage that is not rms needs data.voltage_kind."
         )
     if len(set(factors.values())) > 1:
         raise InputError(f"{table.path}: gives {name} in {stated}, not {given}. Remove it from data.units.")
     if not factors and np.nanmax(np.abs(values), initial=0) > _LARGEST[quantity]:
         example = "pF" if quantity == "capacitance" else "nm"
         raise InputError(
-            f"{table.path}: {column.label or name} reaches {np.nanmax(values):g} and has no unit. Add one, as in"
-            f" 'data.units: {{{quantity}: {example}}}'."
+            f"{table.path}: {column.label or name} reaches {np.nanmax(values):g} and has no unit. Add one, as"
+            f" in 'data.units: {{{quantity}: {example}}}'."
         )
     return values * (next(iter(factors.values()), None) or 1.0)
 
@@ -143,8 +143,8 @@ def _unused(table: Table, columns: dict[str, Column]) -> Iterator[Notice]:
     if others := [name for name in table if name not in used]:
         yield Notice(
             "column_unused",
-            f"{', '.join(others[:8])} in {table.path.name} was not read. To fit it, name every channel that you"
-            " want, as in 'data.columns: {capacitance: cap, intensity: photo}'.",
+            f"{', '.join(others[:8])} in {table.path.name} was not read. To fit it, name every channel that"
+            " you want, as in 'data.columns: {capacitance: cap, intensity: photo}'.",
         )
 
 

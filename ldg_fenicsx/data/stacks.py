@@ -120,7 +120,7 @@ def load_stack(data: Data) -> Source:
 
 
 def with_rough_q(observations: Observations, microscope: Microscope) -> Observations:
-    """Return observations of light with a first guess of Q, and a note on what settles the director's axis."""
+    """Return observations of light with a first guess of Q, and a note on what settles their axis."""
     frames = observations.frames
     assert frames is not None and observations.light is not None
     # With no dark frame, the darkest that crossed polarisers get is the camera's own level.
@@ -205,7 +205,8 @@ def _frame_axis(path: Path, shape: tuple[int, ...], axes: str, data: Data, expec
     ]
     if len(candidates) != 1:
         raise InputError(
-            f"{path}: has the shape {shape}. Say which axis counts the frames with data.time_axis: first or last."
+            f"{path}: has the shape {shape}. Say which axis counts the frames with data.time_axis: first or"
+            " last."
         )
     return candidates[0]
 

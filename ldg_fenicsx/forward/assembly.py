@@ -144,7 +144,7 @@ class Assembler:
         self._assemble_vector(self._residual_change, out)
 
     def residual_by_absent(self, name: str, value: float, out: PETSc.Vec) -> None:
-        """Assemble the residual's derivative by a parameter that the model lacks, at the `value` that implies."""
+        """Assemble the residual's derivative by a parameter that the model lacks, at its neutral `value`."""
         variable = ufl.variable(fem.Constant(self._field.function_space.mesh, float(value)))
         energy = self._model.energy(
             self._field, self._wall_field, self._symbols | {name: variable}, *self._measures

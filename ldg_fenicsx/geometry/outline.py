@@ -11,7 +11,7 @@ _POINTS_AT_ONCE = 100_000
 
 
 def depth_inside(mesh: Mesh, points: Floats) -> tuple[Floats, Floats]:
-    """Return each point's distance from the boundary, which is negative outside, and the nearest point on it."""
+    """Return each point's distance from the boundary, negative outside, and the nearest point on it."""
     tails, heads = (mesh.vertices[mesh.boundary_edges] @ np.array([1, 1j])).T
     # Long edges are cut up, so that the nearest edge is among those with the nearest middles.
     pieces = np.ceil(np.abs(heads - tails) / (1.5 * np.median(np.abs(heads - tails)))).astype(int)

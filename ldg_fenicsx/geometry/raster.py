@@ -30,7 +30,7 @@ class Raster:
         self.depth, self._feet = depth_inside(mesh, self.points)
 
     def sampling(self, space: Space) -> csr_array:
-        """Return the matrix from a field to its values at the nodes. It is continued a little beyond the domain."""
+        """Return the matrix from a field to its values at the nodes, continued a little outwards."""
         outside = np.maximum(-self.depth, 0)[:, None]
         nearest = np.where(outside > 0, self._feet, self.points)
         reach = _CONTINUED * self.pitch
@@ -39,7 +39,7 @@ class Raster:
         )
 
     def interpolation(self, x: Floats, y: Floats) -> csr_array:
-        """Return the bilinear map from the nodes to some places. Beyond the raster it takes its rim's values."""
+        """Return the bilinear map from the nodes to some places, which are clipped to the raster."""
         across = ((x.ravel() - self._corner[0]) / self.pitch).clip(0, self._columns - 1.000001)
         up = ((y.ravel() - self._corner[1]) / self.pitch).clip(0, self._rows - 1.000001)
         column, row = across.astype(np.int32), up.astype(np.int32)

@@ -82,7 +82,7 @@ class Space:
         return self.operator(located.triangles, located.weights)
 
     def continuation(self, inside: Floats, points: Floats) -> csr_array:
-        """Return the matrix that continues a field to `points`, each from the triangle of a point `inside`."""
+        """Return the matrix that continues a field to `points` from the triangles of those `inside`."""
         triangles = self.locate(inside).triangles
         return self.operator(triangles, self._weights(self._barycentric(points, triangles)))
 

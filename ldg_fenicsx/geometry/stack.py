@@ -63,7 +63,7 @@ class Stack(Space):
 
     @cached_property
     def slabs(self) -> tuple[csr_array, Floats]:
-        """The matrix from a field to Gauss's points; and the share of the thickness of each, (copy, point)."""
+        """The matrix from a field to Gauss's points; and their shares of the thickness, (copy, point)."""
         starts, ends = self.mesh.vertices[self.cells, 0].T
         points = starts[:, None] + np.outer(ends - starts, _GAUSS_POINTS)
         shares = np.repeat((ends - starts) / 2, 2).reshape(len(self.drives), -1)

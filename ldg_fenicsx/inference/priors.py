@@ -22,7 +22,7 @@ class Prior:
         space: The inferred parameters.
         settings: The prior of each, as the config has it.
         bounds: The lowest and the highest point, (2, parameter).
-        is_measured: Which are inputs or effects whose prior says where they lie, and so counts as a measurement.
+        is_measured: Which are inputs or effects whose prior counts as a measurement of them.
         is_nuisance: Which describe the instrument.
         limits: The bounds of a fit that ignores the prior, but for those two kinds.
         least_precision: What Laplace's approximation adds to the information, to stay finite.

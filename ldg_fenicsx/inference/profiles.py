@@ -24,6 +24,7 @@ _HINDERED, _BLOCKED = 0.5, 1e-3
 _LONGEST_NEAR, _LONGEST_FAR = 0.6, 2.0
 # In standard deviations: the stride of a profile, where strides double, and how far to overshoot the end.
 _PROFILE_STRIDE, _TAIL, _OVERSHOOT = 0.7, 3, 0.4
+_COSTLY_STRIDE = 1.1
 
 type Ending = Literal["fell", "limit", "state"]
 type Verdict = Literal["identifiable", "weak", "unidentifiable"]
@@ -148,11 +149,11 @@ class Profile:
         return along[last] + share * (along[last + 1] - along[last])
 
 
-def profile(objective: Objective, best: Fit, direction: Floats) -> Profile:
-    """Return the profile of `direction @ point` on both sides of the best fit."""
+def profile(objective: Objective, best: Fit, direction: Floats, *, is_costly: bool = False) -> Profile:
+    """Return the profile of `direction @ point` on both sides of the best fit; if costly, in few steps."""
+    depth, stride = (DECISIVE_DROP + 1, _COSTLY_STRIDE) if is_costly else (NEGLIGIBLE_DROP, _PROFILE_STRIDE)
     (below, lower_end), (above, upper_end) = (
-        walk(objective, best, sign * direction, depth=NEGLIGIBLE_DROP, stride=_PROFILE_STRIDE)
-        for sign in (-1, 1)
+        walk(objective, best, sign * direction, depth=depth, stride=stride) for sign in (-1, 1)
     )
     fits = [*reversed(below), best, *above]
     points, values = np.array([fit.point for fit in fits]), np.array([fit.value for fit in fits])

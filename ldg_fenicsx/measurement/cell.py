@@ -43,6 +43,11 @@ class CellObserver(Observer):
         self._voltages, self._rows = np.unique(observations.points[:, 0], return_inverse=True)
         self._channels = observations.channels
         self._columns = np.unique(observations.points[:, 1], return_inverse=True)[1]
+        wavenumber = 2 * np.pi / (model.cell.wavelength or np.inf)
+        # Each coating's index, and the phase that light gains in it.
+        self._coatings = np.array(
+            [[coat.index, wavenumber * coat.index * coat.thickness] for coat in model.cell.coatings]
+        ).T
         copies = np.arange(len(self._shares))
         table = np.interp(np.linspace(0, copies[-1], _TABLE_STEPS), copies, self._stack.drives)
         self._table = np.append(0.0, table[table > 0])
@@ -113,7 +118,8 @@ class CellObserver(Observer):
         along_z = np.sin((self.operator @ field.ravel()).reshape(self._shares.shape)) ** 2
         capacitances = self._capacitances(along_z, values) if "layer_capacitance" in values else None
         mixing = self._stack.mixing(self._drives(voltages, capacitances, values))
-        # Past a threshold the turn from the plates' direction rises as a root, so small ones are squared first.
+        # Past a threshold the turn from the plates' direction rises as a root, so small ones are squared
+        # first.
         at_rest = np.pi / 2 * (self._cell.alignment == "homeotropic")
         turns = np.abs(self._stack.at_heights(field[:, 0], heights) - at_rest)
         turns = np.where(mixing @ turns > 1, mixing @ turns, np.sqrt(np.maximum(mixing @ turns**2, 0)))
@@ -145,7 +151,8 @@ class CellObserver(Observer):
 
     def _drives(self, voltages: Floats, capacitances: Floats | None, values: Values) -> Floats:
         """The alignment layers take a share of the voltage, which grows as the nematic's capacitance does."""
-        wanted = voltages / (threshold_of(self._cell, values) * threshold_share(values))
+        felt = np.hypot(voltages + values.get("voltage_offset", 0.0), values.get("bias_voltage", 0.0))
+        wanted = felt / (threshold_of(self._cell, values) * threshold_share(values))
         if capacitances is None or "layer_capacitance" not in values:
             return wanted
         ratios = 1 + capacitances / values["layer_capacitance"]
@@ -157,32 +164,26 @@ class CellObserver(Observer):
         return drives
 
     def _light(self, indices: Floats, shares: Floats, values: Values) -> Floats:
-        """No cell is flat to a tenth of a wavelength, so the fringes between its plates are averaged out."""
-        cell, count = self._cell, len(indices)
-        assert cell.wavelength is not None
-        phases = 2 * np.pi * values["thickness"] / cell.wavelength * indices * shares
-        both = (
-            np.stack([indices, np.full_like(indices, values["n_o"])]),
-            np.stack([phases, phases * values["n_o"] / indices]),
+        """The share of the polarised light that passes the analyser, from each slab's extraordinary index."""
+        assert self._cell.wavelength is not None
+        wavenumber = 2 * np.pi * values["thickness"] / self._cell.wavelength
+        extraordinary = self._transmitted(indices, wavenumber * indices * shares)
+        ordinary = self._transmitted(
+            np.full((1, 1), values["n_o"]), np.full((1, 1), wavenumber * values["n_o"])
         )
-        indices, phases = (np.stack([part, part]) for part in both)
-        phases[1, :, :, phases.shape[-1] // 2] += np.pi / 2
-        if cell.coatings:
-            coats = np.array(
-                [
-                    [coat.index, 2 * np.pi * coat.index * coat.thickness / cell.wavelength]
-                    for coat in cell.coatings
-                ]
-            ).T
-            outer = np.broadcast_to(coats[:, None, None, None], (2, 2, 2, count, len(cell.coatings)))
-            indices, phases = (
-                np.concatenate([coat, part, coat[..., ::-1]], axis=-1)
-                for coat, part in zip(outer, (indices, phases), strict=True)
+        sign = 1 if self._cell.analyser == "parallel" else -1
+        return np.mean(np.abs(extraordinary + sign * ordinary) ** 2, axis=0) / 4
+
+    def _transmitted(self, indices: Floats, phases: Floats) -> np.ndarray:
+        """One wave's amplitudes behind the cell, and behind one that is thicker by a quarter of a wave.
+
+        No cell is flat to that, and their mean has no fringes from reflections between the plates.
+        """
+        layers = np.array([[indices, indices], [phases, phases]])
+        layers[1, 1, :, phases.shape[1] // 2] += np.pi / 2
+        if self._coatings.size:
+            coatings = np.broadcast_to(
+                self._coatings[:, None, None], (*layers.shape[:3], self._coatings.shape[1])
             )
-        extraordinary, ordinary = normal_transmission(indices, phases, cell.plate_index).transpose(1, 0, 2)
-        return (
-            np.mean(
-                np.abs(extraordinary + ordinary * (1 if cell.analyser == "parallel" else -1)) ** 2, axis=0
-            )
-            / 4
-        )
+            layers = np.concatenate([coatings, layers, coatings[..., ::-1]], axis=-1)
+        return normal_transmission(layers[0], layers[1], self._cell.plate_index)

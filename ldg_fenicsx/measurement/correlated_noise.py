@@ -158,7 +158,7 @@ def _cells_of(observations: Observations) -> tuple[Integers, Integers, tuple[int
 
 
 def _spectrum(along: Floats, size: int) -> Floats:
-    """The variance of each cosine wave in a row of `size` values, whose covariances by distance are `along`."""
+    """The variance of each cosine wave in a row of `size` values with the covariances `along`."""
     along = along[:size]
     spectrum = 2 * fft.rfft(along * (1 - np.arange(len(along)) / size), 2 * size).real[:size] - along[0]
     # The ends of the row change it a little.

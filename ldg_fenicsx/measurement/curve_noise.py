@@ -1,5 +1,6 @@
 """Noise on a cell's curves, with a level for each channel; and a test of whether residuals run together."""
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,14 +28,24 @@ def level_names(channels: tuple[str, ...]) -> list[str]:
 
 @noise_model
 class CurveNoise(NoiseModel):
-    """Normal errors, or with `outliers` Student's t. A channel whose residuals run together counts for less."""
+    """Normal errors with a level for each channel, or with `outliers` Student's t."""
 
-    def __init__(self, config: Config, observations: Observations, inflations: Floats | None = None) -> None:
-        """`inflations` has, for each channel, the number of its points that are worth one independent one."""
+    def __init__(self, config: Config, observations: Observations) -> None:
         self._data, self._sigma = observations.q[:, 0], observations.sigma[:, 0]
         self._names, self._has_outliers = level_names(observations.channels), config.outliers
         self.channel = np.unique(observations.points[:, 1], return_inverse=True)[1]
-        self._weights = 1 / (np.ones(len(self._names)) if inflations is None else inflations)[self.channel]
+        self._weights, self._best = np.ones(len(self._data)), self._data[None]
+
+    def discounted(self, inflations: Floats, best: Floats) -> "CurveNoise":
+        """Return the model in which so many of each channel's points count as one.
+
+        The rest of each point's weight goes to its residual from the prediction `best`. So it still tells the
+        noise's level, and only the other parameters' intervals widen.
+        """
+        other = copy(self)
+        other._weights, other._best = 1 / inflations[self.channel], best
+        other.share_seen = float(other._weights.mean())
+        return other
 
     @classmethod
     def suits(cls, config: Config, observations: Observations) -> bool:
@@ -58,10 +69,10 @@ class CurveNoise(NoiseModel):
 
     def log_density(self, predicted: Floats, values: Values) -> float:
         sds = self._sds(values)
-        squares = ((self._data - predicted[0]) / sds) ** 2
+        squares = ((self._data - np.vstack([predicted, self._best])) / sds) ** 2
         if self._has_outliers:
             squares = (STUDENT_DEGREES_OF_FREEDOM + 1) * np.log1p(squares / STUDENT_DEGREES_OF_FREEDOM)
-        return -float(self._weights @ (squares / 2 + np.log(sds / self._sigma)))
+        return -float(self._weighed(squares).sum() / 2 + np.log(sds / self._sigma).sum())
 
     def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
         errors, effects = self.errors(predicted, values), self.effects(predicted, changes, values)
@@ -84,15 +95,20 @@ class CurveNoise(NoiseModel):
     def best_level(self, predicted: Floats, values: Values, bounds: Floats) -> float:
         if self._has_outliers:
             return super().best_level(predicted, values, bounds)
-        errors = ((self._data - predicted[0]) / self._sigma)[self.channel == 0]
-        return float(np.clip(np.log(max(errors @ errors / len(errors), np.finfo(float).tiny)) / 2, *bounds))
+        squares = self._weighed(((self._data - np.vstack([predicted, self._best])) / self._sigma) ** 2)
+        return float(
+            np.clip(np.log(max(squares[self.channel == 0].mean(), np.finfo(float).tiny)) / 2, *bounds)
+        )
+
+    def _weighed(self, squares: Floats) -> Floats:
+        return self._weights * squares[0] + (1 - self._weights) * squares[1]
 
     def _sds(self, values: Values) -> Floats:
         return np.array([values[name] for name in self._names])[self.channel] * self._sigma
 
 
 class Runs(NamedTuple):
-    """How far one channel's successive residuals are correlated beyond what a fit leaves, and the chance of it."""
+    """The correlation of successive residuals beyond what a fit leaves, and the chance of so much."""
 
     correlation: float
     p_value: float
@@ -104,7 +120,7 @@ class Runs(NamedTuple):
 
 
 def runs_of(noise: CurveNoise, predicted: Floats, effects: Floats, values: Values) -> list[Runs]:
-    """Test each channel by Durbin and Watson's statistic, against noise from which `effects` were fitted out."""
+    """Test each channel by Durbin and Watson's statistic, against noise less its fit to `effects`."""
     _, sizes, directions = np.linalg.svd(effects, full_matrices=False)
     # An input such as the area acts just as the constants do, and adds no freedom.
     basis = directions[sizes > 1].T
@@ -113,14 +129,21 @@ def runs_of(noise: CurveNoise, predicted: Floats, effects: Floats, values: Value
     found = []
     for channel in range(noise.channel.max() + 1):
         own = errors[:, noise.channel == channel]
-        correlations = 1 - (np.diff(own) ** 2).sum(axis=1) / (2 * (own**2).sum(axis=1) + np.finfo(float).tiny)
-        # Fisher's transform makes the spread of a correlation nearly normal.
-        seen, *by_chance = np.arctanh(correlations.clip(-0.999, 0.999))
-        excess = seen - np.mean(by_chance)
+        # A few large residuals, from a slip or a steep part, would hide the runs of all the others.
+        usual = np.median(np.abs(own), axis=1, keepdims=True)
+        tests = _tested(own), _tested(own.clip(-usual, usual))
         found.append(
-            Runs(
-                float(np.clip(np.tanh(excess), 0, _HIGHEST_CORRELATION)),
-                float(ndtr(-excess / np.std(by_chance))),
-            )
+            Runs(max(test.correlation for test in tests), min(2 * min(test.p_value for test in tests), 1))
         )
     return found
+
+
+def _tested(rows: Floats) -> Runs:
+    """The first row against all the others."""
+    correlations = 1 - (np.diff(rows) ** 2).sum(axis=1) / (2 * (rows**2).sum(axis=1) + np.finfo(float).tiny)
+    # Fisher's transform makes the spread of a correlation nearly normal.
+    transformed = np.arctanh(correlations.clip(-0.999, 0.999))
+    excess = transformed[0] - transformed[1:].mean()
+    return Runs(
+        float(np.clip(np.tanh(excess), 0, _HIGHEST_CORRELATION)), float(ndtr(-excess / transformed[1:].std()))
+    )

@@ -24,7 +24,7 @@ def weak_anchoring(q: Any, q_wall: Any, values: Values, dx: Any, ds: Any) -> Any
 
 
 def finite_anchoring(model: Model, values: Values, field_at: Callable[[Floats], Floats]) -> Omission:
-    """Return the anchoring as something to test for. `field_at` gives the field at a point near each wall node.
+    """Return the anchoring as something to test for, given the field at a point near each wall node.
 
     Where it was taken as strong, a size is the extrapolation length 1/w. To first order in that, the wall
     takes the value that the field had so far inside.

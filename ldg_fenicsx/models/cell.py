@@ -1,6 +1,7 @@
 """A cell under a voltage. Its unknowns are the director's tilt and the potential, through the thickness."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,7 +20,6 @@ from ldg_fenicsx.geometry.defects import Defect
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.geometry.stack import Stack
 from ldg_fenicsx.models.cell_constants import (
-    CELL_PARAMETERS,
     DELTA_EPS,
     RATIO,
     cell_inputs,
@@ -30,11 +30,13 @@ from ldg_fenicsx.models.cell_constants import (
 from ldg_fenicsx.models.elasticity import BEND_OVER_SPLAY
 from ldg_fenicsx.models.model import Model, Omission, Start
 from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
+from ldg_fenicsx.parameters.transforms import SignedLogarithm
 
 # The larger permittivity over the smaller, less 1; and W d / K.
 CONTRAST = Parameter("contrast", typical=1.0, broad=(0.01, 100), limits=(1e-3, 1e3))
 ANCHORING = Parameter("anchoring", typical=200.0, broad=(1, 1e6), limits=(0.1, 1e9))
-PRETILT = CELL_PARAMETERS["pretilt"]
+# The pretilt, in the coordinate in which the copies next to the threshold are smooth.
+WALL_TILT = Parameter("wall_tilt", typical=2.0, broad=(0.01, 45), limits=(1e-4, 90))
 
 # With so many intervals a capacitance is right to 2e-5, which is finer than a bridge reads.
 _CELLS_IN_A_FIT, _QUADRATURE_DEGREE = 20, 5
@@ -75,12 +77,11 @@ class CellModel(Model):
         self.settings = dict.fromkeys(
             [BEND_OVER_SPLAY, CONTRAST, *[ANCHORING] * self.is_anchored_weakly], Inferred()
         )
-        self.settings |= {
-            parameter: setting
-            for parameter, setting in self.inputs(config).items()
-            if parameter.name == PRETILT.name
-        }
-        self.wall_parameters = frozenset([PRETILT.name])
+        can_be_zero = self.cell.pretilt == 0 and not isinstance(self.cell.pretilt, Uncertain)
+        self.settings[replace(WALL_TILT, transform=SignedLogarithm(0.03)) if can_be_zero else WALL_TILT] = (
+            Inferred()
+        )
+        self.wall_parameters = frozenset([WALL_TILT.name])
 
     @classmethod
     def build_space(cls, config: Config, measured: Observations | None) -> Stack:
@@ -140,7 +141,7 @@ class CellModel(Model):
         return total
 
     def wall_values(self, values: Values) -> Floats:
-        tilts = self._plate_tilts(values[PRETILT.name])[self._is_upper]
+        tilts = self._plate_tilts(values[WALL_TILT.name])[self._is_upper]
         return np.column_stack([tilts, np.zeros(len(tilts))])
 
     def amplitude(self, values: Values) -> float:
@@ -157,7 +158,7 @@ class CellModel(Model):
     @property
     def anchor(self) -> Floats:
         return self.parameters.point(
-            {each.name: each.typical for each in self.parameters} | {"pretilt": _EASY_PRETILT}
+            {each.name: each.typical for each in self.parameters} | {WALL_TILT.name: _EASY_PRETILT}
         )
 
     def starts(self, state: str) -> Iterator[Start]:
@@ -195,11 +196,11 @@ class CellModel(Model):
 
     def omissions(self, field: Floats, values: Values) -> list[Omission]:
         line, constant = "cell: {polar_anchoring: {}}", values[switching_constant(self.cell)]
-        pretilt = values[PRETILT.name]
-        slopes = self.wall_values({PRETILT.name: 1.0}) - self.wall_values({PRETILT.name: 0.0})
+        pretilt = values[WALL_TILT.name]
+        slopes = self.wall_values({WALL_TILT.name: 1.0}) - self.wall_values({WALL_TILT.name: 0.0})
         found = [
             Omission(
-                PRETILT.name,
+                "pretilt",
                 "cell: {pretilt: {}}",
                 (-pretilt, 3.0),
                 lambda size: pretilt + size,
@@ -239,6 +240,7 @@ class CellModel(Model):
         needs = ("polar_anchoring", "thickness", switching_constant(config.cell))
         return [
             RATIO,
+            Quantity(WALL_TILT.name, np.positive, ("pretilt",)),
             DELTA_EPS.then(CONTRAST.name, lambda difference, eps: np.abs(difference) / eps, smaller),
             Quantity(ANCHORING.name, lambda W, thickness, K: W * thickness / K, needs),
         ]
@@ -275,7 +277,10 @@ class CellModel(Model):
     def refuse_mismatch(cls, first: Config, other: Config, own_priors: Collection[str]) -> str | None:
         temperatures = {config.cell.temperature for config in (first, other) if config.cell}
         if len(temperatures) > 1 and not {"K1", "K3"} <= set(own_priors):
-            return "their cell.temperature differs, and so do their constants. Use 'sweep' for a temperature series."
+            return (
+                "their cell.temperature differs, and so do their constants. Use 'sweep' for a temperature"
+                " series."
+            )
         return None
 
     @cached_property

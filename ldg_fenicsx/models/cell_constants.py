@@ -12,7 +12,7 @@ from ldg_fenicsx.config.priors import Inferred, Setting, setting_of
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.models.elasticity import PLAUSIBLE_K
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings
-from ldg_fenicsx.parameters.transforms import Linear, SignedLogarithm
+from ldg_fenicsx.parameters.transforms import Linear, SignedLogarithm, Width
 
 _ELASTIC = Parameter("K1", 7e-12, PLAUSIBLE_K, (1e-17, 1e-6), unit="N", symbol="K₁", section="material")
 _PERMITTIVITY = Parameter("eps_parallel", 12.0, (1, 300), (0.01, 1e5), symbol="ε∥", section="material")
@@ -30,10 +30,23 @@ CELL_PARAMETERS = {
             "order_parameter", 0.6, (0.2, 1), (0.01, 1.5), owner="input", symbol="S", section="material"
         ),
         Parameter(
-            "pretilt", 2.0, (0, 20), (0, 45), SignedLogarithm(1.0), "instrument", "degrees", section="cell"
+            "pretilt",
+            2.0,
+            (0.01, 20),
+            (0.01, 45),
+            SignedLogarithm(1.0),
+            "instrument",
+            "degrees",
+            section="cell",
         ),
         Parameter(
             "polar_anchoring", 3e-4, (1e-6, 1e-1), (1e-7, 1e2), unit="J/m²", symbol="W", section="cell"
+        ),
+        Parameter(
+            "voltage_offset", 0.0, (-0.5, 0.5), (-50, 50), Linear(0.1), "instrument", "V", section="cell"
+        ),
+        Parameter(
+            "bias_voltage", 0.1, (0.005, 2), (0.005, 50), Width(0.3), "instrument", "V", section="cell"
         ),
         replace(_OF_CELL, name="thickness", unit="m", symbol="d"),
         replace(_OF_CELL, name="area", unit="m²"),
@@ -83,7 +96,7 @@ def inputs_from_cell(config: Config) -> Settings:
 def cell_inputs(cell: Cell, material: Material, channels: tuple[str, ...]) -> Settings:
     """Return all that a cell's curves in these channels rest on, each with its number or its prior."""
     defaults: dict[str, Setting] = dict.fromkeys(["eps_parallel", "eps_perpendicular", "pretilt"], Inferred())
-    names = [*defaults, "thickness", "polar_anchoring", "layer_capacitance"]
+    names = [*defaults, "thickness", "polar_anchoring", "layer_capacitance", "voltage_offset", "bias_voltage"]
     if "capacitance" in channels or cell.layer_capacitance is not None:
         names += ["area", *(["stray_capacitance"] if "capacitance" in channels else [])]
     if {"retardance", "intensity"} & set(channels):

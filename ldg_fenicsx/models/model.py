@@ -80,7 +80,8 @@ class Model(ABC):
     has_order: ClassVar[bool] = True
     # What to check if the constants are outside the range of real materials.
     implausibility_advice: ClassVar[str] = "Check material.length, and the field's strength and anisotropy."
-    # Whether its Jacobian is so narrow a band that the plainest factorisation is the fastest.
+    # Whether its Jacobian is so narrow a band that a solve is cheap, and the plainest factorisation the
+    # fastest.
     is_banded: ClassVar[bool] = False
     # Sound values of the parameters, as YAML, for messages to suggest.
     example: ClassVar[str]
@@ -124,7 +125,7 @@ class Model(ABC):
 
     @property
     def maximised_count(self) -> int:
-        """The number of free unknowns in which a stable state is a maximum of the energy, as in a potential."""
+        """The number of free unknowns in which a stable state is a maximum, as in a potential."""
         return 0
 
     @property

@@ -64,7 +64,7 @@ def jones_matrices(
 
 
 def normal_transmission(indices: Floats, phases: Floats, outer_index: float) -> Complexes:
-    """Return the amplitude that crosses some layers between two like media, for one of two waves that do not mix.
+    """Return the amplitude that crosses some layers between like media, for one of two unmixed waves.
 
     At normal incidence, with every optic axis in one plane, the 4 × 4 matrices fall into two 2 × 2 blocks.
     Each layer along the last axis then needs only that wave's index, and the phase that it gains there.

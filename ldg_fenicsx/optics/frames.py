@@ -99,7 +99,7 @@ class Frames:
         return bool(KDTree(light).query(light, k=[2])[0].min() > _NO_LIGHT)
 
     def transmitted(self, plates: np.ndarray) -> Floats:
-        """Return each frame's share of the light, (plate, frame), for plates given as retardance × exp(2iθ)."""
+        """Return each frame's share of the light, (plate, frame), from retardance × exp(2iθ)."""
         return self.empty + (self.mixing @ plate_terms(np.array([plates.real, plates.imag]))).T
 
     def rough_plates(self, light: Floats) -> tuple[Floats, float]:

@@ -25,8 +25,8 @@ class Parameter:
         limits: Nothing is inferred beyond these, whatever the prior.
         transform: The map to its coordinate.
         owner: Whose it is. The experiments of a joint fit share the `material`'s, and each has its own
-            of the `experiment`'s, the `instrument`'s and the `noise`'s. An `input` is known from elsewhere, and its prior
-            counts as a measurement of it.
+            of the `experiment`'s, the `instrument`'s and the `noise`'s. An `input` is known from
+            elsewhere, and its prior counts as a measurement of it.
         unit: Its SI unit, if it has one.
         symbol: Its label in figures, if that is not its name.
         description: One sentence for the config reference.

@@ -98,7 +98,7 @@ class SignedLogarithm(Transform):
 
 @dataclass(frozen=True)
 class Width(Transform):
-    """For the width of a blur, which acts by its square while it is below `small`, and then by its factors."""
+    """For a width, which acts by its square while it is below `small`, and then by its factors."""
 
     small: float = 1.0
 

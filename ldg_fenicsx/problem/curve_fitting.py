@@ -32,7 +32,9 @@ _ORDERS_FITTED, _SAME_ORDER = 4, 0.25
 # In log-likelihood: an order this close to the best is a real alternative.
 _AMBIGUOUS_MARGIN = 5.0
 # A channel counts for less if its residuals run together more than they would with this chance.
-_RUNS_LEVEL = 0.02
+_RUNS_LEVEL = 0.01
+# The scan does without these.
+_OF_THE_CIRCUIT = ("layer_capacitance", "stray_capacitance", "voltage_offset", "bias_voltage")
 
 
 class _Guess(NamedTuple):
@@ -68,11 +70,13 @@ def fit_curve(experiment: Experiment, prior: Prior, ranks: Ranks) -> tuple[Choic
             inflations[number] = runs.inflation
             message = (
                 f"Successive residuals of the {experiment.observations.channels[number]} run together, so"
-                f" {runs.inflation:.2g} of its points were counted as one, and the intervals are wider."
+                f" {runs.inflation:.2g} of its points were counted as one, and the intervals are wider. The"
+                " model leaves something out."
             )
             notices.append(Notice("residuals_correlated", message))
     likelihood = experiment.likelihood
-    noise = CurveNoise(experiment.config, experiment.observations, inflations)
+    predicted = likelihood.predict(experiment.solution(best.point).field, experiment.values(best.point))
+    noise = CurveNoise(experiment.config, experiment.observations).discounted(inflations, predicted)
     experiment = replace(experiment, likelihood=Likelihood(likelihood.observer, noise, likelihood.parameters))
     best = Objective(prior, [experiment], with_prior=True, free=free).maximise(best.point)
     return Choice(experiment, best, free, []), [*notices, *_beyond_reach(experiment, best)]
@@ -120,7 +124,7 @@ def _scan_one_shape(
     assert isinstance(model, CellModel) and isinstance(observer, CellObserver)
     thresholds, own = rough_threshold(observations) * _TRIAL_THRESHOLDS, threshold_of(model.cell, values)
     scale, samples = values["eps_parallel"] - values["eps_perpendicular"], observer.operator @ field.ravel()
-    bare = {name: value for name, value in values.items() if not name.endswith("_capacitance")}
+    bare = {name: value for name, value in values.items() if name not in _OF_THE_CIRCUIT}
     scores = np.zeros((len(thresholds), 1))
     found: dict[str, Floats] = {}
     for channel, name, number in zip(
@@ -239,8 +243,8 @@ def _competing_orders(experiment: Experiment, fits: list[Fit]) -> Iterator[Notic
             yield Notice(
                 "fringe_ambiguous",
                 f"The light fits a cell of {waves:.2f} waves almost as well as one of {best:.2f} (margin"
-                f" {margin:.2g} in log-likelihood), and the intervals ignore that. Give material.birefringence a"
-                " prior, or measure up to higher voltages in finer steps.",
+                f" {margin:.2g} in log-likelihood), and the intervals ignore that. Give"
+                " material.birefringence a prior, or measure up to higher voltages in finer steps.",
             )
             return
 
@@ -253,6 +257,7 @@ def _beyond_reach(experiment: Experiment, best: Fit) -> Iterator[Notice]:
         reach = model.space.drives[-1] * threshold_of(model.cell, values) * threshold_share(values)
         yield Notice(
             "misfit",
-            f"The fitted threshold is so far below where the curve starts to change that the model was solved only"
-            f" up to {reach:.3g} V. Measure more voltages round the threshold, or set data.voltage_range.",
+            "The fitted threshold is so far below where the curve starts to change that the model was"
+            f" solved only up to {reach:.3g} V. Measure more voltages round the threshold, or set"
+            " data.voltage_range.",
         )

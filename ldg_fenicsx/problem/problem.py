@@ -88,6 +88,11 @@ class Problem:
         """The state's name, or in a joint fit those of all experiments."""
         return ", ".join(experiment.state for experiment in self.experiments)
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether some experiment's likelihood has no cheap approximation."""
+        return any(experiment.is_costly for experiment in self.experiments)
+
     @cached_property
     def names_of_models(self) -> set[str]:
         """The fit's names for what the models' equations depend on, whether it is inferred or fixed."""

@@ -1,4 +1,4 @@
-"""What only a first fit through an instrument can settle: which pixels count, and how the noise is smeared."""
+"""What only a first fit through an instrument can settle: which pixels count, and the noise's smearing."""
 
 from dataclasses import replace
 
@@ -86,7 +86,7 @@ def _has_meaningless_margin(model: Model, observations: Observations) -> bool:
 def _inside(
     experiment: Experiment, observations: Observations, predicted: Floats, values: Values
 ) -> Booleans:
-    """Which angles are the domain's. One beside the wall that is far from the fit lies beyond it after all."""
+    """Which angles are the domain's. An outlier beside the wall lies beyond it after all."""
     config, model = experiment.config, experiment.model
     is_inside = InstrumentProbe(config, observations, model).coverage(values) > _LEAST_COVERAGE
     if is_inside.sum() < len(experiment.observations.points) / 10:

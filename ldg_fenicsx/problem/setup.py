@@ -10,7 +10,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.config.loading import experiment_configs, load_config, sets_key
 from ldg_fenicsx.config.material import Material
-from ldg_fenicsx.config.priors import Inferred, is_roughly_known
+from ldg_fenicsx.config.priors import Inferred, Uncertain, is_roughly_known
 from ldg_fenicsx.config.schema import Config, SavedState
 from ldg_fenicsx.config.synthetic import Synthetic
 from ldg_fenicsx.data.curves import read_curve
@@ -22,7 +22,7 @@ from ldg_fenicsx.geometry.domain import build_mesh
 from ldg_fenicsx.geometry.smoothing import Smoother
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.models import model_of
-from ldg_fenicsx.models.cell import CellModel, channels_of
+from ldg_fenicsx.models.cell import WALL_TILT, CellModel, channels_of
 from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS, cell_inputs
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.problem.trimming import as_guide, span_of, within_domain, without_cores
@@ -114,6 +114,8 @@ class Setup:
         for condition in model.conditions(self.config):
             if condition.notice and condition.margin(values) <= 0:
                 raise InputError(condition.notice.message)
+        if isinstance(model.cell.pretilt, Uncertain) or model.cell.pretilt != 0:
+            values["pretilt"] = max(values["pretilt"], WALL_TILT.limits[0])
         derived = [each for each in model.derived(self.config) if each.name in model.parameters.names]
         return values | {quantity.name: float(quantity(values)) for quantity in derived}
 

@@ -94,7 +94,7 @@ def blank_picture(settings: Synthetic, mesh: Mesh) -> Observations:
 
 
 def true_effects(config: Config, settings: Synthetic, picture: Observations) -> dict[str, float]:
-    """Return each effect in a synthetic picture: as `synthetic` gives it, or else as `instrument` fixes it."""
+    """Return each effect in a synthetic picture: as `synthetic` gives it, or `instrument` fixes it."""
     instrument = config.instrument or Instrument()
     given = instrument.given | settings.true_instrument.given
     effects = PERFECT | ({"blur": diffraction_limit(config, picture)} if instrument.wavelength else {})
@@ -119,7 +119,10 @@ def _picture(
     assert blank.grid is not None
     shape = tuple(np.ptp(blank.grid.cells(blank.points), axis=0)[::-1] + 1)
     weights = smearing(values[NOISE_LENGTH])
-    noise, pad = settings.noise * rng.standard_normal((blank.fitted.shape[1], *np.add(shape, len(weights) - 1))), len(weights) // 2
+    noise, pad = (
+        settings.noise * rng.standard_normal((blank.fitted.shape[1], *np.add(shape, len(weights) - 1))),
+        len(weights) // 2,
+    )
     for axis in (1, 2):
         noise = ndimage.correlate1d(noise, weights, axis)
     noise = noise[:, pad:-pad, pad:-pad].reshape(len(noise), -1)

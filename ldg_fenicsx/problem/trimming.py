@@ -68,13 +68,14 @@ def without_cores(observations: Observations, model: Model) -> Observations:
 
 
 def as_guide(observations: Observations, config: Config, space: Space) -> Observations | None:
-    """Return the observations in which to look for defects and states; None if they do not show the director."""
+    """Return the observations in which to look for defects and states, if they show the director."""
     microscope, frames = config.microscope, observations.frames
     if frames and microscope and (not frames.show_the_director or (microscope.retardance or 0) > 0.5):
         if config.boundary.uses_data or config.state == "data":
             raise InputError(
-                "data.microscope: these frames leave each pixel's director open, and with no wall to settle it"
-                " splay cannot be told from bend. Add frames with a wave plate, of a cell below half a wave."
+                "data.microscope: these frames leave each pixel's director open, and with no wall to settle"
+                " it splay cannot be told from bend. Add frames with a wave plate, of a cell below half a"
+                " wave."
             )
         return None
     if config.imaging is None or config.boundary.uses_data or observations.grid is None:

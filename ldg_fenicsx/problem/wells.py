@@ -86,8 +86,8 @@ def _search(config: Config, path: Path) -> _Picture:
     if not search.sightings:
         raise InputError(
             f"{path}: data.find_domain found no whole well with the outline of 'domain'"
-            f"{f', but {search.rejected} other regions or cut wells' * bool(search.rejected)}. It needs a margin"
-            " with no nematic all round. Check 'domain', or place the picture with data.crop and"
+            f"{f', but {search.rejected} other regions or cut wells' * bool(search.rejected)}. It needs a"
+            " margin with no nematic all round. Check 'domain', or place the picture with data.crop and"
             " data.fill_domain."
         )
     centres = np.array(
@@ -157,8 +157,9 @@ def _notices(picture: _Picture, number: int, sighting: Sighting, config: Config)
     x, y = np.array([middle.real, middle.imag]) / placement.scale
     message = (
         f"Well {number} of {len(picture.order)} is at ({x:.4g}, {y:.4g}) in the file, is"
-        f" {size * picture.mesh.extent:.3g} across, and is turned by {np.degrees(np.angle(sighting.factor)):.1f}°."
-        " States and angles in the config and the report are in the well's own axes."
+        f" {size * picture.mesh.extent:.3g} across, and is turned by"
+        f" {np.degrees(np.angle(sighting.factor)):.1f}°. States and angles in the config and the report are"
+        " in the well's own axes."
     )
     notices = [Notice("domain_found", message)]
     if rejected := picture.search.rejected:

@@ -58,7 +58,7 @@ class Wiring:
         return _composed(Quantity(name, _rescaled, ()), [as_quantity(source), here, there])
 
     def sources_of(self, index: int, names: Iterable[str]) -> set[str]:
-        """Return the fit's names for some of an experiment's parameters, or for what they are derived from."""
+        """Return the fit's names for some of an experiment's parameters, or for what they follow from."""
         sources, derived = self.sources[index], self._derived[index]
         return {
             sources[need] for name in names for need in ([name] if name in sources else derived[name].needs)

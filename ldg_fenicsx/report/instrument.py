@@ -27,7 +27,7 @@ def effects_table(summary: Mapping[str, Any]) -> Table | None:
 
 
 def left_out_table(summary: Mapping[str, Any]) -> Table | None:
-    """Return each effect that was not inferred, with the evidence for it and what it would do to the answer."""
+    """Return each effect that was not inferred, with its evidence and what it would do to the answer."""
     rows = []
     for effect in summary.get("left_out") or []:
         where = f" in experiment {effect['experiment']}" if effect["experiment"] else ""

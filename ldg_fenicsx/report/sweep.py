@@ -10,14 +10,15 @@ from ldg_fenicsx.files import write_csv
 from ldg_fenicsx.report.naming import label
 from ldg_fenicsx.report.pages import write_page
 from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, wrapped_panels
-from ldg_fenicsx.report.tables import quantities, sweep_columns, sweep_table
+from ldg_fenicsx.report.series import series_exhibit, series_tables, write_series_table
+from ldg_fenicsx.report.tables import quantities, sweep_columns, sweep_table, warnings_table
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 type Entries = Sequence[Mapping[str, Any]]
 
 
-def write_sweep(folder: Path, entries: Entries) -> None:
-    """Write sweep.csv and the sweep's report.html."""
+def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None) -> None:
+    """Write sweep.csv and the sweep's report.html, which begins with any temperature series."""
     keys, names = sweep_columns(entries)
     columns = [
         f"{name}_{column}" for name in names for column in ("mean", "sd", "lower", "upper", "identifiability")
@@ -48,6 +49,14 @@ def write_sweep(folder: Path, entries: Entries) -> None:
         "Means with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe"
         " warning."
     )
+    if series:
+        write_series_table(folder, series)
+        sections: dict[str, list[Any]] = {
+            "": [*series_tables(series), series_exhibit(series)],
+            "Cases": [warnings_table(entries)],
+        }
+        write_page(folder, "Elastic constants against the temperature", sections)
+        return
     exhibits = [Exhibit("sweep", caption, _figure(entries, keys, names))] if names else []
     write_page(folder, "Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]})
 

@@ -207,11 +207,6 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
     for entry in entries:
         summary = entry["summary"]
         found = quantities(summary) if summary else {}
-        outcome = (
-            ", ".join(dict.fromkeys(warning["code"] for warning in summary["warnings"]))
-            if summary
-            else f"{entry['status']}: {entry['message'] or 'resume it'}"
-        )
         cells = [_brief(name, summary) if name in found else "" for name in names]
         rows.append(
             [
@@ -219,7 +214,7 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
                 *(str(entry["values"].get(key, "")) for key in keys),
                 summary["state"] if summary else "",
                 *cells,
-                outcome,
+                _outcome(entry),
             ]
         )
     return Table(
@@ -228,6 +223,14 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
         rows,
         "Mean ± sd. sweep.csv has more, and cases/ has each run.",
     )
+
+
+def warnings_table(entries: Sequence[Mapping[str, Any]]) -> Table:
+    """Return each case of a sweep with its folder and its warnings alone."""
+    rows = [
+        [entry["folder"], ", ".join(map(str, entry["values"].values())), _outcome(entry)] for entry in entries
+    ]
+    return Table("Each case's warnings", ["folder", "case", "warnings"], rows)
 
 
 def sweep_columns(entries: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[str]]:
@@ -256,6 +259,12 @@ def run_line(summary: Mapping[str, Any]) -> str:
             else ""
         )
     )
+
+
+def _outcome(entry: Mapping[str, Any]) -> str:
+    if not entry["summary"]:
+        return f"{entry['status']}: {entry['message'] or 'resume it'}"
+    return ", ".join(dict.fromkeys(warning["code"] for warning in entry["summary"]["warnings"]))
 
 
 def _brief(name: str, summary: Mapping[str, Any]) -> str:

@@ -139,8 +139,7 @@ def _exact_proposal(
 
 
 def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
-    is_costly = any(experiment.is_costly for experiment in problem.experiments)
-    ridge = [*ridge, *(trace_noise(problem) if is_costly else [])]
+    ridge = [*ridge, *(trace_noise(problem) if problem.is_costly else [])]
     points, covariances = np.array([fit.point for fit in ridge]), np.array([fit.covariance for fit in ridge])
     heights = np.array([fit.value for fit in ridge]) + problem.prior.log_jacobian(points)
     log_mass = heights + np.linalg.slogdet(covariances)[1] / 2
@@ -148,7 +147,7 @@ def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
     keep = shares > _LEAST_SHARE
     first_guess = Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep])
     rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
-    if is_costly:
+    if problem.is_costly:
         # A blur or a noise length of none lies on its bound, where half of all draws would be lost.
         return fit_costly_proposal(problem.posterior, replace(first_guess, bounds=problem.prior.bounds), rng)
     return fit_proposal(problem.posterior, first_guess, rng)

@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 
 # The ridge is traced until the density has fallen by this much, in strides of so many standard deviations.
 _DEPTH, _STRIDE = 10, 4.8
-# A noise level is traced too, in strides of this many sds, if the sd of its logarithm is over the second number.
+# A noise level is traced too, in strides of this many sds, if the sd of its logarithm is over the second
+# number.
 _NOISE_STRIDE, _LOOSE_NOISE = 1.2, 0.04
 # Where no walk has gone, a box reaches this many standard deviations, but no further than the second number.
 _REACH, _WIDEST_GUESS = 4.5, 0.6
@@ -29,6 +30,9 @@ _WORTH_TURNING = 4
 _SLACK = 1e-10
 # The solver's tolerance, as a share of the posterior's narrowest width, and the range that it is kept in.
 _TOLERANCE_SHARE, _TIGHTEST, _LOOSEST = 3e-5, 1e-10, 1e-6
+# A cell's residual is that of many voltages together, and each reading rests on one. Its errors are then
+# still a thousandth of the noise.
+_LOOSER_IF_BANDED = 50
 
 
 def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
@@ -79,6 +83,7 @@ def build_predictors(problem: Problem, boxes: Sequence[Box], ranks: Ranks, *, lo
     for experiment, box in zip(problem.experiments, boxes, strict=True):
         narrowest = 1 / np.sqrt(information[experiment.depends_on].max(initial=0) + np.finfo(float).tiny)
         tolerance = float(np.clip(_TOLERANCE_SHARE * narrowest, _TIGHTEST, _LOOSEST)) * looseness
+        tolerance *= _LOOSER_IF_BANDED if experiment.model.is_banded else 1
         cover(experiment.predictor, box, experiment.model_point(problem.best.point), tolerance, ranks.share)
     patches = [patch for experiment in problem.experiments for patch in experiment.predictor.patches]
     log.info("Predictor: %d terms in %d patches", sum(len(patch.degrees) for patch in patches), len(patches))

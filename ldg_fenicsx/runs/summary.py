@@ -55,6 +55,8 @@ def summarise_fit(
         "error_budget": found.get("error_budget"),
         "left_out": found.get("left_out"),
     }
+    if temperature := (study.config.get("cell") or {}).get("temperature"):
+        summary["temperature"] = temperature
     return summary | ({"experiments": experiments} if study.is_joint else {})
 
 

@@ -17,6 +17,7 @@ SEVERE = (
     "experiment_disagrees",
     "misfit",
     "missing_effect",
+    "residuals_correlated",
     "implausible_constants",
     "core_unresolved",
     "input_conflict",

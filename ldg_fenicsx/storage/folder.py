@@ -13,7 +13,7 @@ _JOB_LOCK, _PUBLISHING_LOCK = ".ldg-job", ".ldg-publishing"
 _PRODUCTS = (
     *("checkpoints/study.h5", "posterior.h5", "summary.json", "report.html"),
     *("checkpoints", "figures", "cases", "solutions"),
-    *("field.csv", "field.vtu", "field.png", "profiles.csv", "branches.csv", "sweep.csv"),
+    *("field.csv", "field.vtu", "field.png", "profiles.csv", "branches.csv", "sweep.csv", "series.csv"),
 )
 
 

@@ -19,6 +19,7 @@ type Share = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 _BUDGETS = (150, 150, 900, 2500)
 # Continuation tries many short steps before it gives up, so a failure costs as much as this many solves.
 _COST_OF_FAILURE = 10
+_MOST_NODES_IF_BANDED = 200
 _SMALLEST_SHARE_OF_BOX = 1 / 64
 # Nodes are solved, and the basis is cut off, this far below the tolerance.
 _MARGIN = 0.01
@@ -88,6 +89,9 @@ def _interpolate(predictor: Predictor, box: Box, share: Share) -> _Attempt:
         for degrees, (field, residual) in zip(batch, results, strict=True):
             interpolant.add(degrees, field.ravel())
             residuals[degrees] = residual * _weight(degrees)
+        # Where SNES corrects a start for next to nothing, a fair one will do.
+        if model.is_banded and len(residuals) > _MOST_NODES_IF_BANDED:
+            return _Attempt(interpolant.compress(_MARGIN * threshold, accurate=True), 0, len(residuals))
         hardest = max(batch, key=residuals.__getitem__)
         worst_by_round.append(residuals[hardest])
         while not (
