@@ -58,17 +58,27 @@ def run_with_report(config):
 
 
 def image():
+    for instrument in (None, "auto"):
+        image_through(instrument)
+
+
+def image_through(instrument):
+    """The draws are few, since with an instrument each costs as much as a solve."""
+    config = {"instrument": instrument, "sampler": {"draws": 100, "burn_in": 0}} if instrument else {}
     with TemporaryDirectory() as folder:
         alone(write_images, folder)
         files = {"file": Path(folder, "angle.tif"), "retardance": Path(folder, "retardance.tif")}
         started = time.monotonic()
-        summary, peak = alone(run_with_report, {"data": files | {"format": "polscope", "fill_domain": True}})
+        summary, peak = alone(
+            run_with_report, config | {"data": files | {"format": "polscope", "fill_domain": True}}
+        )
     found = (
         f"state {summary['state']}, alpha {summary['parameters']['alpha']['mean']:.5f},"
         f" {[each['code'] for each in summary['warnings']]}"
     )
     print(
-        f"2048 × 2048 pair to its report: {time.monotonic() - started:.0f} s, {peak:.0f} MB; {found}",
+        f"2048 × 2048 pair to its report, instrument {instrument}: {time.monotonic() - started:.0f} s,"
+        f" {peak:.0f} MB; {found}",
         flush=True,
     )
 
@@ -122,6 +132,49 @@ def parameters():
         print(f"| {count} | {seconds:.1f} | {seconds / times[0]:.1f}× | {ess:,.0f} |", flush=True)
 
 
+def warm_run(config):
+    """The second of two like runs, so that neither imports nor compiling count."""
+    run(config | {"sampler": {"chains": 1, "draws": 10}})
+    return whole_run(config)
+
+
+def instrument():
+    """A 64 × 64 picture as a whole run, with draws enough for an ESS of over 1,000."""
+    made = {"alpha": 0.004, "beta": 1.0, "noise": 0.05}
+    faults = {
+        "blur": 0.8,
+        "shift_x": 1,
+        "shift_y": -0.6,
+        "zoom": 1.02,
+        "rotation": 2,
+        "background": 0.02,
+        "noise_length": 0.8,
+    }
+    plain = {
+        "state": "auto",
+        "data": {"synthetic": made | {"pixels": 64}},
+        "sampler": {"draws": 290, "burn_in": 10},
+    }
+    configs = {
+        "plain": plain,
+        "plain, with no check for what was left out": plain | {"checks": {"left_out": False}},
+        "instrument and K3/K1": {
+            "state": "auto",
+            "data": {"synthetic": made | faults | {"pixels": 56, "margin": 4, "bend_over_splay": 1.3}},
+            "instrument": "auto",
+            "parameters": {"bend_over_splay": {}},
+            "sampler": {"draws": 490, "burn_in": 10},
+        },
+    }
+    print("| Fit | s | Against plain | Smallest ESS |\n|---|---|---|---|")
+    times = []
+    for title, config in configs.items():
+        seconds, summary, _ = alone(warm_run, config)
+        times.append(seconds)
+        ess = min(entry["ess"] for entry in summary["parameters"].values())
+        print(f"| {title} | {seconds:.2f} | {seconds / times[0]:.2f}× | {ess:,.0f} |", flush=True)
+
+
 def seconds_on(count, draws):
     with TemporaryDirectory() as folder:
         Path(folder, "c.yaml").write_text(
@@ -152,6 +205,6 @@ def ranks():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (meshes, memory, image, joint, parameters, ranks)}
+    parts = {part.__name__: part for part in (meshes, memory, image, joint, parameters, instrument, ranks)}
     for name in sys.argv[1:] or parts:
         parts[name]()

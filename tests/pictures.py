@@ -4,13 +4,15 @@ from functools import cache
 
 import numpy as np
 import tifffile
+from matplotlib.tri import LinearTriInterpolator, Triangulation
 from scipy.interpolate import RectBivariateSpline
 from support import SMALL
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.runs.warnings import SEVERE
 
 TRUTH = {"alpha": 0.008, "beta": 0.9}
-WELL = SMALL | {"boundary": {"ramp": 0.25}, "state": "D1"}
+WELL = SMALL | {"boundary": {"ramp": 0.25}, "state": "D1", "checks": {"mesh": False}}
 PIXELS, MARGIN = 24, 3
 AS_DISPLAYED = {"angle_sense": "counterclockwise"}
 WITH_MARGIN = AS_DISPLAYED | {"pixel_size": 1 / PIXELS, "origin": [MARGIN, MARGIN + PIXELS]}
@@ -23,8 +25,6 @@ def well(state="D1", **others):
     config = WELL | {"data": None, "state": state, "parameters": TRUTH | others}
     found, lines = ldg.ForwardModel(config).solve(), np.linspace(0, 1, 97)
     x, y = np.meshgrid(lines, lines, indexing="ij")
-    from matplotlib.tri import LinearTriInterpolator, Triangulation
-
     mesh = Triangulation(*found.points.T, found.triangles)
     parts = (
         RectBivariateSpline(lines, lines, LinearTriInterpolator(mesh, part)(x, y), kx=1, ky=1)
@@ -58,6 +58,4 @@ def assert_within_errors(summary, **truth):
 
 def serious(summary):
     """The severe warnings, but for the one that so few draws always get."""
-    from ldg_fenicsx.runs.warnings import SEVERE
-
     return [warning["code"] for warning in summary["warnings"] if warning["code"] in SEVERE[1:]]

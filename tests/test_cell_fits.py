@@ -15,6 +15,7 @@ from support import ROOT, assert_same_draws, codes, command, write_table
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.models.order_parameter import fit_order
+from ldg_fenicsx.problem.setup import read_setups
 
 MATERIAL = {"K1": 6.2e-12, "K3": 8.2e-12, "eps_parallel": 18.5, "eps_perpendicular": 7}
 VOLTAGES = np.append(np.arange(0.4, 2.5, 0.06), np.geomspace(2.5, 12, 12))
@@ -250,8 +251,6 @@ def test_the_outside_curves_of_8cb_match_separate_fits(
     ],
 )
 def test_a_table_is_read_in_the_units_that_it_or_the_config_states(tmp_path, header, data, factors):
-    from ldg_fenicsx.problem.setup import read_setups
-
     rows = np.column_stack([VOLTAGES, curves()["capacitance"]])
     np.savetxt(tmp_path / "c.csv", rows[::-1] * factors, delimiter=";", header=header, comments="")
     (setup,) = read_setups(

@@ -93,9 +93,7 @@ def test_a_joint_fit_names_the_one_experiment_that_has_a_fault(tmp_path):
 
 
 def test_a_coarse_mesh_is_named_as_the_cause_of_a_misfit(tmp_path):
-    config = small(
-        {"data.synthetic": TRUTH | {"noise": 0.003, "points": 2000, "refine": 2}, "checks.mesh": True}
-    )
+    config = small({"data.synthetic": TRUTH | {"noise": 0.003, "points": 2000, "refine": 2}, "checks": {}})
     assert "too coarse a mesh. Raise domain.cells" in message(
         ldg.run(config, tmp_path, report=False).summary, "misfit"
     )
