@@ -1,5 +1,6 @@
 """The `ldg` command. Everything heavy is imported inside a command, so that --help is quick."""
 
+import gc
 import logging
 import sys
 import time
@@ -13,6 +14,8 @@ from ldg_fenicsx.launching import ForeignLauncher, default_to_one_thread, is_fir
 
 # A launcher kills all its processes once one has failed, so the silent ones let the first one speak.
 _SPEAKING_SECONDS = 5
+# Imports and figures make many lasting objects, which Python's default would search again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @click.group(
@@ -51,6 +54,7 @@ class _LogLines(logging.Handler):
 def main() -> None:
     """Run the command line, and turn any error into one message and an exit status."""
     default_to_one_thread()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     logger = logging.getLogger("ldg_fenicsx")
     logger.handlers, logger.propagate = [_LogLines()], False
     logger.setLevel(logging.INFO)

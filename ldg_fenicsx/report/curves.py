@@ -28,6 +28,8 @@ _MOST_PANELS, _MOST_TRACES, _MOST_PAIRED, _MOST_COMPARED = 12, 6, 4, 6
 # In standard deviations. An experiment this far from the rest is drawn in red.
 _TENSE = 3.0
 _BINS = 40
+# A longer trace is thinned, since a panel has fewer pixels than this.
+_MOST_STEPS = 1500
 _CHAIN_COLOURS = (BLUE, ORANGE, GREEN, RED)
 
 
@@ -231,7 +233,7 @@ def _traces(draws: Mapping[str, Floats], burn_in: Mapping[str, Floats]) -> Figur
     figure, axes = panels(len(draws), 3, (3.4, 1.9), width_ratios=[1, 2, 1])
     for (name, chains), (early, kept, memory) in zip(draws.items(), axes, strict=True):
         for panel, values in ((early, burn_in.get(name, np.empty((0, 0)))), (kept, chains)):
-            every = 1 + values.shape[1] // 5000
+            every = 1 + values.shape[1] // _MOST_STEPS
             for chain, colour in zip(values, _CHAIN_COLOURS, strict=False):
                 panel.plot(
                     np.arange(0, len(chain), every),
@@ -239,7 +241,6 @@ def _traces(draws: Mapping[str, Floats], burn_in: Mapping[str, Floats]) -> Figur
                     color=colour,
                     linewidth=0.4,
                     alpha=0.8,
-                    rasterized=True,
                 )
             if values.size and _is_wide(values):
                 _use_logarithm(panel, "y")

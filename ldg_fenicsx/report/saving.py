@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from ldg_fenicsx.files import replacing
 
@@ -22,6 +23,20 @@ class Exhibit:
     figure: Figure
 
 
+class _PlainTicks(ScalarFormatter):
+    """Typesets only the power of ten at an axis's end, since typesetting each tick is slow."""
+
+    def __init__(self) -> None:
+        super().__init__(useMathText=False)
+        self.set_powerlimits((-3, 4))
+
+    def get_offset(self) -> str:
+        self.set_useMathText(True)
+        offset = super().get_offset()
+        self.set_useMathText(False)
+        return offset
+
+
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (3.3, 2.7), **options: Any
 ) -> tuple[Figure, Any]:
@@ -30,9 +45,9 @@ def panels(
     axes = figure.subplots(rows, columns, squeeze=False, **options)
     for panel in axes.flat:
         panel.tick_params(labelsize=8)
-        panel.ticklabel_format(scilimits=(-3, 4), useMathText=True)
         panel.locator_params(nbins=5)
         for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_formatter(_PlainTicks())
             axis.get_offset_text().set_fontsize(8)
     return figure, axes
 
@@ -50,8 +65,10 @@ def wrapped_panels(
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure as PNG or PDF, by the path's suffix."""
+    # Left to itself, matplotlib would draw the figure once more for each file, only to lay it out.
+    if (layout := figure.get_layout_engine()) is not None:
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     # Journals want TrueType rather than Type 3 fonts.
     with replacing(path) as scratch, mpl.rc_context({"pdf.fonttype": 42}):
         figure.savefig(scratch, format=path.suffix[1:], dpi=150 if path.suffix == ".png" else 250)
-    # The layout is the slow part, and need not be found twice.
-    figure.set_layout_engine("none")
