@@ -196,7 +196,7 @@ def report_with_none_free(title, results):
 
 
 STUDIES = {
-    all_effects: (200, report_with_all_free),
+    all_effects: (400, report_with_all_free),
     one_effect: (200, report_with_none_free),
     clean: (100, report_with_none_free),
     large_well: (40, report_with_all_free),

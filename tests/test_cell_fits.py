@@ -20,7 +20,7 @@ from ldg_fenicsx.problem.setup import read_setups
 MATERIAL = {"K1": 6.2e-12, "K3": 8.2e-12, "eps_parallel": 18.5, "eps_perpendicular": 7}
 VOLTAGES = np.append(np.arange(0.4, 2.5, 0.06), np.geomspace(2.5, 12, 12))
 CELL = {"thickness": 8e-6, "area": 1e-4}
-QUICK = {"model": "cell", "sampler": {"chains": 1, "draws": 200, "burn_in": 0}}
+QUICK = {"model": "cell", "sampler": {"chains": 1, "draws": 180, "burn_in": 20}}
 
 
 def curves(voltages=VOLTAGES, material=MATERIAL, seed=0):
@@ -68,9 +68,12 @@ def test_three_channels_fit_together_report_and_resume_under_mpirun(tmp_path):
 
 def test_light_alone_finds_its_fringes_and_needs_one_permittivity(tmp_path):
     light, cell = {"intensity": curves()["intensity"]}, {"wavelength": "633 nm", "area": None}
-    summary = fit(tmp_path, light, cell, material={"n_o": 1.5})
+    with pytest.raises(ldg.InputError, match="eps_perpendicular is missing"):
+        ldg.check(config_of(tmp_path, light, cell))
+    summary = fit(tmp_path, light, cell, material={"n_o": 1.5, "eps_perpendicular": {"mean": 6, "sd": "20%"}})
     assert_within_errors(summary, birefringence=0.2, bend_over_splay=8.2 / 6.2, threshold_voltage=0.775240)
-    assert summary["material"]["K1"]["estimate"] is None and summary["derived"]["bend_over_splay"]["estimate"]
+    assert {entry["identifiability"] for entry in summary["derived"].values()} == {"identifiable"}
+    assert summary["error_budget"]["K1"]["eps_perpendicular"] > 0.95
     assert "fringe_ambiguous" not in codes(summary)
 
 
@@ -134,7 +137,7 @@ def test_a_rehearsal_of_a_homeotropic_cell_with_weak_anchoring(tmp_path):
 def test_a_cell_gives_a_picture_its_scale(tmp_path, model):
     mean, cell = 7.2e-12, config_of(tmp_path, {"capacitance": curves()["capacitance"]})
     made = {"bend_over_splay": 8.2 / 6.2, "anchoring": 30, "noise": 0.03, "points": 400}
-    material = {"length": "80 um", "order_parameter": {"mean": 0.6, "sd": 0.03}}
+    material = {"length": "80 um", "order_parameter": {"mean": 0.6, "sd": 0.015}}
     truth = {"K1": 6.2e-12, "W": 30 * mean / 80e-6, "L": mean / (2 * 0.6**2)}
     if model == "reduced":
         made, material = made | {"alpha": 0.006, "beta": 0.9}, {"length": "50 nm"}

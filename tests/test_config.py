@@ -77,7 +77,8 @@ def test_material_constants_set_up_a_simulation():
     ids=lambda path: path.stem,
 )
 def test_shipped_configs_are_valid(path):
-    assert f"Inferred: {'bend_over_splay' if path.stem == 'director' else 'alpha'}" in ldg.check(path)
+    first = {"director": "bend_over_splay", "microscope": "bend_over_splay", "cell": "K1"}
+    assert f"Inferred: {first.get(path.stem, 'alpha')}" in ldg.check(path)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The physical inputs of a cell under a voltage, and what follows from them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +11,12 @@ from ldg_fenicsx.config.cell import Cell
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred, Setting, setting_of
 from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.models.elasticity import PLAUSIBLE_K
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings
 from ldg_fenicsx.parameters.transforms import Linear, SignedLogarithm, Width
+from ldg_fenicsx.parameters.wording import plain_name
 
 _ELASTIC = Parameter("K1", 7e-12, PLAUSIBLE_K, (1e-17, 1e-6), unit="N", symbol="K₁", section="material")
 _PERMITTIVITY = Parameter("eps_parallel", 12.0, (1, 300), (0.01, 1e5), symbol="ε∥", section="material")
@@ -73,6 +77,8 @@ CELL_PARAMETERS = {
 _USUAL_N_O = Inferred(prior="normal", mean=1.52, sd=0.04)
 # A permittivity by which the range of the stray capacitance is scaled.
 _USUAL_PERMITTIVITY = 3.0
+# A common factor on these leaves the tilt as it is.
+_OF_ONE_SCALE = {"K1", "K3", "eps_parallel", "eps_perpendicular"}
 
 MEAN_K = Quantity("K", lambda K1, K3: (K1 + K3) / 2, ("K1", "K3"), unit="N", plausible=PLAUSIBLE_K)
 RATIO = Quantity("bend_over_splay", np.divide, ("K3", "K1"), "derived", symbol="K₃/K₁")
@@ -125,6 +131,18 @@ def _entry(name: str, value: float | Inferred, cell: Cell | None = None) -> tupl
     # A constant that was measured elsewhere counts as data.
     owner = "input" if setting.prior == "normal" and parameter.owner == "material" else parameter.owner
     return replace(parameter, typical=setting.centre(parameter.typical), owner=owner), setting
+
+
+def refuse_light_with_no_scale(priors: Mapping[Parameter, Inferred], data: Sequence[Observations]) -> None:
+    """Refuse a fit in which nothing sets the common size of the elastic constants and the permittivities."""
+    unknown = {plain_name(parameter.name) for parameter, prior in priors.items() if not prior.is_informative}
+    curves = [each for each in data if each.kind == "curve"]
+    if curves and unknown >= _OF_ONE_SCALE and not any("capacitance" in each.channels for each in curves):
+        raise InputError(
+            "material.eps_perpendicular is missing. Without a capacitance, the curve gives only the ratios of"
+            " K1, K3 and the permittivities. Add it with its error, as in 'material: {eps_perpendicular:"
+            " {mean: 6, sd: 20%}}'. The threshold voltage, K3/K1 and Δε/ε⊥ do not rest on it."
+        )
 
 
 def switching_constant(cell: Cell) -> str:

@@ -16,6 +16,7 @@ from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.measurement.observers import uncertain_optics
 from ldg_fenicsx.measurement.parts import NOISE_MODELS, OBSERVERS, choose
+from ldg_fenicsx.models.cell_constants import refuse_light_with_no_scale
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parameters.parameter import Parameter, Settings
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -96,6 +97,7 @@ def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
             "parameters: all of the model's are fixed, so there is nothing to infer. Write"
             f" '{models[0].catalogue()[0].name}: {{}}' to infer it, or use 'ldg solve'."
         )
+    refuse_light_with_no_scale(priors, data)
     prior = _build_prior(priors, wiring, config)
     return Layout(
         prior, wiring, [Link(wiring, index, local, prior.space) for index, local in enumerate(local_spaces)]

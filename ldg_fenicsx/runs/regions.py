@@ -19,6 +19,9 @@ log = logging.getLogger(__name__)
 
 # The ridge is traced until the density has fallen by this much, in strides of so many standard deviations.
 _DEPTH, _STRIDE = 10, 4.8
+# A stride that falls by this much has left the ridge, as at a prior's bound. A costly posterior cannot afford
+# the rough predictor that covering it would take.
+_LOST = 60
 # A noise level is traced too, in strides of this many sds, if the sd of its logarithm is over the second
 # number.
 _NOISE_STRIDE, _LOOSE_NOISE = 1.2, 0.04
@@ -44,7 +47,8 @@ def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
         return walk(focused, problem.best, direction, depth=_DEPTH, stride=_STRIDE, log_weight=log_weight)[0]
 
     axes = np.eye(len(problem.best.point))[_of_models(problem)]
-    return [problem.best, *(fit for fits in ranks.share(fits_along, [*axes, *-axes]) for fit in fits)]
+    ridge = [problem.best, *(fit for fits in ranks.share(fits_along, [*axes, *-axes]) for fit in fits)]
+    return [fit for fit in ridge if not (problem.is_costly and problem.best.value - fit.value > _LOST)]
 
 
 def trace_noise(problem: Problem) -> list[Fit]:
