@@ -249,6 +249,8 @@ def test_the_outside_curves_of_8cb_match_separate_fits(
     [
         ("U [mV];C (nF)", {}, (1e3, 1e9)),
         ("volt;cap_pF", {}, (1, 1e12)),
+        ("VOLTAGE (V);CAPACITANCE (PF)", {}, (1, 1e12)),
+        ("Voltage;Capacitance\nmV;nF", {}, (1e3, 1e9)),
         ("Vrms;Cp", {"units": {"capacitance": "uF"}}, (1, 1e6)),
         ("a;b", {"columns": {"voltage": "a", "capacitance": 2}, "voltage_kind": "peak-to-peak"}, (8**0.5, 1)),
     ],

@@ -26,7 +26,7 @@ _NAMES = (*_SPELLINGS, *(f"sigma_{name}" for name in CHANNELS))
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _ELECTRICAL = {
     "voltage": re.compile(r"([mk]?)(?:[Vv]|[Vv]olts?)(?:[ _]?(?i:rms|eff))?"),
-    "capacitance": re.compile(r"([fpnuµμm]?)(?:[Ff]|[Ff]arads?)"),
+    "capacitance": re.compile(r"([fpnuµμmPNU]?)(?:[Ff]|[Ff]arads?)"),
 }
 _TRAILING_UNIT = re.compile(r"(.+?)(?:[ _]in[ _]|[ _/])(\S+)")
 _TO_RMS = {"rms": 1.0, "amplitude": 1 / sqrt(2), "peak-to-peak": 1 / sqrt(8)}
@@ -59,7 +59,7 @@ def read_curve(data: Data, cell: Cell) -> Observations:
             )
         if len(np.unique(voltage[is_kept])) < _FEWEST_VOLTAGES or not np.ptp(values[name][is_kept]):
             raise InputError(
-                f"{table.path}: needs a {name} that changes over at least {_FEWEST_VOLTAGES} voltages."
+                f"{table.path}: the {name} must change over at least {_FEWEST_VOLTAGES} voltages."
                 " Check data.columns and data.voltage_range."
             )
         order = np.flatnonzero(is_kept)[np.argsort(voltage[is_kept], kind="stable")]
@@ -127,7 +127,7 @@ def _in_si(table: Table, name: str, column: Column, data: Data, cell: Cell) -> F
 def _factor(quantity: str, unit: str, wavelength: float | None) -> float | None:
     if quantity in _ELECTRICAL:
         parts = _ELECTRICAL[quantity].fullmatch(unit.strip())
-        return _PREFIXES[parts[1]] if parts else None
+        return _PREFIXES[parts[1].lower()] if parts else None
     if quantity != "retardance":
         return None
     if plain_name(unit) in ("wave", "waves", "λ"):

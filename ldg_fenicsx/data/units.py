@@ -45,6 +45,8 @@ _MULTIPLE = re.compile(
     r"\s*[x×*]?\s*(?P<unit>\D+)"
 )
 _LONGEST_UNIT = 40
+# Anything in brackets, and the units of a cell's curves.
+_OTHER_UNIT = re.compile(r"%|[(\[].*[)\]]|[mk]?V(rms)?|[fpnuµμm]F")
 
 
 def known_unit(label: str) -> Unit | None:
@@ -79,7 +81,7 @@ def is_arbitrary(label: str) -> bool:
 
 def is_unit(cell: str) -> bool:
     """Say whether a cell could stand in a row of units."""
-    return bool(known_unit(cell) or is_no_unit(cell) or re.fullmatch(r"%|[(\[].*[)\]]", cell))
+    return bool(known_unit(cell) or is_no_unit(cell) or _OTHER_UNIT.fullmatch(cell))
 
 
 def length_text(metres: float) -> str:
