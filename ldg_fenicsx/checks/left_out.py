@@ -33,6 +33,8 @@ _ROUND_OFF = 1e-7
 # An effect is taken to explain at most this share of the residuals.
 _MOST_EXPLAINED = 0.99
 _PLACES_ON_A_SEGMENT = 201
+# Precise data allows only a tiny share of a segment.
+_NEAR_A_TOP = np.geomspace(1e-6, 0.05, 40)
 _NOISE_LINE = f"instrument: {{{NOISE_LENGTH}: {{}}}}"
 
 
@@ -90,7 +92,9 @@ class _Quadratic:
         bends = np.maximum(np.einsum("si,ij,sj->s", steps, curvature, steps), np.finfo(float).tiny)
         rises = steps @ slopes - np.diag(steps @ curvature)
         tops = np.arange(len(steps)) + np.clip(rises, 0, bends) / bends
-        places = np.append(tops, np.linspace(0, len(steps), len(steps) * _PLACES_ON_A_SEGMENT))
+        evenly = np.linspace(0, len(steps), len(steps) * _PLACES_ON_A_SEGMENT)
+        beside_tops = np.add.outer(tops, np.append(_NEAR_A_TOP, -_NEAR_A_TOP)).ravel().clip(0, len(steps))
+        places = np.concatenate([tops, evenly, beside_tops])
         mixes = np.maximum(1 - np.abs(places[:, None] - np.arange(path.corners)), 0)
         gains = mixes @ slopes - np.einsum("pi,ij,pj->p", mixes, curvature, mixes) / 2
         best = int(gains[: len(tops)].argmax())

@@ -24,7 +24,7 @@ from ldg_fenicsx.inference.mixture import (
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_noise, trace_ridge, widened
+from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_loose, trace_ridge, widened
 from ldg_fenicsx.surrogate.interpolant import Box
 
 # Independent proposals that are less efficient than this give way to a random walk. With many parameters a
@@ -139,7 +139,7 @@ def _exact_proposal(
 
 
 def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
-    ridge = [*ridge, *(trace_noise(problem) if problem.is_costly else [])]
+    ridge = [*ridge, *(trace_loose(problem) if problem.is_costly else [])]
     points, covariances = np.array([fit.point for fit in ridge]), np.array([fit.covariance for fit in ridge])
     heights = np.array([fit.value for fit in ridge]) + problem.prior.log_jacobian(points)
     log_mass = heights + np.linalg.slogdet(covariances)[1] / 2

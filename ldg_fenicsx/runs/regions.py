@@ -22,9 +22,9 @@ _DEPTH, _STRIDE = 10, 4.8
 # A stride that falls by this much has left the ridge, as at a prior's bound. A costly posterior cannot afford
 # the rough predictor that covering it would take.
 _LOST = 60
-# A noise level is traced too, in strides of this many sds, if the sd of its logarithm is over the second
-# number.
-_NOISE_STRIDE, _LOOSE_NOISE = 1.2, 0.04
+# A noise level or an input is traced too, in strides of this many sds, if the sd of its coordinate is over
+# the second number.
+_SHORT_STRIDE, _LOOSE = 1.2, 0.04
 # Where no walk has gone, a box reaches this many standard deviations, but no further than the second number.
 _REACH, _WIDEST_GUESS = 4.5, 0.6
 # A box is turned to lie along the posterior if that makes it this many times smaller.
@@ -51,11 +51,11 @@ def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
     return [fit for fit in ridge if not (problem.is_costly and problem.best.value - fit.value > _LOST)]
 
 
-def trace_noise(problem: Problem) -> list[Fit]:
-    """Return fits along each noise level that few values determine, over which the others' spread varies."""
+def trace_loose(problem: Problem) -> list[Fit]:
+    """Return fits along each noise level or input that is so loose that the posterior is skewed along it."""
     objective = Objective(problem.prior, problem.experiments, with_prior=True)
-    levels = [parameter.owner == "noise" and not parameter.is_nuisance for parameter in problem.prior.space]
-    axes = np.eye(len(levels))[levels & (problem.best.sd > _LOOSE_NOISE)]
+    is_traced = [each.owner in ("noise", "input") and not each.is_nuisance for each in problem.prior.space]
+    axes = np.eye(len(is_traced))[is_traced & (problem.best.sd > _LOOSE)]
     return [
         fit
         for direction in (*axes, *-axes)
@@ -64,7 +64,7 @@ def trace_noise(problem: Problem) -> list[Fit]:
             problem.best,
             direction,
             depth=_DEPTH,
-            stride=_NOISE_STRIDE,
+            stride=_SHORT_STRIDE,
         )[0]
     ]
 
