@@ -12,7 +12,7 @@ from common import log_uniform, on_all_cores, quick_summary, report_coverage
 from scipy.constants import epsilon_0
 from separate_cell import planar_cell
 
-REPEATS = 200
+REPEATS = {"capacitance": 400, "light": 200}
 AREA, WAVELENGTH = 1e-4, 633e-9
 
 
@@ -64,7 +64,8 @@ def main():
     passed = True
     for study in (capacitance, light):
         if study.__name__ in (sys.argv[1:] or [study.__name__]):
-            passed &= report_coverage(study.__name__, *zip(*on_all_cores(study, range(REPEATS)), strict=True))
+            results = on_all_cores(study, range(REPEATS[study.__name__]))
+            passed &= report_coverage(study.__name__, *zip(*results, strict=True))
     sys.exit(not passed)
 
 

@@ -234,3 +234,11 @@ def test_angles_alone_give_no_anchoring_unless_the_well_s_size_is_known(tmp_path
             any("angles alone cannot tell" in warning["message"] for warning in summary["warnings"])
             != is_known
         )
+
+
+def test_a_large_picture_can_have_no_blur_and_independent_noise():
+    made = {"alpha": 0.006, "beta": 1, "noise": 0.2, "pixels": 192}
+    config = {"state": "D1", "domain": {"cells": 12}, "data": {"synthetic": made}}
+    posterior = ldg.LogPosterior(config | {"instrument": {"blur": {}, "noise_length": {}}})
+    best = dict(zip(posterior.names, posterior.best, strict=True))
+    assert [best["blur"], best["noise_length"]] == pytest.approx([0.05, 0.05], abs=0.03)

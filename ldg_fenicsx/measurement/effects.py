@@ -128,9 +128,12 @@ def usable_pixels(config: Config, observations: Observations, mesh: Mesh) -> Boo
 def _fitted_to(effect: Parameter, setting: Setting, scale: float) -> Parameter:
     """The effect with its range for a larger picture, starting from what its prior says."""
     if effect.unit == "pixels":
-        lowest = effect.limits[0] * (scale if effect.limits[0] < 0 else 1)
-        effect = effect.times(scale)
-        effect = replace(effect, limits=(lowest, effect.limits[1]))
+        # The smallest width stands for none, and so does not grow.
+        broad, limits = (
+            (lowest if lowest > 0 else lowest * scale, highest * scale)
+            for lowest, highest in (effect.broad, effect.limits)
+        )
+        effect = replace(effect.times(scale), broad=broad, limits=limits)
     if not isinstance(setting, Inferred):
         return effect
     return replace(effect, typical=float(np.clip(setting.centre(effect.typical), *effect.limits)))
