@@ -1,5 +1,6 @@
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PEERS := .venv/peers
 LOWEST := .venv-lowest
 PYTEST_FLAGS ?= -n 2 --dist worksteal
 
@@ -9,6 +10,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@scripts/install.sh .venv --editable '.[fenicsx,dev]'
+	@$(BIN)/python -m compileall -q ldg_fenicsx
 	@touch $@
 
 demo: install
@@ -36,5 +38,11 @@ lint: install
 paper: install
 	$(BIN)/python pipelines/paper.py results/paper
 
-benchmark: install
-	$(BIN)/python benchmarks/speed.py
+# tinyDA asks for an older NumPy than ours, and works with this one. So it is installed apart, as it is.
+$(PEERS): | $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --target $@ ray tqdm
+	$(BIN)/python -m pip install --quiet --target $@ --no-deps tinyDA==0.9.21
+
+benchmark: install $(PEERS)
+	PYTHONPATH=$(PEERS) $(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/waiting.py

@@ -13,8 +13,8 @@ from dolfinx.fem.petsc import NonlinearProblem
 class Textbook:
     """The paper's posterior for state D1 under flat priors. `truth` is (alpha, beta)."""
 
-    def __init__(self, truth):
-        square = mesh.create_unit_square(MPI.COMM_SELF, 32, 32)
+    def __init__(self, truth, cells=32):
+        square = mesh.create_unit_square(MPI.COMM_SELF, cells, cells)
         space = fem.functionspace(square, ("Lagrange", 1, (2,)))
         self.q, self.values, test = (
             fem.Function(space),

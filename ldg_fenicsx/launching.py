@@ -1,14 +1,16 @@
 """The process's environment: who launched it, its threads, and the signals that ask it to stop."""
 
 import ctypes
+import gc
 import importlib
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
@@ -23,8 +25,12 @@ _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCI
 _MPIRUN_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # Open MPI's, and MPICH's
 _PMIX_VARIABLES = ("PMIX_NAMESPACE", "PMIX_RANK", "PRTE_LAUNCHED")  # MPICH aborts on each of them
 _SLURM_INTERACTIVE_STEP = ("4294967290", "-6")  # the step of salloc's shell, unsigned and signed
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+# Imports and figures make many lasting objects, which Python's default would search again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _received: dict[str, float] = {}  # when each signal first came
+_owned: list[int] = []
+_followers: list[subprocess.Popen[bytes]] = []  # the processes that are passed every signal
 
 
 class ForeignLauncher(InputError):
@@ -61,9 +67,28 @@ def is_first_rank() -> bool:
     return mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0
 
 
+def is_launched() -> bool:
+    """Say whether mpirun or srun has started this process."""
+    return _launched_size() is not None and not _is_typed_in_slurm_step()
+
+
 def is_first_launched() -> bool:
     """Say whether the launcher numbered this process 0, for when MPI cannot tell."""
-    return not _first_number(_RANK_VARIABLES)
+    return not first_number(_RANK_VARIABLES)
+
+
+def prepare_process() -> None:
+    """Set up a process that runs nothing but a job of ours. Call it before NumPy is imported."""
+    _owned.append(os.getpid())
+    default_to_one_thread()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # arviz-stats would load xarray and pandas if it found them, which takes longer than all its work here.
+    sys.modules.update(dict.fromkeys({"arviz_base", "xarray"} - sys.modules.keys()))  # type: ignore[arg-type]
+
+
+def owns_process() -> bool:
+    """Say whether `prepare_process` has been called, so that no user's program waits for this job."""
+    return bool(_owned)
 
 
 def default_to_one_thread() -> None:
@@ -85,13 +110,23 @@ def listening_for_signals() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) is _note:
         yield
         return
-    previous = {number: signal.signal(number, _note) for number in _STOP_SIGNALS}
+    previous = {number: signal.signal(number, _note) for number in STOP_SIGNALS}
     try:
         yield
     finally:
         _received.clear()
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
+
+
+@contextmanager
+def passing_signals_to(processes: Sequence[subprocess.Popen[bytes]]) -> Iterator[None]:
+    """Send on every signal that is noted, as a launcher does."""
+    _followers[:] = processes
+    try:
+        yield
+    finally:
+        _followers.clear()
 
 
 def received_signal() -> str | None:
@@ -104,6 +139,8 @@ def _note(number: int, frame: object) -> None:
     # A second Ctrl-C is for a job that is deep in one long solve. A launcher may echo the first.
     if number == signal.SIGINT and time.monotonic() - first > 1:
         os._exit(Stopped.exit_status)
+    for process in _followers:
+        process.send_signal(number)
 
 
 def _is_any_set(variables: Iterable[str]) -> bool:
@@ -145,7 +182,7 @@ def _launcher_advice() -> str:
 
 def _spare_one_host_the_network() -> None:
     """UCX fails to start on some hosts when it probes the network, which a job on one host does not need."""
-    if (_launched_size() or 1) in (1, _first_number(["MPI_LOCALNRANKS"])):
+    if (_launched_size() or 1) in (1, first_number(["MPI_LOCALNRANKS"])):
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
 
 
@@ -161,7 +198,7 @@ def _is_typed_in_slurm_step() -> bool:
         return False
     if os.environ.get("SLURM_STEP_ID") in _SLURM_INTERACTIVE_STEP:
         return True
-    if "SLURM_PTY_PORT" not in os.environ or _first_number(["SLURM_PROCID"]):
+    if "SLURM_PTY_PORT" not in os.environ or first_number(["SLURM_PROCID"]):
         return False
     # An srun typed in that shell passes SLURM_PTY_PORT on, but its tasks have no terminal. And only a shell
     # that a person types in puts its commands in other process groups than its own.
@@ -175,9 +212,10 @@ def _is_typed_in_slurm_step() -> bool:
 
 def _launched_size() -> int | None:
     """Return the number of processes that the launcher started, if it says."""
-    return 1 if _is_typed_in_slurm_step() else _first_number(_SIZE_VARIABLES)
+    return 1 if _is_typed_in_slurm_step() else first_number(_SIZE_VARIABLES)
 
 
-def _first_number(variables: Iterable[str]) -> int | None:
+def first_number(variables: Iterable[str]) -> int | None:
+    """Return the whole number in the first of some environment variables that holds one."""
     values = (os.environ.get(name, "") for name in variables)
     return next((int(value) for value in values if value.isdecimal()), None)

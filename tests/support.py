@@ -18,6 +18,7 @@ SMALL = {
     "data": {"synthetic": {"alpha": 0.006, "beta": 1.0, "noise": 0.05, "points": 300}},
     "sampler": {"chains": 2, "draws": 400, "burn_in": 100},
     "checks": {"mesh": False, "left_out": False},
+    "job": {"cores": 1},
 }
 
 

@@ -22,7 +22,9 @@ def test_init_and_run_reach_a_report(tmp_path):
     command("init", cwd=tmp_path)
     assert "exists" in command("init", cwd=tmp_path, status=2).stderr
     assert "1,024 points" in command("check", "demo.yaml", cwd=tmp_path).stdout
-    done = command("run", "demo.yaml", "-o", "out", "--set", "sampler.draws=3e2", cwd=tmp_path)
+    done = command(
+        "run", "demo.yaml", "-o", "out", "--set=sampler.draws=3e2", "--set=domain.cells=50", cwd=tmp_path
+    )
     assert re.search(r"alpha +0\.0039\d+ .* identifiable +0\.004", done.stdout)
     out = tmp_path / "out"
     summary = json.loads((out / "summary.json").read_text())

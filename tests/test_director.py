@@ -39,12 +39,12 @@ def test_wells_have_the_reference_values(state, ratio, f, energy, theta):
         "field": FIELD,
         "parameters": {"anchoring": 40, "bend_over_splay": ratio, "field": f},
     }
-    found = director(**well).solve()
+    found = director(domain={"cells": 32}, **well).solve()
     assert (found.state, found.morse_index) == (state, 0)
     assert found.energy == pytest.approx(energy, abs=2e-3)
-    assert degrees_at(director(domain={"degree": 2}, **well).solve(), 0.25, 0.125) == pytest.approx(
-        theta, abs=0.006
-    )
+    assert degrees_at(
+        director(domain={"cells": 32, "degree": 2}, **well).solve(), 0.25, 0.125
+    ) == pytest.approx(theta, abs=0.006)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.inference.priors import Prior
-from ldg_fenicsx.inference.profiles import INTERVAL_DROP, profile
+from ldg_fenicsx.inference.profiles import INTERVAL_DROP, half_profile, whole_profile
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import differentiate
@@ -49,6 +49,12 @@ def valley(point):
 def prior(**settings):
     return Prior(
         {Parameter(name, 0, (-4, 4), (-9, 9), Linear()): settings.get(name, Inferred()) for name in "xyz"}
+    )
+
+
+def profile(objective, best, direction):
+    return whole_profile(
+        best, direction, *(half_profile(objective, best, sign * direction) for sign in (-1, 1))
     )
 
 

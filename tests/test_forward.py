@@ -12,10 +12,10 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.forward.descent import relax
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import named_branch
+from ldg_fenicsx.geometry.domain import first_space
 from ldg_fenicsx.models.reduced import ReducedModel
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
-from ldg_fenicsx.problem.setup import build_space
 
 QUARTER_POINT = {
     "D1": (0, 0.927906),
@@ -76,7 +76,7 @@ def test_a_manufactured_solution_converges_at_the_element_s_order(degree):
     errors = []
     for cells in (8, 16):
         config = ldg.load_config({"domain": {"cells": cells, "degree": degree}})
-        model = Forced(config, build_space(config))
+        model = Forced(config, first_space(config.domain))
         solver, norms = Solver(model), model.norms
         assert solver.newton(np.zeros(model.field_shape), np.log([0.2, 1]), damped=True) is not None
         errors.append([np.sqrt(fem.assemble_scalar(fem.form(norm))) for norm in norms])
@@ -153,7 +153,7 @@ def test_weak_anchoring_has_the_reference_energies_and_tends_to_dirichlet(state,
 )
 def test_sensitivities_match_finite_differences(sections):
     config = ldg.load_config({"domain": {"cells": 8, "diagonal": "left"}} | sections)
-    branch = named_branch(Solver(ReducedModel(config, build_space(config))), "R1")
+    branch = named_branch(Solver(ReducedModel(config, first_space(config.domain))), "R1")
     centre = branch.anchor.point
     for tangent, step in zip(branch.anchor.tangents, 1e-4 * np.eye(len(centre)), strict=True):
         difference = (branch.solve(centre + step).field - branch.solve(centre - step).field) / 2e-4

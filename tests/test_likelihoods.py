@@ -10,6 +10,7 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.checks.misfit import judge_fit
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.geometry.domain import first_space
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.profiles import Profile
 from ldg_fenicsx.measurement.observers import SCALE
@@ -21,7 +22,6 @@ from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.transforms import Below, Linear
 from ldg_fenicsx.problem.experiment import build_likelihood
-from ldg_fenicsx.problem.setup import build_space
 
 
 def test_priors_match_scipy():
@@ -91,7 +91,7 @@ def random_observations(kind, count, rng):
 
 def likelihood_of(data, outliers=False, degree=1):
     config = ldg.load_config({"domain": {"cells": 3, "degree": degree}, "outliers": outliers})
-    model = ReducedModel(config, build_space(config))
+    model = ReducedModel(config, first_space(config.domain))
     return model.space, build_likelihood(model, data, ParameterSpace([ALPHA, SCALE, NOISE]))
 
 

@@ -26,6 +26,9 @@ class Skewed:
         a, b = point.T
         return 3 * a - np.exp(a) - (b - a) ** 2 / (2 * 0.5**2)
 
+    def log_densities(self, points):
+        return self.log_density(points)
+
     def approximate(self, points):
         # With a gap, as where no patch covers.
         return np.where(

@@ -8,8 +8,8 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import named_branch
+from ldg_fenicsx.geometry.domain import first_space
 from ldg_fenicsx.models.reduced import ReducedModel
-from ldg_fenicsx.problem.setup import build_space
 from ldg_fenicsx.surrogate.interpolant import Box, Interpolant
 from ldg_fenicsx.surrogate.predictor import Predictor
 from ldg_fenicsx.surrogate.tiling import cover
@@ -68,7 +68,7 @@ def test_a_smooth_function_converges_with_nodes_only_where_it_varies_and_its_ran
 
 def covered(state, lowest, highest, centre, **sections):
     config = ldg.load_config({"domain": {"cells": 6}} | sections)
-    predictor = Predictor(named_branch(Solver(ReducedModel(config, build_space(config))), state))
+    predictor = Predictor(named_branch(Solver(ReducedModel(config, first_space(config.domain))), state))
     varies = np.not_equal(lowest, highest)
     origin = np.where(varies, 0, np.log(centre))
     box = Box(np.log(lowest)[varies], np.log(highest)[varies], np.eye(len(varies))[varies], origin)

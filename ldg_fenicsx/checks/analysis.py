@@ -1,6 +1,7 @@
 """Running every check of a fit."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
@@ -42,17 +43,20 @@ class _Findings(NamedTuple):
     trials: Trials | None
 
 
-def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict[str, Any]:
+def analyse(
+    problem: Problem, ranks: Ranks, draws: Floats | None = None, *, idle: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
     """Return the figures and warnings of all checks, as JSON holds them. Collective.
 
-    `draws` holds points of the posterior. Without them the check for a bifurcation is left out.
+    `draws` holds points of the posterior. Without them the check for a bifurcation is left out. Ranks
+    that have no experiment to check call `idle`.
     """
     log.info("Checking identifiability, the residuals, stability and the mesh")
     identifiability = with_unseen_walls(
         problem, with_unresolved_cores(problem, judge_identifiability(problem, ranks))
     )
     count = len(problem.experiments)
-    results = ranks.share(partial(_judge_experiment, problem, ranks, draws), list(range(count)))
+    results = ranks.share(partial(_judge_experiment, problem, draws), range(count), idle=idle)
     refinements = [found.refinement for found in results if found.refinement]
     mesh_shifts, mesh_notices = judge_mesh(problem, refinements)
     left_out = judge_left_out(problem, [found.trials for found in results if found.trials])
@@ -86,7 +90,7 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict
     }
 
 
-def _judge_experiment(problem: Problem, ranks: Ranks, draws: Floats | None, index: int) -> _Findings:
+def _judge_experiment(problem: Problem, draws: Floats | None, index: int) -> _Findings:
     experiment, solution, point = problem.experiments[index], problem.solutions[index], problem.best.point
     likelihood, values, comparisons = (
         experiment.likelihood,
@@ -108,7 +112,7 @@ def _judge_experiment(problem: Problem, ranks: Ranks, draws: Floats | None, inde
         "residuals": {key: getattr(misfit, key) for key in ("size", "inflation", "explained")},
     }
     checks = problem.config.checks
-    refinement = refine(problem, index, ranks.group) if checks.mesh else None
+    refinement = refine(problem, index) if checks.mesh else None
     mesh_change = refinement.change if isinstance(refinement, Refinement) else None
     trials = try_effects(problem, index, mesh_change) if checks.left_out else None
     return _Findings(entry, misfit, notices, refinement, trials)

@@ -11,7 +11,7 @@ from ldg_fenicsx.checks.instrument import judge_effects
 from ldg_fenicsx.checks.quantities import Estimand, estimands, is_constant
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.fitting import Fit, Objective
-from ldg_fenicsx.inference.profiles import INTERVAL_DROP, Profile, profile
+from ldg_fenicsx.inference.profiles import INTERVAL_DROP, Profile, Walk, half_profile, whole_profile
 from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import describe_interval, plain_name
@@ -56,15 +56,15 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
     keys = {name: _key(direction) for name, direction in directions.items()}
     distinct = list(dict.fromkeys(keys.values()))
 
-    def profile_along(key: tuple[float, ...]) -> Profile:
-        return profile(
-            objective.focused(np.array(key), expansions),
-            likeliest,
-            np.array(key),
-            is_costly=problem.is_costly,
-        )
+    def walk_along(direction: Floats) -> Walk:
+        focused = objective.focused(direction, expansions)
+        return half_profile(focused, likeliest, direction, is_costly=problem.is_costly)
 
-    by_key = dict(zip(distinct, ranks.share(profile_along, distinct), strict=True))
+    halves = ranks.share(walk_along, [sign * np.array(key) for key in distinct for sign in (-1, 1)])
+    by_key = {
+        key: whole_profile(likeliest, np.array(key), below, above)
+        for key, below, above in zip(distinct, halves[::2], halves[1::2], strict=True)
+    }
     profiles = {name: by_key[key] for name, key in keys.items()}
 
     verdicts, curves = {}, {}

@@ -1,24 +1,21 @@
 """How far the estimates move when the mesh is refined."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.checks.quantities import estimands, is_constant
-from ldg_fenicsx.errors import InputError, Notice, attribute
-from ldg_fenicsx.forward.descent import relax
-from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.errors import InputError, Notice, SolveError, attribute
+from ldg_fenicsx.forward.branch import Branch
+from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.measurement.likelihood import Likelihood
-from ldg_fenicsx.measurement.nuisance import Marginalised
-from ldg_fenicsx.models.model import Model
-from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.problem.experiment import Experiment, build_observer
+from ldg_fenicsx.problem.grading import Solved, carried_over
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.problem.setup import refined_model
-from ldg_fenicsx.problem.solving import build_solver
 
 _LARGEST_SHIFT = 0.5  # posterior sd
 # The shift falls with the square of the mesh size; this margin allows for its unevenness.
@@ -26,6 +23,8 @@ _MARGIN = 1.5
 _PRACTICAL_TRIANGLES = 1e6
 # One linear step says nothing of longer distances in a coordinate.
 _LONGEST_STEP = 5.0
+# A finer mesh that changes the information by this factor is more than one linear step away.
+_NONLINEAR = 1.5
 
 
 class Refinement(NamedTuple):
@@ -35,44 +34,82 @@ class Refinement(NamedTuple):
     change: Floats
 
 
-def refine(problem: Problem, index: int, comm: MPI.Intracomm) -> Refinement | Notice:
+def refine(problem: Problem, index: int) -> Refinement | Notice:
     """Solve one experiment on a refined mesh, or return why that can't be done."""
-    experiment, coarse = problem.experiments[index], problem.solutions[index]
+    experiment, coarse = problem.experiments[index], best_solved(problem, index)
     try:
-        model = refined_model(experiment.model, 1)
+        model = experiment.model.refined()
     except InputError:
         return Notice("mesh_unchecked", "The mesh is too large to refine, so its error was not measured.")
-    solver = build_solver(model, comm)
-    guess = experiment.model.space.evaluate(coarse.field, model.space.nodes)
-    observer = build_observer(experiment.config, experiment.observations, model)
-    likelihood = Likelihood(observer, experiment.likelihood.noise, experiment.link.local)
-    if isinstance(experiment.likelihood.noise, Marginalised):
-        solver.hold_wall(_refined_wall(experiment, coarse, model))
-    field = solver.newton(guess, coarse.point, damped=True)
-    fine = None if field is None else solver.linearise(field, coarse.point)
-    if coarse.morse_index == 0 and (fine is None or fine.morse_index):
-        fine = relax(solver, guess, coarse.point)
-    if fine is None:
+    if (fine := carried_over(coarse, model)) is None:
         return Notice(
             "mesh_error",
             "The fitted state was not found on a refined mesh, so it may be an artefact of this one. Refine"
             " the mesh and run again.",
         )
-    refined = replace(experiment, likelihood=likelihood)
-    values = experiment.values(problem.best.point)
+    refined, values = observed_on(experiment, fine), experiment.values(problem.best.point)
     return Refinement(
-        refined.expand_about(fine, problem.best.point).gradient - problem.expansions[index].gradient,
-        likelihood.predict(fine.field, values) - experiment.likelihood.predict(coarse.field, values),
+        pull_between(problem, index, (experiment, coarse), (refined, fine)),
+        refined.likelihood.predict(fine.solution.field, values)
+        - experiment.likelihood.predict(coarse.solution.field, values),
     )
 
 
-def _refined_wall(experiment: Experiment, coarse: Solution, model: Model) -> Floats:
-    """The values that were fitted to the wall, at the nodes of a finer mesh."""
-    wall, field = experiment.model.wall, coarse.field.copy()
-    held = experiment.predictor.solver.wall_values(coarse)
-    if experiment.model.is_anchored_weakly:
-        field[wall.nodes[wall.data_rows]] = held
-    return experiment.model.space.evaluate(field, model.space.nodes[model.wall.nodes[model.wall.data_rows]])
+def best_solved(problem: Problem, index: int) -> Solved:
+    """Return an experiment's solution at the best fit."""
+    return Solved(problem.experiments[index].predictor.solver, problem.solutions[index])
+
+
+def observed_on(experiment: Experiment, solved: Solved) -> Experiment:
+    """Return the experiment on the mesh of one of its solutions."""
+    old = experiment.predictor
+    if solved.solver is old.solver:
+        return experiment
+    observer = build_observer(experiment.config, experiment.observations, solved.solver.model)
+    return replace(
+        experiment,
+        likelihood=Likelihood(observer, experiment.likelihood.noise, experiment.link.local),
+        predictor=old.on(Branch(solved.solver, old.branch.name, solved.solution, stable=old.branch.stable)),
+    )
+
+
+def pull_between(problem: Problem, index: int, *pair: tuple[Experiment, Solved]) -> Floats:
+    """Return the change of an experiment's gradient from one mesh to a finer one.
+
+    Beside a bifurcation the field is far from linear. Both meshes are then fitted, and the result is the
+    change of the gradient that would move the best fit as far.
+    """
+    best = problem.best
+    before, after = (experiment.expand_about(solved.solution, best.point) for experiment, solved in pair)
+    information = np.diag(before.information), np.diag(after.information)
+    if (np.maximum(*information) > _NONLINEAR * np.minimum(*information) + best.sd**-2 / 100).any():
+        others = [each for number, each in enumerate(problem.expansions) if number != index]
+        objectives = (
+            Objective(problem.prior, [each], with_prior=True, quadratics=others) for each, _ in pair
+        )
+        with suppress(SolveError):
+            first, second = (objective.maximise(best.point, tolerance=1e-3).point for objective in objectives)
+            return np.linalg.solve(best.covariance, _is_of_mean(problem) * (second - first))
+    return after.gradient - before.gradient
+
+
+def step_of(problem: Problem, pull: Floats) -> Floats:
+    """Return the Gauss-Newton step of the best fit under a change of the gradient, with the noise held."""
+    return problem.best.covariance @ (_is_of_mean(problem) * pull)
+
+
+def judged_directions(problem: Problem) -> dict[str, Floats]:
+    """Return the direction of each estimate whose shift is judged. The constants follow from these."""
+    is_reported, directions = _is_of_mean(problem) & ~problem.prior.is_nuisance, {}
+    for name, target in estimands(problem).items():
+        direction = target.direction
+        if direction is not None and not is_constant(problem, name) and direction[is_reported].any():
+            directions[name] = direction
+    return directions
+
+
+def _is_of_mean(problem: Problem) -> Booleans:
+    return np.array([parameter.owner != "noise" for parameter in problem.prior.space])
 
 
 def judge_mesh(
@@ -85,21 +122,15 @@ def judge_mesh(
     )
     if len(pulls) == sum(isinstance(pull, Notice) for pull in pulls):
         return {}, notices
-    best, space = problem.best, problem.prior.space
-    is_of_mean = np.array([parameter.owner != "noise" for parameter in space])
+    best, targets, directions = problem.best, estimands(problem), judged_directions(problem)
     steps = np.array(
-        [best.covariance @ (is_of_mean * (0.0 if isinstance(pull, Notice) else pull)) for pull in pulls]
+        [step_of(problem, 0 * best.point if isinstance(pull, Notice) else pull) for pull in pulls]
     )
-    step, is_reported = steps.sum(axis=0), is_of_mean & ~problem.prior.is_nuisance
-    shifts, directions = {}, {}
-    for name, target in estimands(problem).items():
-        direction = target.direction
-        if direction is None or is_constant(problem, name) or not direction[is_reported].any():
-            continue
-        before, after = target.value(
+    step, shifts = steps.sum(axis=0), {}
+    for name, direction in directions.items():
+        before, after = targets[name].value(
             np.array([best.point, best.point + step.clip(-_LONGEST_STEP, _LONGEST_STEP)])
         )
-        directions[name] = direction
         shifts[name] = {
             "relative": float((after - before) / (abs(before) or 1.0)),
             "sds": float(direction @ step / np.sqrt(direction @ best.covariance @ direction)),
@@ -118,11 +149,16 @@ def judge_mesh(
 
 def _advice(experiment: Experiment, finer: float) -> str:
     domain = experiment.config.domain
-    if finer**2 * len(experiment.model.space.cells) > _PRACTICAL_TRIANGLES:
+    if experiment.config.refines_mesh:
         return (
-            f"Matching this precision takes a mesh about {finer:,.0f} times finer. Refine as far as you can,"
-            " and quote the shift as a systematic error."
+            f"The automatic mesh stopped at {experiment.model.size.unknowns:,.0f} unknowns. Quote the shift"
+            f" as a systematic error."
         )
+    if domain.is_automatic:
+        return "Synthetic data with no noise is fitted on the mesh that made it. Add data.synthetic.noise."
+    advice = "Set domain.cells to auto, which refines the mesh where it matters"
+    if finer**2 * len(experiment.model.space.cells) > _PRACTICAL_TRIANGLES:
+        return f"{advice}: an even one would have to be about {finer:,.0f} times finer."
     if domain.mesh:
-        return f"Set domain.refine to {domain.refine + int(np.ceil(np.log2(finer)))}."
-    return f"Set domain.cells to about {int(np.ceil(domain.cells * finer))}."
+        return f"{advice}, or domain.refine to {domain.refine + int(np.ceil(np.log2(finer)))}."
+    return f"{advice}, or to about {int(np.ceil(domain.first_cells * finer))}."

@@ -10,12 +10,10 @@ import click
 from ldg_fenicsx import __version__
 from ldg_fenicsx.cli import jobs, optics, setup
 from ldg_fenicsx.errors import LdgError, Stopped, describe
-from ldg_fenicsx.launching import ForeignLauncher, default_to_one_thread, is_first_launched, is_first_rank
+from ldg_fenicsx.launching import ForeignLauncher, is_first_launched, is_first_rank, prepare_process
 
 # A launcher kills all its processes once one has failed, so the silent ones let the first one speak.
 _SPEAKING_SECONDS = 5
-# Imports and figures make many lasting objects, which Python's default would search again and again.
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @click.group(
@@ -53,8 +51,7 @@ class _LogLines(logging.Handler):
 
 def main() -> None:
     """Run the command line, and turn any error into one message and an exit status."""
-    default_to_one_thread()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    prepare_process()
     logger = logging.getLogger("ldg_fenicsx")
     logger.handlers, logger.propagate = [_LogLines()], False
     logger.setLevel(logging.INFO)
@@ -67,3 +64,5 @@ def main() -> None:
         elif is_first_rank():
             click.echo(str(ours) if isinstance(ours, Stopped) else f"Error: {ours}", err=True)
         sys.exit(ours.exit_status)
+    finally:
+        gc.freeze()  # Or Python would search every object once more as it exits.

@@ -1,7 +1,8 @@
 """The commands that compute, and `report`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from ldg_fenicsx.launching import is_first_rank, listening_for_signals
 
 if TYPE_CHECKING:
     from ldg_fenicsx.config.schema import Config
+    from ldg_fenicsx.parallel.workers import Crew
     from ldg_fenicsx.report.tables import Table
 
 
@@ -26,13 +28,16 @@ if TYPE_CHECKING:
 def run(
     config: Path, changes: Sequence[str], output: Path, resume: bool, overwrite: bool, no_report: bool
 ) -> None:
-    """Infer the parameters. Works under mpirun too."""
-    run_one, loaded = _start("run", config, changes)
+    """Infer the parameters, on all allowed cores. Works under mpirun too."""
+    crew = _hire(config, changes)
+    _, loaded = _start("run", config, changes)
+    from ldg_fenicsx.commands.run import run_case
+    from ldg_fenicsx.commands.session import on_cores
     from ldg_fenicsx.report import tables, terminal
 
     settings: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "report": not no_report}
     if loaded.sweep:
-        summary = api.run_sweep(loaded, output, **settings)
+        summary = api.run_sweep(loaded, output, comm=crew, **settings)
         cases = summary["cases"]
         if is_first_rank():
             from ldg_fenicsx.report.series import series_tables
@@ -51,15 +56,17 @@ def run(
             )
         return
     with terminal.progress_display() if is_first_rank() else nullcontext() as progress:
-        result = run_one(loaded, output, progress=progress, **settings)
-    _show_run(result.summary, output / ("summary.json" if no_report else "report.html"))
+        job = partial(run_case, folder=output, **settings)
+        on_cores(job, loaded, crew, progress=progress, announce=_show_run)
+    if is_first_rank():
+        click.echo(f"Report: {output / ('summary.json' if no_report else 'report.html')}")
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=options.PATH)
 def report(folder: Path) -> None:
     """Report on a finished, running or killed run."""
-    _show_run(api.write_report(folder).summary, folder / "report.html")
+    _show_run(api.write_report(folder).summary, f"Report: {folder / 'report.html'}")
 
 
 @click.command()
@@ -99,8 +106,9 @@ def simulate(config: Path, changes: Sequence[str], output: Path, overwrite: bool
 @options.overwrite
 def profile(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
     """Profile likelihoods and verdicts, with no sampling."""
+    crew = _hire(config, changes)
     command, loaded = _start("profile", config, changes)
-    summary = command(loaded, output, overwrite=overwrite)
+    summary = command(loaded, output, overwrite=overwrite, comm=crew)
     from ldg_fenicsx.report import tables
 
     _show_fit(tables.profile_table(summary), summary, f"Report: {output / 'report.html'}")
@@ -124,16 +132,31 @@ def landscape(config: Path, changes: Sequence[str], output: Path, overwrite: boo
         )
 
 
+def _hire(config: Path, changes: Sequence[str]) -> "Crew | None":
+    """Start the workers before the slow imports, which they then make at the same time as this process."""
+    from ldg_fenicsx.config.loading import load_config
+    from ldg_fenicsx.parallel.cores import allowed_cores
+    from ldg_fenicsx.parallel.workers import hired, useful_processes
+
+    # A pipe can be read only once. A bad config is refused later, with the best message.
+    with suppress(LdgError, OSError):
+        if config.is_file():
+            loaded = load_config(config, options.overrides(changes))
+            size = useful_processes(loaded, by_default=allowed_cores())
+            return click.get_current_context().with_resource(hired(size))
+    return None
+
+
 def _start(name: str, config: Path, changes: Sequence[str]) -> tuple[Callable[..., Any], "Config"]:
     """The command is loaded first: that starts MPI, and so only one rank complains of a bad config."""
     click.get_current_context().with_resource(listening_for_signals())
     return getattr(api, name), options.read_config(config, changes)
 
 
-def _show_run(summary: Mapping[str, Any], path: Path) -> None:
+def _show_run(summary: Mapping[str, Any], *lines: str) -> None:
     from ldg_fenicsx.report import tables
 
-    _show_fit(tables.answer_table(summary), summary, tables.run_line(summary), f"Report: {path}")
+    _show_fit(tables.answer_table(summary), summary, tables.run_line(summary), *lines)
 
 
 def _show_fit(answer: "Table", summary: Mapping[str, Any], *lines: str) -> None:

@@ -35,13 +35,19 @@ def takes_config(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def read_config(path: Path, changes: Sequence[str]) -> "Config":
     """Load a config, with the overrides that --set gave."""
-    from ldg_fenicsx.config.yaml_text import parse_yaml_value
     from ldg_fenicsx.problem.loading import load_config
 
-    overrides = {}
+    return load_config(path, overrides(changes))
+
+
+def overrides(changes: Sequence[str]) -> dict[str, Any]:
+    """Return the values that --set gave, by their dotted keys."""
+    from ldg_fenicsx.config.yaml_text import parse_yaml_value
+
+    values = {}
     for change in changes:
         key, equals, text = change.partition("=")
         if not (equals and key.strip().isprintable() and all(key.strip().split("."))):
             raise InputError(f"--set {change}: expected KEY=VALUE, as in --set sampler.draws=500.")
-        overrides[key.strip()] = parse_yaml_value(text, f"--set {key}")
-    return load_config(path, overrides)
+        values[key.strip()] = parse_yaml_value(text, f"--set {key}")
+    return values

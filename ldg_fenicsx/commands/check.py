@@ -6,6 +6,7 @@ from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.geometry.coverage import spacing_of
+from ldg_fenicsx.problem.cost import describe_cost
 from ldg_fenicsx.problem.layout import describe_kind, preview_layout
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import Setup, read_setups, true_values
@@ -69,13 +70,15 @@ def _describe(config: Config) -> str:
         f"Inferred: {', '.join(names)}",
         f"Sampler: {sampler.method}, {sampler.chains} chains of {sampler.draws:,} draws",
     ]
-    return "\n".join(lines)
+    sizes = [setup.model.size for setup in setups]
+    return "\n".join([*lines, *filter(None, [describe_cost(config, sizes, 1)])])
 
 
 def _describe_mesh(setup: Setup) -> Iterator[str]:
     space, (nodes, components) = setup.model.space, setup.model.field_shape
     kind = "intervals over all voltages" if setup.config.cell else "triangles"
-    yield f"Mesh: {len(space.cells):,} {kind}, P{space.degree}, {nodes * components:,} unknowns"
+    later = ", to be refined as far as the results need" * setup.config.domain.is_automatic
+    yield f"Mesh: {len(space.cells):,} {kind}, P{space.degree}, {nodes * components:,} unknowns{later}"
     length = setup.config.material and setup.config.material.length
     if length and length > _LARGEST_CELL:
         yield f"Warning: material.length is {length:g} metres. For micrometres, write '{length:g} um'."

@@ -8,6 +8,7 @@ from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS
 from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.problem.cost import refuse_too_large
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import only_setup, read_setups
@@ -17,7 +18,8 @@ from ldg_fenicsx.problem.solving import single_branch, solve_at
 class ForwardModel:
     """The map from parameters to a config's state. The mesh, the forms and the solver are built once.
 
-    A result depends on the parameters alone, not on earlier calls.
+    A result depends on the parameters alone, not on earlier calls. With `domain.cells: auto` the mesh is
+    refined for the config's own values, or for typical ones where it has none.
 
     Args:
         config: A YAML file, a mapping, or the result of `load_config`.
@@ -29,8 +31,15 @@ class ForwardModel:
     """
 
     def __init__(self, config: ConfigSource, *, comm: MPI.Intracomm | None = None) -> None:
-        self._setup = only_setup(read_setups(load_config(config)))
-        self._branch = single_branch(self._setup, comm or MPI.COMM_SELF)
+        loaded = load_config(config)
+        refuse_too_large(loaded, fits=False)
+        self._setup = only_setup(read_setups(loaded))
+        model = self._setup.model
+        try:
+            point = model.parameters.point(self._setup.values(truth_first=False))
+        except InputError:
+            point = model.point_with_fixed_values()
+        self._branch, self._notices = single_branch(self._setup, point, comm or MPI.COMM_SELF)
 
     def solve(self, **parameters: float) -> Equilibrium:
         """Solve the equations once.
@@ -58,4 +67,4 @@ class ForwardModel:
             if not np.isfinite(space[name].transform.coordinate(value)):
                 lowest, highest = space[name].limits
                 raise InputError(f"{name}={value!r}: expected a number such as {lowest:g} to {highest:g}.")
-        return solve_at(self._branch, self._setup.values(truth_first=False, given=parameters))
+        return solve_at(self._branch, self._setup.values(truth_first=False, given=parameters), self._notices)

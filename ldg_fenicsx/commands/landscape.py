@@ -61,6 +61,11 @@ def landscape(
             raise InputError(
                 "'ldg landscape' needs the reduced model, in which the order can melt. Use 'ldg solve'."
             )
+        if setup.config.domain.is_automatic:
+            raise InputError(
+                "domain.cells: 'auto' refines for one state, and 'ldg landscape' compares many. Give a"
+                " number."
+            )
         values = setup.values(truth_first=False)
         lowest, highest = np.array(settings.diagram_range(values[along])) / values[along]
         solver = build_solver(model, ranks.group)

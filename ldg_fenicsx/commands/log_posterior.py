@@ -9,9 +9,10 @@ from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.launching import one_thread
 from ldg_fenicsx.parallel.ranks import MPI, Ranks
+from ldg_fenicsx.problem.cost import refuse_too_large
 from ldg_fenicsx.problem.loading import load_config
-from ldg_fenicsx.problem.problem import build_problem
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_ridge
 
 
@@ -38,8 +39,11 @@ class LogPosterior:
     def __init__(self, config: ConfigSource) -> None:
         ranks = Ranks(MPI.COMM_SELF)
         with one_thread():
-            problem = build_problem(read_setups(load_config(config)), ranks)
-            build_predictors(problem, enclose(problem, trace_ridge(problem, ranks)), ranks)
+            loaded = load_config(config)
+            refuse_too_large(loaded, fits=False)
+            problem = meshed_problem(read_setups(loaded), ranks)
+            ridge = trace_ridge(problem, ranks)
+            build_predictors(problem, enclose(problem, ridge), ridge, ranks)
         self._posterior, self._space = problem.posterior, problem.prior.space
         slopes = self._space.slopes(problem.best.point)
         self.names: tuple[str, ...] = self._space.names

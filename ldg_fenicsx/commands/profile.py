@@ -1,17 +1,18 @@
 """`ldg profile`."""
 
 from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ldg_fenicsx.checks.analysis import analyse
-from ldg_fenicsx.commands.session import in_folder
+from ldg_fenicsx.commands.session import in_folder, on_cores
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.files import write_csv
-from ldg_fenicsx.parallel.ranks import MPI, Ranks
-from ldg_fenicsx.problem.problem import build_problem
+from ldg_fenicsx.parallel.ranks import Processes, Ranks
 from ldg_fenicsx.problem.setup import Setup
+from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.recording import record_study
 from ldg_fenicsx.runs.summary import summarise_fit
 from ldg_fenicsx.storage.folder import clear
@@ -23,7 +24,7 @@ def profile(
     output: str | PathLike[str],
     *,
     overwrite: bool = False,
-    comm: MPI.Intracomm | None = None,
+    comm: Processes | None = None,
 ) -> dict[str, Any]:
     """Find the best fit, its profile likelihoods and its checks, with no sampling.
 
@@ -40,16 +41,18 @@ def profile(
         InputError: If the config or a file is not valid, or `output` is in use or holds another result.
         SolveError: If the state does not exist at any parameters that the config allows.
     """
-    folder = Path(output)
+    return on_cores(partial(_profile, folder=Path(output), overwrite=overwrite), config, comm)
 
+
+def _profile(
+    config: ConfigSource, folder: Path, *, overwrite: bool, comm: Processes | None
+) -> dict[str, Any]:
     def work(setups: Sequence[Setup], ranks: Ranks) -> dict[str, Any]:
-        problem = build_problem(setups, ranks)
+        problem = meshed_problem(setups, ranks)
         study, analysis = record_study(problem), analyse(problem, ranks)
         summary, profiles = summarise_fit(study, analysis, "profile"), analysis["profiles"]
 
         def write() -> None:
-            from ldg_fenicsx.report.pages import write_profile_page
-
             clear(folder)
             rows = [
                 (name, *pair)
@@ -58,9 +61,14 @@ def profile(
             ]
             write_csv(folder / "profiles.csv", ["parameter", "value", "log_likelihood"], rows)
             write_summary(folder, summary)
-            write_profile_page(folder, summary, study, profiles)
 
         ranks.on_root(write)
+        # Matplotlib takes a while to load.
+        from ldg_fenicsx.report.pages import profile_page, write_page
+
+        page = profile_page(summary, study, profiles)
+        drawings = ranks.share(lambda exhibit: exhibit.drawn(), page.exhibits)
+        ranks.on_root(lambda: write_page(folder, page, drawings))
         return summary
 
-    return in_folder(config, folder, work, comm=comm, overwrite=overwrite)
+    return in_folder(config, folder, work, comm=comm, overwrite=overwrite, fits=True)

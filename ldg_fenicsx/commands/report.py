@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.runs.publishing import assemble
@@ -38,13 +39,19 @@ def write_report(output: str | PathLike[str]) -> Result:
 def publish(folder: Path, *, with_page: bool) -> None:
     """Bring posterior.h5, summary.json and, if it is wanted, report.html up to date with the checkpoints."""
     with publishing(folder):
-        if Checkpoints(folder).exist():
-            assemble(folder)
-        write_summary(folder, load_result(folder).summary)
+        publish_numbers(folder)
         if with_page:
             # Matplotlib takes a while to load.
-            from ldg_fenicsx.report.pages import write_run_page
+            from ldg_fenicsx.report.pages import run_page, write_page
 
-            write_run_page(folder, load_whole_result(folder))
-        else:
-            (folder / "report.html").unlink(missing_ok=True)
+            write_page(folder, run_page(load_whole_result(folder)))
+
+
+def publish_numbers(folder: Path) -> dict[str, Any]:
+    """Write posterior.h5 and summary.json, remove the report that they outdate, and return the summary."""
+    if Checkpoints(folder).exist():
+        assemble(folder)
+    summary = load_result(folder).summary
+    write_summary(folder, summary)
+    (folder / "report.html").unlink(missing_ok=True)
+    return summary

@@ -1,20 +1,26 @@
 """`ldg run`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from ldg_fenicsx.commands.report import publish
-from ldg_fenicsx.commands.session import in_folder
+from ldg_fenicsx.commands.report import publish, publish_numbers
+from ldg_fenicsx.commands.session import in_folder, on_cores
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import Stopped
-from ldg_fenicsx.parallel.ranks import MPI, Ranks
+from ldg_fenicsx.inference.diagnostics import load_statistics
+from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks
 from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.runs.job import sample
 from ldg_fenicsx.runs.sampling import Progress
 from ldg_fenicsx.storage.checkpoints import Checkpoints
-from ldg_fenicsx.storage.result import Result, load_result
+from ldg_fenicsx.storage.folder import publishing
+from ldg_fenicsx.storage.result import Result, load_result, load_whole_result
 
 
 def run(
@@ -46,9 +52,8 @@ def run(
         SolveError: If the state does not exist at any parameters that the config allows.
         Stopped: If a signal or `job.wall_seconds` ended it early. It can then be resumed.
     """
-    return run_case(
-        config, Path(output), resume=resume, overwrite=overwrite, report=report, comm=comm, progress=progress
-    )
+    job = partial(run_case, folder=Path(output), resume=resume, overwrite=overwrite, report=report)
+    return on_cores(job, config, comm, progress=progress)
 
 
 def run_case(
@@ -58,31 +63,53 @@ def run_case(
     resume: bool,
     overwrite: bool,
     report: bool,
-    comm: MPI.Intracomm | None,
+    comm: Processes | None,
     progress: Progress | None = None,
+    announce: Callable[[dict[str, Any]], None] = lambda summary: None,
     job_started: float | None = None,
 ) -> Result:
-    """Do what `run` does. A sweep's cases share one wall time, which counts from `job_started`."""
+    """Do what `run` does, on the processes that are given.
+
+    `announce` is called with the summary before any figure is drawn. A sweep's cases share one wall time,
+    which counts from `job_started`.
+    """
     started = time.monotonic()
 
     def work(setups: Sequence[Setup], ranks: Ranks) -> Result:
+        shown = progress or (lambda share: None)
         try:
             ranks.gather(
-                lambda: sample(
-                    setups,
-                    folder,
-                    ranks,
-                    resume=resume,
-                    started=started,
-                    progress=progress or (lambda share: None),
-                )
+                lambda: sample(setups, folder, ranks, resume=resume, started=started, progress=shown)
             )
         except Stopped as stop:
             ranks.on_root(lambda: publish(folder, with_page=False) if Checkpoints(folder).exist() else None)
             raise Stopped(f"{stop} Run the same command with --resume to continue.") from None
-        ranks.on_root(lambda: publish(folder, with_page=report))
+        with ExitStack() as stack:
+            ranks.on_root(lambda: stack.enter_context(publishing(folder)))
+            if report and not ranks.is_root:
+                # These would only wait for the first rank.
+                import_module("ldg_fenicsx.report.pages")
+                load_statistics()
+            ranks.on_root(lambda: announce(publish_numbers(folder)))
+            if report:
+                _draw_together(folder, ranks)
         return ranks.on_root(lambda: load_result(folder))
 
     return in_folder(
-        config, folder, work, comm=comm, overwrite=overwrite, resume=resume, started=job_started or started
+        config,
+        folder,
+        work,
+        comm=comm,
+        overwrite=overwrite,
+        fits=True,
+        resume=resume,
+        started=job_started or started,
     )
+
+
+def _draw_together(folder: Path, ranks: Ranks) -> None:
+    from ldg_fenicsx.report.pages import run_page, write_page
+
+    page = run_page(ranks.on_root(lambda: load_whole_result(folder)))
+    drawings = ranks.share(lambda exhibit: exhibit.drawn(), page.exhibits)
+    ranks.on_root(lambda: write_page(folder, page, drawings))

@@ -2,14 +2,33 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ldg_fenicsx.config.loading import ConfigSource
-from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
+from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks, joined
+from ldg_fenicsx.parallel.watchdog import stopping_promptly
+from ldg_fenicsx.parallel.workers import Crew, hired, useful_processes
+from ldg_fenicsx.problem.cost import is_large, processes_that_fit, refuse_too_large, sizes_of
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import Setup, read_setups
 from ldg_fenicsx.storage.folder import claimed
+
+
+def on_cores[T](job: Callable[..., T], source: ConfigSource, comm: Processes | None, **own: Any) -> T:
+    """Return `job(config, comm=...)`, which every worker calls too. Only this process passes it `own`.
+
+    Workers are hired if `job.cores` asks for them, unless `comm` is a crew already or names MPI ranks.
+    """
+    if not isinstance(comm, Crew) and (comm is not None or MPI.COMM_WORLD.size > 1):
+        return job(source, comm=comm, **own)
+    config = load_config(source)
+    with nullcontext(comm) if comm else hired(useful_processes(config, by_default=1)) as crew:
+        if crew:
+            crew.assign(partial(job, config), processes_that_fit(config))
+        return job(config, comm=crew, **own)
 
 
 def in_folder[T](
@@ -17,13 +36,15 @@ def in_folder[T](
     folder: Path,
     work: Callable[[Sequence[Setup], Ranks], T],
     *,
-    comm: MPI.Intracomm | None,
+    comm: Processes | None,
     overwrite: bool,
+    fits: bool = False,
     resume: bool | None = None,
     started: float = math.inf,
 ) -> T:
     """Check the input, claim the folder and do `work`. An error on one rank is raised on all.
 
+    A job that `fits` needs more memory than one that solves.
     `resume` is None for a command that cannot resume. The wall time counts from `started`.
     """
     with joined(comm) as ranks, ExitStack() as stack:
@@ -32,9 +53,15 @@ def in_folder[T](
             config = load_config(source)
             ranks.deadline = started + (config.job.wall_seconds or math.inf)
             ranks.form_groups(config.job.ranks_per_chain)
-            setups = read_setups(config)
+            refuse_too_large(config, fits=fits)
+            with stopping_promptly(is_needed=is_large(sizes_of(config))):
+                setups = read_setups(config)
             ranks.on_root(lambda: stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite)))
-            results.append(work(setups, ranks))
+            # A job that can resume has chains to save, and watches over its other steps itself.
+            with stopping_promptly(
+                is_needed=resume is None and is_large([each.model.size for each in setups])
+            ):
+                results.append(work(setups, ranks))
 
         results: list[T] = []
         ranks.gather(whole)

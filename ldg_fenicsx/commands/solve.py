@@ -17,6 +17,7 @@ from ldg_fenicsx.data.writing import retardance_beside, write_curves, write_obse
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.files import refuse_to_overwrite, replacing
 from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
+from ldg_fenicsx.problem.cost import refuse_too_large
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import Setup, only_setup, read_setups
@@ -55,7 +56,8 @@ def solve(
     def work(setups: Sequence[Setup], ranks: Ranks) -> Equilibrium:
         setup = only_setup(setups)
         values = setup.values(truth_first=False)
-        found = solve_at(single_branch(setup, ranks.group), values)
+        branch, notices = single_branch(setup, setup.model.parameters.point(values), ranks.group)
+        found = solve_at(branch, values, notices)
 
         def write() -> None:
             from ldg_fenicsx.report.cell import solved_figure
@@ -101,7 +103,9 @@ def simulate(
     path = Path(output)
 
     def work() -> None:
-        setup = only_setup(read_setups(load_config(config)))
+        loaded = load_config(config)
+        refuse_too_large(loaded, fits=False)
+        setup = only_setup(read_setups(loaded))
         if not setup.synthetic:
             raise InputError(
                 "data.synthetic is missing, so there is nothing to simulate. Add"
@@ -116,7 +120,9 @@ def simulate(
         ranks.form_groups(setup.config.job.ranks_per_chain)
         truth = setup.values(truth_first=True)
         branch = state_branch(build_solver(setup.model, ranks.group), setup.true_state)
-        observations = make_observations(setup, setup.synthetic, branch, truth)
+        observations = make_observations(
+            setup, setup.synthetic, branch, truth, graded=loaded.domain.is_automatic
+        )
         if not is_picture:
             ranks.on_root(lambda: write_observations(path, observations))
             return

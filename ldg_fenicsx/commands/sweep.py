@@ -4,15 +4,17 @@ import logging
 import math
 import time
 from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ldg_fenicsx.commands.run import run_case
+from ldg_fenicsx.commands.session import on_cores
 from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
-from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined, refuse_uneven_groups
+from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks, joined, refuse_uneven_groups
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.runs.series import summarise_series
 from ldg_fenicsx.storage.checkpoints import Checkpoints
@@ -29,7 +31,7 @@ def run_sweep(
     resume: bool = False,
     overwrite: bool = False,
     report: bool = True,
-    comm: MPI.Intracomm | None = None,
+    comm: Processes | None = None,
 ) -> dict[str, Any]:
     """Run each case of the config's `sweep` in a folder of its own, and tabulate them.
 
@@ -49,7 +51,21 @@ def run_sweep(
         InputError: If the config has no sweep or no valid case, or `output` holds another result.
         Stopped: If a signal or `job.wall_seconds` ended it early. It can then be resumed.
     """
-    folder, started = Path(output), time.monotonic()
+    job = partial(run_cases, folder=Path(output), resume=resume, overwrite=overwrite, report=report)
+    return on_cores(partial(job, started=time.monotonic()), config, comm)
+
+
+def run_cases(
+    config: ConfigSource,
+    folder: Path,
+    *,
+    resume: bool,
+    overwrite: bool,
+    report: bool,
+    comm: Processes | None,
+    started: float,
+) -> dict[str, Any]:
+    """Do what `run_sweep` does, on the processes that are given."""
     with joined(comm) as ranks, ExitStack() as stack:
 
         def prepare() -> None:
@@ -67,7 +83,7 @@ def run_sweep(
             size = loaded.job.ranks_per_chain
             teams = min(len(cases), ranks.world.size // size)
             number = ranks.world.rank // size % teams
-            team: Any = ranks.world.Split(number)
+            team = ranks.team(number)
             stack.callback(team.Free)
             entries = [
                 _run_one(loaded, index, folder, ranks, team, started=started, resume=resume, report=report)

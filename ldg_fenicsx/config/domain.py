@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, Point, Positive, Section, Whole
 from ldg_fenicsx.config.priors import KEEP_PRIOR, Uncertain, with_prior
 
+_USUAL_CELLS = 32
 _KEYS_OF_SHAPE = {
     "square": {"cells", "diagonal"},
     "rectangle": {"cells", "diagonal", "size"},
@@ -30,6 +31,10 @@ Order = Annotated[
     Discriminator(lambda value: "<name>" if isinstance(value, str) and value[:1].isalpha() else "<value>"),
     KEEP_PRIOR,
 ]
+Cells = Annotated[
+    Annotated[Literal["auto"], Tag("<name>")] | Annotated[Whole, Field(ge=2, le=2048), Tag("<value>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) and value[:1].isalpha() else "<value>"),
+]
 Ramp = Annotated[NonNegative, with_prior("", 0.06), KEEP_PRIOR]
 
 
@@ -39,7 +44,13 @@ class Domain(Section):
     shape: Literal["square", "rectangle", "disc", "polygon", "data"] = Field(
         "square", description="The square is [0, 1]², and `data` is the region that the data covers."
     )
-    cells: Whole = Field(32, ge=2, le=2048, description="Mesh edges across the shorter side.")
+    cells: Cells = Field(
+        _USUAL_CELLS,
+        description=(
+            "Mesh edges across the shorter side, or [`auto`](model.md#a-mesh-that-chooses-itself), which is"
+            " the default for all but the reduced model."
+        ),
+    )
     diagonal: Literal["left", "right"] = Field(
         "right", description="How squares are cut; `right` runs from (i, j) to (i+1, j+1)."
     )
@@ -57,15 +68,28 @@ class Domain(Section):
         1.0, description="Factor that turns the file's coordinates into units of `material.length`."
     )
     refine: Whole = Field(0, ge=0, le=8, description="Halve the mesh size this many times.")
-    degree: Whole = Field(1, ge=1, le=2, description="Degree of the finite element: P1 or P2.")
+    degree: Whole = Field(
+        1, ge=1, le=2, description="Degree of the finite element: P1 or P2. `cells: auto` may raise it."
+    )
     core_radius: Positive | None = Field(
         None, description="For `model: director`: data this near a defect is left out; else 2.5 cells."
     )
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the mesh is refined until its error no longer matters."""
+        return self.cells == "auto"
+
+    @property
+    def first_cells(self) -> int:
+        """`cells`, or those that an automatic mesh starts from."""
+        return _USUAL_CELLS // self.degree if self.cells == "auto" else self.cells
 
     @model_validator(mode="after")
     def _keys_fit_the_shape(self) -> Self:
         shape = "mesh" if self.mesh else self.shape
         unused = set().union(*_KEYS_OF_SHAPE.values()) - _KEYS_OF_SHAPE[shape]
+        unused -= {"cells"} if self.is_automatic else set()
         self.refuse_unused(unused | {"shape"} if self.mesh else unused, f"on a {shape}")
         if shape == "rectangle" and self.size is None:
             raise ValueError("a rectangle needs 'size: [width, height]'.")

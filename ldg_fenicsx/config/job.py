@@ -53,8 +53,11 @@ class Checks(Section):
 
 
 class Job(Section):
-    """Ranks, checkpoints and storage."""
+    """Cores, ranks, checkpoints and storage."""
 
+    cores: Count | None = Field(
+        None, description="Use at most so many cores; else all that are allowed, or one from Python."
+    )
     ranks_per_chain: Count = Field(1, description="MPI ranks that share each solve.")
     wall_seconds: Positive | None = Field(
         None, description="Checkpoint and exit with status 3 after this long."

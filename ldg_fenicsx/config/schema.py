@@ -97,7 +97,7 @@ class Config(Section):
     polarisers: Polarisers = Field(Polarisers(), description="The simulated microscope picture.")
     solver: Solver = Field(Solver(), description="The nonlinear solver.")
     checks: Checks = Field(Checks(), description="Checks after the fit.")
-    job: Job = Field(Job(), description="Ranks, checkpoints and storage. None of it changes the draws.")
+    job: Job = Field(Job(), description="Cores, ranks and checkpoints. None of it changes the draws.")
     landscape: Landscape = Field(
         Landscape(), description="The search of `ldg landscape` and `state: search`."
     )
@@ -152,12 +152,28 @@ class Config(Section):
         )
         return "empirical" if exact else "infer"
 
+    @property
+    def refines_mesh(self) -> bool:
+        """Whether a fit refines its mesh. With synthetic data that has no noise, none would ever do."""
+        made = self.data and self.data.synthetic
+        return self.domain.is_automatic and not (made and not made.noise and self.noise_model == "infer")
+
     @model_validator(mode="before")
     @classmethod
     def _fewer_draws_for_a_cell(cls, given: Any) -> Any:
         is_cell = isinstance(given, dict) and given.get("model") == "cell" and not given.get("experiments")
         if is_cell and isinstance(sampler := given.get("sampler", {}), dict):
             return given | {"sampler": _SAMPLER_OF_A_CELL | sampler}
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _automatic_mesh_unless_reduced(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("model", "reduced") == "reduced":
+            return given
+        domain = given.get("domain", {})
+        if isinstance(domain, dict) and not domain.get("mesh"):
+            return given | {"domain": {"cells": "auto"} | domain}
         return given
 
     @model_validator(mode="after")

@@ -1,5 +1,5 @@
 # A disc with two +1/2 defects, from angles alone
-domain: {shape: disc, cells: 40}
+domain: {shape: disc, cells: auto}
 boundary:
   kind: vortex
   vortices: [{centre: [0.35, 0.5]}, {centre: [0.65, 0.5]}]

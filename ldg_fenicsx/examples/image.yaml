@@ -8,5 +8,5 @@ data:
   angle_sense: counterclockwise
   crop: {x: [8, 56], y: [8, 56]}      # the well, in pixels
   fill_domain: true
-domain: {cells: 50}
+domain: {cells: auto}
 material: {A: -3.9e5, length: 5.0e-8} # J/m³, and the well's side in metres

@@ -1,7 +1,6 @@
 # An 80 µm well in four frames between crossed polarisers, blurred and out of place
 # `ldg simulate microscope.yaml -o frames.tif` writes the frames, and says how to read them.
 model: director
-domain: {cells: 16, degree: 2}
 material: {length: 80 um}
 parameters: {bend_over_splay: {}, anchoring: {}}
 instrument: auto

@@ -1,6 +1,8 @@
 """The finite element space in DOLFINx, and the forms derived from a model's energy."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import basix.ufl
 import numpy as np
@@ -32,7 +34,7 @@ class Assembler:
     def __init__(self, model: Model, comm: MPI.Intracomm) -> None:
         self.comm, self._model = comm, model
         space, self._components = model.space, len(model.components)
-        mesh = _distribute(space, comm)
+        mesh = distribute(space, comm)
         functions = fem.functionspace(mesh, ("Lagrange", space.degree, (self._components,)))
         places = functions.tabulate_dof_coordinates()[:, : space.nodes.shape[1]]
         nodes = KDTree(space.nodes).query(places)[1]
@@ -81,6 +83,7 @@ class Assembler:
         )
         self._residual_change = compile_form(ufl.derivative(change, self._field), comm) if change else None
         self._work = fem.Function(functions).x
+        self._packer = _Packer(self._residual, residual.coefficients())
 
     def new_matrix(self) -> PETSc.Mat:
         """Return an empty symmetric matrix with the Jacobian's pattern."""
@@ -100,13 +103,18 @@ class Assembler:
             periods = np.rint((share[self._fixed] - self._fixed_values) / self._fixed_periods)
             share[self._fixed] = self._fixed_values + periods * self._fixed_periods
 
+    def scatter_load(self, load: Floats, vector: PETSc.Vec) -> None:
+        """Copy a whole right-hand side into a vector, with zeros on the Dirichlet nodes."""
+        vector.array[:] = load.take(self._entries)
+        vector.array[self._fixed] = 0
+
     def gather(self, vector: PETSc.Vec) -> Floats:
         """Return a vector as a whole field."""
         shares = vector.array_r
         if self.comm.size > 1:
             shares = np.empty(len(self._places))
             self.comm.Allgatherv(vector.array_r, (shares, self._shares))
-        return shares[self._places].reshape(-1, self._components)
+        return shares.take(self._places, mode="clip").reshape(-1, self._components)
 
     def set_field(self, vector: PETSc.Vec) -> None:
         """Make a vector the current field."""
@@ -136,7 +144,7 @@ class Assembler:
 
     def residual(self, out: PETSc.Vec) -> None:
         """Assemble the energy's gradient, which is zero on Dirichlet nodes."""
-        self._assemble_vector(self._residual, out)
+        self._assemble_vector(self._residual, out, self._packer.packed())
 
     def residual_change(self, change_of_values: Floats, out: PETSc.Vec) -> None:
         """Assemble the residual's derivative along a change of the values, with the wall kept as it is."""
@@ -175,11 +183,11 @@ class Assembler:
         whole[self._model.wall.nodes] = on_wall
         return whole.ravel()[self._local_entries]
 
-    def _assemble_vector(self, form: fem.Form, out: PETSc.Vec) -> None:
+    def _assemble_vector(self, form: fem.Form, out: PETSc.Vec, packed: Any = None) -> None:
         # No lifting: every iterate holds the boundary values already.
         work = self._work.array
         work[:] = 0
-        fem.assemble_vector(work, form)
+        fem.assemble_vector(work, form, coeffs=packed)
         if self.comm.size > 1:
             self._work.scatter_reverse(la.InsertMode.add)
         work[self._fixed] = 0
@@ -191,7 +199,29 @@ class Assembler:
         out.assemble()
 
 
-def _distribute(space: Space, comm: MPI.Intracomm) -> dolfinx_mesh.Mesh:
+class _Packer:
+    """Lays out a form's functions cell by cell, as DOLFINx does, in a third of the time."""
+
+    def __init__(self, form: fem.Form, functions: Sequence[fem.Function]) -> None:
+        self._arrays = [function.x.array for function in functions]
+        # Packing the entries' own numbers shows where each one goes.
+        values, start = [array.copy() for array in self._arrays], 0
+        for array in self._arrays:
+            array[:], start = start + np.arange(len(array)), start + len(array)
+        self._packed = fem.pack_coefficients(form)
+        self._sources = {key: numbers.astype(np.intp) for key, numbers in self._packed.items()}
+        for array, own_values in zip(self._arrays, values, strict=True):
+            array[:] = own_values
+
+    def packed(self) -> Any:
+        entries = np.concatenate(self._arrays)
+        for key, sources in self._sources.items():
+            entries.take(sources, out=self._packed[key], mode="clip")
+        return self._packed
+
+
+def distribute(space: Space, comm: MPI.Intracomm) -> dolfinx_mesh.Mesh:
+    """Return a space's mesh in DOLFINx, shared out among some ranks."""
     share = slice(None) if comm.rank == 0 else slice(0)
     dimension = space.nodes.shape[1]
     element = ufl.Mesh(basix.ufl.element("Lagrange", _SIMPLICES[dimension], 1, shape=(dimension,)))

@@ -26,6 +26,8 @@ from ldg_fenicsx.errors import LdgError
 from ldg_fenicsx.files import PARTIAL_SUFFIX, locked, scratch_beside
 
 _ABANDONED_AFTER_SECONDS = 24 * 3600
+# These let the compiler regroup sums and products. Unlike -ffast-math they keep NaN, and the process's modes.
+_REORDERING = ("-fassociative-math", "-freciprocal-math", "-fno-signed-zeros", "-fno-trapping-math")
 
 
 def find_compiler() -> str:
@@ -127,7 +129,7 @@ def _jit_options(folder: Path) -> dict[str, Any]:
 @cache
 def _cache() -> tuple[Path, list[str]]:
     """Return the cache and the compiler's flags for this kind of processor. Unlike nodes may share a home."""
-    flags, features = ["-O3", "-g0"], ""
+    flags, features = ["-O3", "-g0", *_REORDERING], ""
     cpuinfo = Path("/proc/cpuinfo")
     if platform.machine() == "x86_64" and cpuinfo.exists():
         features = next((line for line in cpuinfo.read_text().splitlines() if line.startswith("flags")), "")

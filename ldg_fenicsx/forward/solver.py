@@ -149,6 +149,11 @@ class Solver:
         self.assembler.residual(self._right_side)
         return -self._back_substitute()
 
+    def response_to(self, load: Floats) -> Floats:
+        """Return the change of the field that a load causes, by the Jacobian that was last factorised."""
+        self.assembler.scatter_load(load, self._right_side)
+        return self._back_substitute()
+
     def residual(self, field: Floats, point: Floats) -> Floats:
         """Return the energy's gradient at a field, after giving it the wall's values."""
         self._load(field, point)

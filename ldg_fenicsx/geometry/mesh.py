@@ -68,18 +68,22 @@ class Mesh:
 
     def refined(self) -> "Mesh":
         """Each triangle cut in four. The vertices keep their numbers, and the edges' midpoints follow."""
+        six = np.hstack([self.triangles, len(self.vertices) + self.triangle_edges])
+        return self.with_middles(six[:, [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]].reshape(-1, 3))
+
+    def with_middles(self, triangles: Integers) -> "Mesh":
+        """Return the mesh of `triangles`, whose corners number the vertices and then the edges' midpoints."""
         count = len(self.vertices)
-        six = np.hstack([self.triangles, count + self.triangle_edges])
-        groups = {}
+        places = np.vstack([self.vertices, self.vertices[self.edges].mean(axis=1)])
+        is_used = np.bincount(triangles.ravel(), minlength=len(places)) > 0
+        numbers, groups = np.cumsum(is_used) - 1, {}
         for name, pairs in self.groups.items():
             three = np.column_stack([pairs[:, 0], count + self.edge_numbers(pairs), pairs[:, 1]])
-            groups[name] = three[:, [[0, 1], [1, 2]]].reshape(-1, 2)
-        return Mesh(
-            np.vstack([self.vertices, self.vertices[self.edges].mean(axis=1)]),
-            six[:, [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]].reshape(-1, 3),
-            groups,
-            self.notices,
-        )
+            halves = three[is_used[three[:, 1]]][:, [[0, 1], [1, 2]]].reshape(-1, 2)
+            groups[name] = numbers[np.vstack([halves, pairs[~is_used[three[:, 1]]]])]
+        corners = numbers[triangles]
+        is_clockwise = Mesh(places[is_used], corners).areas[:, None] < 0
+        return Mesh(places[is_used], np.where(is_clockwise, corners[:, ::-1], corners), groups, self.notices)
 
 
 def rectangle_mesh(size: tuple[float, float], cells: int, diagonal: Literal["left", "right"]) -> Mesh:

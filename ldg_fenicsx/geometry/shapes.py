@@ -17,6 +17,8 @@ MAX_CORNERS = 2000
 MIN_ANGLE = np.radians(25)
 # Sides nearer than this share of the polygon's size count as touching.
 MIN_GAP = 1e-5
+# Equilateral ones, in a square of the same side.
+_TRIANGLES_IN_A_SQUARE = 2.31
 
 
 def disc_mesh(centre: Sequence[float], radius: float, cells: int) -> Mesh:
@@ -45,7 +47,7 @@ def polygon_mesh(outline: Corners, holes: Sequence[Corners], cells: int) -> Mesh
     _check_polygon(loops, sides, loop_of)
 
     origin, box = loops[0].min(axis=0), np.ptp(loops[0], axis=0)
-    _check_size(2.31 * float(min(cells, 10**9)) ** 2 * box.max() / box.min())
+    _check_size(_TRIANGLES_IN_A_SQUARE * float(min(cells, 10**9)) ** 2 * box.max() / box.min())
     spacing = box.min() / cells
     mesher = _Mesher([(loop - origin) / spacing for loop in loops], sides)
     triangles = mesher.run()
@@ -55,6 +57,13 @@ def polygon_mesh(outline: Corners, holes: Sequence[Corners], cells: int) -> Mesh
     groups = {f"side{side + 1}": mesher.segments[mesher.side_of == side] for side in range(sizes[0])}
     groups |= {f"hole{k}": mesher.segments[loop_of[mesher.side_of] == k] for k in range(1, len(loops))}
     return Mesh(vertices, triangles, groups)
+
+
+def polygon_triangle_count(outline: Corners, cells: int) -> float:
+    """Return about how many triangles `polygon_mesh` makes, if the polygon has no holes."""
+    corners = _corners(outline, 0)
+    area = abs(cross(corners, np.roll(corners, -1, axis=0)).sum()) / 2
+    return float(_TRIANGLES_IN_A_SQUARE * area * (cells / (np.ptp(corners, axis=0).min() or np.inf)) ** 2)
 
 
 def _loop(first: int, count: int) -> Integers:

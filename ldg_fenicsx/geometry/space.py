@@ -1,9 +1,9 @@
 """Continuous piecewise polynomials on a mesh, and their values at any points."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -50,8 +50,27 @@ class Space:
 
     @cached_property
     def cell_size(self) -> float:
-        """The side of a square that two of the usual triangles make up."""
-        return float(np.sqrt(2 * np.median(self.mesh.areas)))
+        """The side of a square that two triangles of the mean area make up."""
+        return float(np.sqrt(2 * self.mesh.areas.mean()))
+
+    def cell_size_near(self, points: Floats) -> float:
+        """Return that size for the largest of the triangles at some points and next to those."""
+        corners = self.mesh.triangles[self.locate(points).triangles]
+        return float(np.sqrt(2 * self.mesh.areas[np.isin(self.mesh.triangles, corners).any(axis=1)].max()))
+
+    @property
+    def node_shares(self) -> Floats:
+        """The share of the domain that is nearest to each node."""
+        mesh = self.node_mesh
+        return np.bincount(mesh.triangles.ravel(), np.repeat(mesh.areas, 3)) / (3 * mesh.areas.sum())
+
+    def bare(self) -> Self:
+        """Return the same space with nothing cached, to send to another process."""
+        return replace(self, mesh=replace(self.mesh))
+
+    def is_same(self, other: "Space") -> bool:
+        """Tell whether another space has the same cells and nodes."""
+        return np.array_equal(self.cells, other.cells) and np.array_equal(self.nodes, other.nodes)
 
     @cached_property
     def triangle_nodes(self) -> Integers:
@@ -83,7 +102,10 @@ class Space:
 
     def continuation(self, inside: Floats, points: Floats) -> csr_array:
         """Return the matrix that continues a field to `points` from the triangles of those `inside`."""
-        triangles = self.locate(inside).triangles
+        return self.within(self.locate(inside).triangles, points)
+
+    def within(self, triangles: Integers, points: Floats) -> csr_array:
+        """Return the matrix that gives, at each point, the polynomial of one triangle."""
         return self.operator(triangles, self._weights(self._barycentric(points, triangles)))
 
     def evaluate(self, field: Floats, points: Floats) -> Floats:

@@ -61,6 +61,10 @@ class Stack(Space):
         """Each node's place in its copy, from 0 to 1."""
         return self.nodes[:, 0] - _PITCH * self.copies
 
+    @property
+    def node_shares(self) -> Floats:
+        return np.full(len(self.nodes), 1 / len(self.nodes))
+
     @cached_property
     def slabs(self) -> tuple[csr_array, Floats]:
         """The matrix from a field to Gauss's points; and their shares of the thickness, (copy, point)."""

@@ -7,14 +7,35 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats
 
 
-class Target(Protocol):
+class Approximate(Protocol):
+    """A density that is known roughly."""
+
+    def approximate(self, points: Floats) -> Floats:
+        """Return cheap log-densities of many points, with NaN where there is none."""
+
+
+class Proposal(Protocol):
+    """A distribution that is easy to draw from."""
+
+    @property
+    def covariance(self) -> Floats:
+        """Its covariance, or that of its bulk."""
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return `count` independent draws."""
+
+    def log_density(self, points: Floats) -> Floats:
+        """Return the log-density at each point, up to a constant."""
+
+
+class Target(Approximate, Protocol):
     """A density in the coordinates of the parameters."""
 
     def log_density(self, point: Floats) -> float:
         """Return the exact log-density, up to a constant."""
 
-    def approximate(self, points: Floats) -> Floats:
-        """Return cheap log-densities of many points, with NaN where there is none."""
+    def log_densities(self, points: Floats) -> Floats:
+        """Return the exact log-densities of many points."""
 
 
 class ChainState(NamedTuple):

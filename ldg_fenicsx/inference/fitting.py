@@ -18,6 +18,8 @@ _MOST_STEPS, _MOST_SETBACKS = 60, 12
 _FIRST_RADIUS, _LARGEST_RADIUS = 1.0, 2.0
 # These keep the quadratic model definite: before and after it is scaled to a unit diagonal.
 _LEAST_INFORMATION, _RIDGE = 1e-9, 1e-13
+# The precision, relative to the gap, of a fit that another has beaten.
+_SHARE_OF_LEAD = 0.01
 # A held direction enters the step's least-squares problem as a row with this weight.
 _WEIGHT_OF_HOLD = 1e6
 
@@ -94,14 +96,21 @@ class Objective:
             gradient, information = gradient + expansion.gradient, information + expansion.information
         return Fit(point, value, gradient, information, self.prior.least_precision)
 
-    def maximise(self, start: Floats, *, hold: Floats | None = None, tolerance: float = 1e-4) -> Fit:
-        """Return the best fit from `start`, to `tolerance` in its value, with `hold @ point` unchanged."""
+    def maximise(
+        self, start: Floats, *, hold: Floats | None = None, tolerance: float = 1e-4, rival: float = -np.inf
+    ) -> Fit:
+        """Return the best fit from `start`, to `tolerance` in its value, with `hold @ point` unchanged.
+
+        A fit that stays far below the value of a `rival` is only taken far enough to say how far.
+        """
         fit = self.at(start.clip(*self.bounds), hold=hold)
         radius, setbacks = _FIRST_RADIUS, 0
         for _ in range(_MOST_STEPS):
             step = self._step(fit, radius, hold)
             promised = fit.gradient @ step - step @ fit.information @ step / 2
             if promised < tolerance or setbacks >= _MOST_SETBACKS:
+                break
+            if fit.value < rival and self._most_to_gain(fit, hold) < _SHARE_OF_LEAD * (rival - fit.value):
                 break
             try:
                 trial = self.at((fit.point + step).clip(*self.bounds), hold=hold)
@@ -119,6 +128,10 @@ class Objective:
     @property
     def _free(self) -> Booleans:
         return np.ones(len(self.prior.space), dtype=bool) if self.free is None else self.free
+
+    def _most_to_gain(self, fit: Fit, hold: Floats | None) -> float:
+        step = self._step(fit, np.inf, hold)
+        return float(fit.gradient @ step - step @ fit.information @ step / 2)
 
     def _step(self, fit: Fit, radius: float, hold: Floats | None) -> Floats:
         """The step to the top of the quadratic model, within the bounds and `radius`."""

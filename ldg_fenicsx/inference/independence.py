@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.inference.chain import Block, ChainState, Target, screen
-from ldg_fenicsx.inference.mixture import Mixture
+from ldg_fenicsx.inference.chain import Block, ChainState, Proposal, Target, screen
 
 
 @dataclass(frozen=True)
@@ -14,7 +13,7 @@ class Independence:
     """Draws from `proposal`, each accepted or rejected by its importance weight."""
 
     target: Target
-    proposal: Mixture
+    proposal: Proposal
     centre: Floats  # a point of positive density
     exact: bool = True  # or the approximation is the target
 
@@ -37,6 +36,4 @@ class Independence:
         return ChainState(points[current], log_density[current], state.tuning), block
 
     def _target_density(self, points: Floats) -> Floats:
-        if self.exact:
-            return np.array([self.target.log_density(point) for point in points])
-        return screen(self.target, points)
+        return self.target.log_densities(points) if self.exact else screen(self.target, points)

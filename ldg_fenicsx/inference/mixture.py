@@ -7,7 +7,7 @@ from math import lgamma
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.inference.chain import Target
+from ldg_fenicsx.inference.chain import Approximate, Proposal
 
 _TAIL_SHARE = 0.04
 _TAIL_FREEDOM = 4
@@ -90,12 +90,12 @@ class Mixture:
 class FittedProposal:
     """A mixture, and how well it matches the target."""
 
-    mixture: Mixture
+    mixture: Proposal
     efficiency: float  # effective share of importance samples: 1 is a perfect fit
     draws: Floats  # from the approximate posterior, by resampling
 
 
-def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
+def fit_proposal(target: Approximate, mixture: Mixture, rng: np.random.Generator) -> FittedProposal:
     """Improve a first guess against the target's approximation."""
     count = _SAMPLES_PER_DIMENSION * len(mixture.mean)
     best = FittedProposal(mixture, 0.0, np.empty((0, len(mixture.mean))))
@@ -112,7 +112,7 @@ def fit_proposal(target: Target, mixture: Mixture, rng: np.random.Generator) -> 
     return best
 
 
-def fit_costly_proposal(target: Target, guess: Mixture, rng: np.random.Generator) -> FittedProposal:
+def fit_costly_proposal(target: Approximate, guess: Mixture, rng: np.random.Generator) -> FittedProposal:
     """Do what `fit_proposal` does with few evaluations: keep a fair guess, and else reweigh and move it."""
     best = FittedProposal(guess, 0.0, np.empty((0, len(guess.mean))))
     for count in _COSTLY_SAMPLES:
@@ -137,7 +137,9 @@ class _Trial:
     count: int
 
     @classmethod
-    def of(cls, target: Target, mixture: Mixture, rng: np.random.Generator, count: int) -> "_Trial | None":
+    def of(
+        cls, target: Approximate, mixture: Mixture, rng: np.random.Generator, count: int
+    ) -> "_Trial | None":
         points = mixture.sample(rng, count)
         log_weights = target.approximate(points) - mixture.log_density(points)
         usable = np.isfinite(log_weights)

@@ -24,6 +24,9 @@ class Term(Protocol):
     def log_likelihood(self, point: Floats) -> float:
         """Return its exact value, up to a constant."""
 
+    def log_likelihoods(self, points: Floats) -> Floats:
+        """Return its exact values at many points, with NaN where the state does not exist."""
+
     def approximate(self, points: Floats) -> Floats:
         """Return cheap values at many points, with NaN where there is none."""
 
@@ -54,6 +57,16 @@ class Posterior:
             self.failures.append(point)
             return -np.inf
         return log_density
+
+    def log_densities(self, points: Floats) -> Floats:
+        """Return `log_density` at many points, in less time."""
+        log_densities = self.prior.log_density(points)
+        for term in self.terms:
+            is_open = np.isfinite(log_densities)
+            log_densities[is_open] += term.log_likelihoods(points[is_open])
+        has_failed = np.isnan(log_densities)
+        self.failures += list(points[has_failed])
+        return np.where(has_failed, -np.inf, log_densities)
 
     def approximate(self, points: Floats) -> Floats:
         """Return log-densities with no solve, and NaN where an experiment has no approximation."""

@@ -27,6 +27,7 @@ _PROFILE_STRIDE, _TAIL, _OVERSHOOT = 0.7, 3, 0.4
 _COSTLY_STRIDE = 1.1
 
 type Ending = Literal["fell", "limit", "state"]
+type Walk = tuple[list[Fit], Ending]
 type Verdict = Literal["identifiable", "weak", "unidentifiable"]
 
 
@@ -38,7 +39,7 @@ def walk(
     depth: float,
     stride: float,
     log_weight: Callable[[Floats], Any] = lambda point: 0.0,
-) -> tuple[list[Fit], Ending]:
+) -> Walk:
     """Raise `direction @ point`, fitting the rest, until the value has fallen by `depth`.
 
     Args:
@@ -149,12 +150,14 @@ class Profile:
         return along[last] + share * (along[last + 1] - along[last])
 
 
-def profile(objective: Objective, best: Fit, direction: Floats, *, is_costly: bool = False) -> Profile:
-    """Return the profile of `direction @ point` on both sides of the best fit; if costly, in few steps."""
+def half_profile(objective: Objective, best: Fit, direction: Floats, *, is_costly: bool = False) -> Walk:
+    """Return the profile on the side of the best fit that `direction` points to; if costly, in few steps."""
     depth, stride = (DECISIVE_DROP + 1, _COSTLY_STRIDE) if is_costly else (NEGLIGIBLE_DROP, _PROFILE_STRIDE)
-    (below, lower_end), (above, upper_end) = (
-        walk(objective, best, sign * direction, depth=depth, stride=stride) for sign in (-1, 1)
-    )
-    fits = [*reversed(below), best, *above]
+    return walk(objective, best, direction, depth=depth, stride=stride)
+
+
+def whole_profile(best: Fit, direction: Floats, below: Walk, above: Walk) -> Profile:
+    """Return the profile of `direction @ point`, from its two halves."""
+    fits = [*reversed(below[0]), best, *above[0]]
     points, values = np.array([fit.point for fit in fits]), np.array([fit.value for fit in fits])
-    return Profile(points @ direction, points, values - values.max(), (lower_end, upper_end))
+    return Profile(points @ direction, points, values - values.max(), (below[1], above[1]))

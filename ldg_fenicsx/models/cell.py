@@ -9,7 +9,6 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.cell import CHANNELS, Cell
-from ldg_fenicsx.config.domain import Domain
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred, Uncertain
 from ldg_fenicsx.config.schema import Config
@@ -28,7 +27,7 @@ from ldg_fenicsx.models.cell_constants import (
     threshold_voltage,
 )
 from ldg_fenicsx.models.elasticity import BEND_OVER_SPLAY
-from ldg_fenicsx.models.model import Model, Omission, Start
+from ldg_fenicsx.models.model import Model, Omission, Size, Start
 from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
 from ldg_fenicsx.parameters.transforms import SignedLogarithm
 
@@ -49,6 +48,7 @@ _DEPARTURE = 0.1
 _LEAST_CONTRAST, _LONGEST_EXTRAPOLATION, _INWARD_STEP = 1e-3, 0.1, 1e-6
 # With it, x tan x ≈ x² (1 - a x²) / (1 - 4 x²/π²) is right at 0 and at the pole.
 _PADE = 4 / np.pi**2 * (1 - 8 / np.pi**2)
+_USUAL_COPIES = 45
 
 
 class CellModel(Model):
@@ -62,6 +62,10 @@ class CellModel(Model):
     stiffness = None
     order = 1.0
     is_banded = True
+    can_be_graded = False
+    # Its residual is that of many voltages together, and each reading rests on one. Its errors are then
+    # still a thousandth of the noise.
+    residual_allowance = 50.0
     example = "K1: 6.2 pN, K3: 8.2 pN, eps_parallel: 18.5, eps_perpendicular: 7, pretilt: 2"
     implausibility_advice = "Check cell.area, cell.thickness, and the units of the table."
     space: Stack
@@ -87,9 +91,7 @@ class CellModel(Model):
     def build_space(cls, config: Config, measured: Observations | None) -> Stack:
         """Return a stack that reaches well beyond the highest voltage."""
         assert config.cell is not None
-        cells = (
-            _CELLS_IN_A_FIT if config.data and config.domain.cells == Domain().cells else config.domain.cells
-        )
+        cells = _CELLS_IN_A_FIT if config.data and config.domain.is_automatic else config.domain.first_cells
         if measured:
             highest, threshold = float(measured.points[:, 0].max()), rough_threshold(measured)
         else:
@@ -106,8 +108,11 @@ class CellModel(Model):
         return cell_inputs(self.cell, self.config.material or Material(), tuple(CHANNELS))
 
     def refined(self) -> Self:
-        """Return the model with twice as many intervals."""
         return self.on(self.space.refined())
+
+    @classmethod
+    def size_of(cls, config: Config) -> Size:
+        return Size(_USUAL_COPIES * 4 * config.domain.first_cells * 2**config.domain.refine, 2, 1)
 
     @property
     def zeroed_entries(self) -> list[int]:

@@ -98,7 +98,7 @@ class DirectorModel(Model):
         if config.domain.shape == "data":
             assert measured is not None
             cores = np.array([(centre.x, centre.y) for centre in centres])
-            cells = config.domain.cells * 2**config.domain.refine
+            cells = config.domain.first_cells * 2**config.domain.refine
             radius = _core_radius(config, space, measured)
             space = Space(covering_mesh(measured.points, cells, cores, radius), space.degree)
         inside = space.locate(np.reshape([(centre.x, centre.y) for centre in centres], (-1, 2))).inside
@@ -117,7 +117,11 @@ class DirectorModel(Model):
 
     @property
     def form_constants(self) -> dict[str, float]:
-        return winding_constants(self.centres, self.space.cell_size)
+        cores = np.array([(centre.x, centre.y) for centre in self.centres if centre.is_inside])
+        is_graded = self.config.domain.is_automatic and len(cores)
+        return winding_constants(
+            self.centres, self.space.cell_size_near(cores) if is_graded else self.space.cell_size
+        )
 
     def energy(self, field: Any, wall_field: Any, values: Values, dx: Any, ds: Any) -> Any:
         from ufl import sin
@@ -151,6 +155,10 @@ class DirectorModel(Model):
     @cached_property
     def named_states(self) -> tuple[str, ...]:
         return tuple(EDGE_ANGLES) if is_well(self.space, self.config.boundary) and not self.centres else ()
+
+    @property
+    def bifurcation_direction(self) -> Floats:
+        return self.parameters.axis(FIELD.name)
 
     @property
     def anchor(self) -> Floats:

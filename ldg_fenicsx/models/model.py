@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.geometry.boundary import Wall
 from ldg_fenicsx.geometry.defects import Defect
+from ldg_fenicsx.geometry.domain import refined_mesh, triangle_count
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -61,6 +62,19 @@ class Omission:
     wall_change: Floats | None = None
 
 
+class Size(NamedTuple):
+    """What a solver's cost depends on."""
+
+    unknowns: float
+    components: int
+    dimension: int
+
+    @property
+    def refined(self) -> "Size":
+        """The size once the mesh's cells are half as large."""
+        return self._replace(unknowns=self.unknowns * 2**self.dimension)
+
+
 class Model(ABC):
     """A model as one config sets it up on one mesh. A field holds its `components` at the space's nodes.
 
@@ -83,6 +97,10 @@ class Model(ABC):
     # Whether its Jacobian is so narrow a band that a solve is cheap, and the plainest factorisation the
     # fastest.
     is_banded: ClassVar[bool] = False
+    # How many times the usual residual a prediction may have.
+    residual_allowance: ClassVar[float] = 1.0
+    # Whether its mesh can be refined in places, or only as a whole.
+    can_be_graded: ClassVar[bool] = True
     # Sound values of the parameters, as YAML, for messages to suggest.
     example: ClassVar[str]
 
@@ -105,6 +123,27 @@ class Model(ABC):
     def on(self, space: Space) -> Self:
         """Return the same model on another mesh."""
         return type(self)(self.config, space, self.measured)
+
+    def refined(self) -> Self:
+        """Return the same model on a mesh whose size is halved."""
+        return self.on(Space(refined_mesh(self.config.domain, self.space.mesh), self.space.degree))
+
+    def carried_from(self, other: "Model", field: Floats) -> Floats:
+        """Return the field of the same model on another mesh, at this one's nodes."""
+        return other.space.evaluate(field, self.space.nodes)
+
+    @classmethod
+    def size_of(cls, config: Config) -> Size:
+        """Return about the size that a config's first mesh will have, without building it."""
+        nodes = triangle_count(config.domain) / 2 * config.domain.degree**2
+        return Size(nodes * len(cls.components), len(cls.components), 2)
+
+    @property
+    def size(self) -> Size:
+        """Its size on its mesh."""
+        return Size(
+            len(self.space.nodes) * len(self.components), len(self.components), self.space.nodes.shape[1]
+        )
 
     @cached_property
     def parameters(self) -> ParameterSpace:

@@ -103,7 +103,9 @@ class ReducedModel(Model):
         from ufl import grad, inner
 
         q, alpha, beta = field, values["alpha"], values["beta"]
-        total = (inner(grad(q), grad(q)) + (inner(q, q) - beta) ** 2 / (2 * alpha)) * dx
+        # Each term has the fewest quadrature points that are exact for it.
+        total = inner(grad(q), grad(q)) * dx(degree=2 * self.space.degree - 2)
+        total += (inner(q, q) - beta) ** 2 * (0.5 / alpha) * dx
         for term in ENERGY_TERMS:
             if term.parameter.name in values:
                 total += term.form(q, wall_field, {**values, "config": self.config}, dx, ds)

@@ -1,1 +1,1 @@
-"""The ranks of a job. Who launched them is the business of `launching`, which loads before MPI does."""
+"""The processes of a job. Who launched them is the business of `launching`, which loads before MPI does."""

@@ -15,23 +15,62 @@ from mpi4py import MPI
 
 from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
 from ldg_fenicsx.launching import listening_for_signals, one_thread, received_signal, refuse_foreign_launcher
+from ldg_fenicsx.parallel.workers import Crew, Outcome
 
 _GROUP_PATIENCE_SECONDS = 5
+
+
+# The processes that do a job together.
+type Processes = MPI.Intracomm | Crew
+
+
+class _Launched:
+    """Gives MPI ranks the methods of a `Crew`."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.comm, self.rank, self.size = comm.Dup(), comm.rank, comm.size
+        self.group_watch: MPI.Intracomm | None = None
+
+    def has_failure(self) -> bool:
+        return self.comm.iprobe()
+
+    def exchange(self, outcome: Outcome) -> list[Outcome]:
+        alerts = [self.comm.isend(None, rank) for rank in range(self.size)] if outcome[0] else []
+        self._meet_group(outcome[0])
+        _wait(self.comm.Ibarrier())
+        outcomes = self.comm.allgather(outcome)
+        for rank, (error, _) in enumerate(outcomes):
+            if error:
+                self.comm.recv(source=rank)
+        MPI.Request.waitall(alerts)
+        return outcomes
+
+    def free(self) -> None:
+        self.comm.Free()
+        if self.group_watch:
+            self.group_watch.Free()
+
+    def _meet_group(self, error: LdgError | None) -> None:
+        """A rank that fails alone leaves its group inside PETSc for ever, and only an abort frees them."""
+        patience = _GROUP_PATIENCE_SECONDS if error else None
+        if self.group_watch and not _wait(self.group_watch.Ibarrier(), patience):
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            MPI.COMM_WORLD.Abort(error.exit_status if error else 1)
 
 
 class Ranks:
     """Groups of ranks. A group solves together, and all its members run the same code on the same numbers.
 
     Groups meet only in `gather`. So whichever meeting the others reach next, a rank that has failed
-    meets them there, and all raise its error.
+    meets them there, and all raise its error. The workers of a crew are groups of one.
     """
 
-    def __init__(self, comm: MPI.Intracomm) -> None:
-        self.world = comm.Dup()
+    def __init__(self, comm: Processes) -> None:
+        self.world = comm if isinstance(comm, Crew) else _Launched(comm)
         self.deadline = math.inf  # on the monotonic clock
         self.is_root = comm.rank == 0
         self.group: MPI.Intracomm = MPI.COMM_SELF
-        self._group_watch: MPI.Intracomm | None = None
         self._agreed: Exception | None = None
 
     @property
@@ -49,8 +88,14 @@ class Ranks:
         refuse_uneven_groups(self.world.size, size)
         self.gather(lambda: None)
         if size > 1:
-            self.group = self.world.Split(self.world.rank // size)  # type: ignore[assignment]
-            self._group_watch = self.group.Dup()
+            assert isinstance(self.world, _Launched)
+            self.group = self.team(self.world.rank // size)
+            self.world.group_watch = self.group.Dup()
+
+    def team(self, number: int) -> MPI.Intracomm:
+        """Return a communicator of the ranks that give this number; in a crew, of this one. Collective."""
+        team: Any = MPI.COMM_SELF.Dup() if isinstance(self.world, Crew) else self.world.comm.Split(number)
+        return team
 
     def reason_to_stop(self) -> str | None:
         """Return what has asked this rank to stop, or None."""
@@ -59,7 +104,7 @@ class Ranks:
     def check(self) -> None:
         """Raise `Stopped` if the job should stop. Collective over the group."""
         reason = self.reason_to_stop() or (
-            "another rank" if self.world.size > 1 and self.world.iprobe() else None
+            "another rank" if self.world.size > 1 and self.world.has_failure() else None
         )
         if self.group.size > 1:
             reason = self.group.allreduce(reason or "", op=MPI.MAX)
@@ -70,7 +115,7 @@ class Ranks:
         """Return every rank's result of `work`, or raise the same error on all. Collective, and may nest."""
         if self.world.size == 1:
             return [work()]
-        error, result, alerts = None, None, []
+        error, result = None, None
         try:
             result = work()
         except Exception as raised:
@@ -81,15 +126,8 @@ class Ranks:
                 if isinstance(raised, LdgError)
                 else LdgError(f"Rank {self.world.rank}: {describe(raised)}")
             )
-            alerts = [self.world.isend(None, rank) for rank in range(self.world.size)]
-        self._meet_group(error)
-        _wait(self.world.Ibarrier())
-        errors, results = zip(*self.world.allgather((error, result)), strict=True)
-        failed = [rank for rank, raised in enumerate(errors) if raised]
-        for rank in failed:
-            self.world.recv(source=rank)
-        MPI.Request.waitall(alerts)
-        if failed:
+        errors, results = zip(*self.world.exchange((error, result)), strict=True)
+        if any(errors):
             self._agreed = min(
                 filter(None, errors),
                 key=lambda raised: (isinstance(raised, Stopped), "another rank" in str(raised)),
@@ -102,30 +140,26 @@ class Ranks:
         results: list[Any] = self.gather(lambda: work() if self.is_root else None)
         return results[0]
 
-    def share[Item, T](self, work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
-        """Return `work` of every item, with the groups taking them in turn. Collective."""
-        mine = items[self.group_number :: self.group_count]
-        parts = self.gather(lambda: [work(item) for item in mine])[:: self.group.size]
+    def share[Item, T](
+        self, work: Callable[[Item], T], items: Sequence[Item], *, idle: Callable[[], None] = lambda: None
+    ) -> list[T]:
+        """Return `work` of every item, with the groups taking them in turn. Collective.
+
+        The root's group has the last turn. A group that gets no item calls `idle` instead.
+        """
+        mine = items[self.group_count - 1 - self.group_number :: self.group_count]
+        parts: list[Any] = self.gather(lambda: [work(item) for item in mine] if len(mine) else idle())
+        parts = parts[:: self.group.size][::-1]
         return [parts[number % len(parts)][number // len(parts)] for number in range(len(items))]
 
     def free(self) -> None:
         """Release the communicators that were duplicated."""
-        self.world.Free()
-        if self._group_watch:
-            self._group_watch.Free()
-
-    def _meet_group(self, error: LdgError | None) -> None:
-        """A rank that fails alone leaves its group inside PETSc for ever, and only an abort frees them."""
-        if self._group_watch and not _wait(
-            self._group_watch.Ibarrier(), _GROUP_PATIENCE_SECONDS if error else None
-        ):
-            print(f"Error: {error}", file=sys.stderr, flush=True)
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-            MPI.COMM_WORLD.Abort(error.exit_status if error else 1)
+        if isinstance(self.world, _Launched):
+            self.world.free()
 
 
 @contextmanager
-def joined(comm: MPI.Intracomm | None) -> Iterator[Ranks]:
+def joined(comm: Processes | None) -> Iterator[Ranks]:
     """Give the ranks of `comm`, or of the whole launch, with one thread each and an ear for signals."""
     if comm is None:
         comm = MPI.COMM_WORLD

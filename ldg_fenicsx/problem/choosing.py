@@ -11,6 +11,7 @@ from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import Notice, SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.landscape import find_solutions
+from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import branches_near, named_branch
 from ldg_fenicsx.geometry.smoothing import smoothed_at
@@ -76,11 +77,16 @@ def candidate_branches(solver: Solver, observations: Observations | None, ranks:
         ]
     if state is not None and state not in ("auto", "data"):
         return [state_branch(solver, state)]
-    branches = []
-    for name in () if state == "data" else model.named_states or ("relaxed",):
+
+    def anchor_of(name: str) -> tuple[str, Solution, bool] | None:
         ranks.check()
         with suppress(SolveError):
-            branches.append(named_branch(solver, name))
+            branch = named_branch(solver, name)
+            return name, branch.anchor, branch.stable
+        return None
+
+    anchors = ranks.share(anchor_of, () if state == "data" else model.named_states or ("relaxed",))
+    branches = [Branch(solver, name, anchor, stable=stable) for name, anchor, stable in filter(None, anchors)]
     if observations and (state == "data" or not model.named_states):
         with suppress(SolveError):
             branches += branches_near(solver, "data", _smoothed_field(solver, observations))
@@ -106,20 +112,23 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
     lowest = min(scores[:_ALWAYS_FITTED][-1], scores[0] - _SCREENING_MARGIN)
     started = [(candidate, fit) for candidate, fit in started if fit.value >= lowest]
 
-    def fitted(pair: tuple[Experiment, Fit]) -> tuple[Fit, Floats]:
+    def fitted(pair: tuple[Experiment, Fit], rival: float = -np.inf) -> tuple[Fit, Floats]:
         candidate, start = pair
-        best = objective(candidate).maximise(start.point)
+        best = objective(candidate).maximise(start.point, rival=rival)
         return best, candidate.q_of(candidate.solution(best.point).field, best.point)
 
-    results = []
+    # The likeliest goes first, since a state that is far behind it needs no exact fit.
+    favourite = max(started, key=lambda pair: pair[1].value)
+    leader, others = fitted(favourite), [pair for pair in started if pair is not favourite]
     if candidates[0].is_costly:
         # A wrong state would wander far, with the instrument at its heels.
-        started.sort(key=lambda pair: -pair[1].value)
-        results = ranks.share(fitted, started[:1])
-        lowest = results[0][0].value - _HOPELESS * candidates[0].observations.fitted.size
-        rivals = [(rival, _beside(objective(rival), own, results[0][0])) for rival, own in started[1:]]
-        started = [started[0], *((rival, fit) for rival, fit in rivals if fit.value > lowest)]
-    fits, fields = zip(*results, *ranks.share(fitted, started[len(results) :]), strict=True)
+        lowest = leader[0].value - _HOPELESS * candidates[0].observations.fitted.size
+        others = [(rival, _beside(objective(rival), own, leader[0])) for rival, own in others]
+        others = [(rival, fit) for rival, fit in others if fit.value > lowest]
+    results = [leader, *ranks.share(lambda pair: fitted(pair, leader[0].value), others)]
+    by_candidate = dict(zip([candidate for candidate, _ in (favourite, *others)], results, strict=True))
+    finalists = [candidate for candidate in candidates if candidate in by_candidate]
+    fits, fields = zip(*(by_candidate[candidate] for candidate in finalists), strict=True)
     tolerance = _SAME_FIELD * candidates[0].model.order
     distinct: list[int] = []
     for number, field in enumerate(fields):
@@ -127,11 +136,11 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
         twins = [other for other in distinct if np.abs(field - fields[other]).max() < tolerance]
         if not any(fits[number].value < fits[other].value + 1 for other in twins):
             distinct.append(number)
-    best, *others = sorted(distinct, key=lambda number: -fits[number].value)
+    best, *beaten = sorted(distinct, key=lambda number: -fits[number].value)
     margins = [
-        {"state": started[other][0].state, "margin": fits[best].value - fits[other].value} for other in others
+        {"state": finalists[other].state, "margin": fits[best].value - fits[other].value} for other in beaten
     ]
-    winner = started[best][0]
+    winner = finalists[best]
     return Choice(winner, fits[best], winner.link.feeds, margins)
 
 

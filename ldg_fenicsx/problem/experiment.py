@@ -83,6 +83,20 @@ class Experiment:
         solved = self.predictor.solve(local[: len(self.model.parameters)], fully=fully)
         return self.likelihood.log_density(solved, self.link.local.named(local))
 
+    def log_likelihoods(self, points: Floats) -> Floats:
+        """Return exact log-likelihoods, with NaN where the state does not exist.
+
+        Where SNES accepts a prediction as it stands, the approximate likelihood is the exact one.
+        """
+        local, log_likelihoods = self.link(points), np.full(len(points), np.nan)
+        is_accepted = np.zeros(len(points), dtype=bool)
+        for row, (solved, is_as_predicted) in enumerate(self.predictor.solve_each(self.model_point(points))):
+            is_accepted[row] = is_as_predicted
+            if solved is not None and not is_as_predicted:
+                log_likelihoods[row] = self.likelihood.log_density(solved, self.link.local.named(local[row]))
+        log_likelihoods[is_accepted] = self.approximate(points[is_accepted])
+        return log_likelihoods
+
     def approximate(self, points: Floats) -> Floats:
         """Return log-likelihoods with no solve, and NaN where no patch covers a point."""
         local = self.link(points)

@@ -108,23 +108,30 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class _Observed:
+class Observed:
     """An experiment with its data at hand. Synthetic data comes with its true state and values."""
 
+    setup: Setup
     solver: Solver
     observations: Observations
     true_branch: Branch | None
     truth: dict[str, float]
 
 
-def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
-    """Make any synthetic data, choose each experiment's state, and find the best fit. Collective."""
-    config = setups[0].config
+def observe(setups: Sequence[Setup], ranks: Ranks) -> list[Observed]:
+    """Build each experiment's solver, and make any synthetic data. Collective."""
     preview_layout(setups)  # It refuses a bad prior before any solve.
     observed = []
     for index in range(len(setups)):
-        with blaming(config, index + 1):
+        with blaming(setups[0].config, index + 1):
             observed.append(_observe(setups, index, ranks))
+    return observed
+
+
+def build_problem(observed: Sequence[Observed], ranks: Ranks) -> Problem:
+    """Choose each experiment's state, and find the best fit. Collective."""
+    setups = [part.setup for part in observed]
+    config = setups[0].config
     layout = lay_out([setup.model for setup in setups], [part.observations for part in observed])
 
     choices, notices = [], []
@@ -158,7 +165,7 @@ def build_problem(setups: Sequence[Setup], ranks: Ranks) -> Problem:
 
 
 def _fit_alone(
-    setup: Setup, part: _Observed, link: Link, prior: Prior, ranks: Ranks
+    setup: Setup, part: Observed, link: Link, prior: Prior, ranks: Ranks
 ) -> tuple[Choice, list[Notice]]:
     observations, likelihood = first_likelihood(setup.model, part.observations, link.local)
     predictors = [Predictor(branch, before_solve=ranks.check) for branch in _branches(setup, part, ranks)]
@@ -169,13 +176,15 @@ def _fit_alone(
     return settle_wall(choice, prior) if setup.config.boundary.uses_data else (choice, [])
 
 
-def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
+def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> Observed:
     setup = setups[index]
     solver = build_solver(setup.model, ranks.group)
     observations, branch, truth = setup.measured, None, {}
     if setup.synthetic:
         branch, truth = state_branch(solver, setup.true_state), true_values(setups, index)
-        observations = make_observations(setup, setup.synthetic, branch, truth, index)
+        observations = make_observations(
+            setup, setup.synthetic, branch, truth, index, graded=setup.config.refines_mesh
+        )
         if setup.synthetic.pixels:
             observations = within_domain(observations, setup.config, setup.model.space)
             truth |= true_effects(setup.config, setup.synthetic, observations)
@@ -188,7 +197,7 @@ def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> _Observed:
     assert observations is not None
     if setup.config.noise_model == "empirical":
         observations = _with_empirical_sigma(observations)
-    return _Observed(solver, observations, branch, truth)
+    return Observed(setup, solver, observations, branch, truth)
 
 
 def _inferred_inputs(setup: Setup) -> list[str]:
@@ -200,12 +209,12 @@ def _inferred_inputs(setup: Setup) -> list[str]:
     ]
 
 
-def _branches(setup: Setup, part: _Observed, ranks: Ranks) -> list[Branch]:
+def _branches(setup: Setup, part: Observed, ranks: Ranks) -> list[Branch]:
     is_restarted = any(notice.code == "branch_restarted" for notice in part.observations.notices)
     is_true_state = setup.config.state in (None, setup.true_state) and not is_restarted
     if part.true_branch and is_true_state:
         return [part.true_branch]
-    if setup.config.cell:
+    if setup.config.cell or (setup.synthetic and is_true_state):
         return [state_branch(part.solver, setup.true_state)]
     guide = as_guide(part.observations, setup.config, setup.model.space)
     return candidate_branches(part.solver, guide, ranks)

@@ -18,7 +18,7 @@ from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError, SolveError
 from ldg_fenicsx.geometry.coverage import covering_mesh
-from ldg_fenicsx.geometry.domain import build_mesh
+from ldg_fenicsx.geometry.domain import first_space
 from ldg_fenicsx.geometry.smoothing import Smoother
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.models import model_of
@@ -183,23 +183,6 @@ def true_values(setups: Sequence[Setup], index: int) -> dict[str, float]:
     return values
 
 
-def build_space(config: Config, refine: int = 0) -> Space:
-    """Return the config's finite element space, with the mesh size halved `refine` more times."""
-    return Space(build_mesh(config.domain, refine=refine), config.domain.degree)
-
-
-def refined_model(model: Model, times: int) -> Model:
-    """Return the model on a mesh whose size is halved so many times."""
-    if isinstance(model, CellModel):
-        return refined_model(model.refined(), times - 1) if times else model
-    if model.config.domain.shape != "data":
-        return model.on(build_space(model.config, times))
-    mesh = model.space.mesh
-    for _ in range(times):
-        mesh = mesh.refined()
-    return model.on(Space(mesh, model.space.degree))
-
-
 def saved_field(state: SavedState, model: Model) -> Floats:
     """Return the field in a state's file, at the nodes of a model."""
     space = model.space
@@ -225,13 +208,13 @@ def _read_setup(config: Config, well: Observations | None) -> Setup:
         curve = read_curve(config.data, config.cell) if config.data and config.data.file else None
         return Setup(config, CellModel(config, CellModel.build_space(config, curve), curve), curve)
     data, length = config.data, config.material.length if config.material else None
-    space = None if config.domain.shape == "data" else build_space(config)
+    space = None if config.domain.shape == "data" else first_space(config.domain)
     measured = well
     if data and data.file:
         length = length if length and is_roughly_known(length) else None
         bounds = space.mesh.bounds if space else None
         measured = well or read_observations(data, bounds=bounds, length=length, outliers=config.outliers)
-        cells = config.domain.cells * 2**config.domain.refine
+        cells = config.domain.first_cells * 2**config.domain.refine
         space = space or Space(covering_mesh(measured.points, cells), config.domain.degree)
         measured = within_domain(measured, config, space)
     assert space is not None

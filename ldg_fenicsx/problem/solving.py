@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.schema import SavedState
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.forward.branch import Branch
@@ -15,6 +16,7 @@ from ldg_fenicsx.models.symmetry import symmetry_notices
 from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.problem.curve_making import describe_curve
 from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.grading import graded_for_field
 from ldg_fenicsx.problem.setup import Setup, saved_field
 
 
@@ -30,25 +32,31 @@ def state_branch(solver: Solver, state: str | SavedState) -> Branch:
     return branches_near(solver, "saved", saved_field(state, solver.model))[0]
 
 
-def single_branch(setup: Setup, comm: MPI.Intracomm) -> Branch:
-    """Return the branch for solves with no fit, whose state the config must therefore settle."""
+def single_branch(setup: Setup, point: Floats, comm: MPI.Intracomm) -> tuple[Branch, list[Notice]]:
+    """Return the branch for solves with no fit, whose state the config must therefore settle.
+
+    An automatic mesh is refined for the field at `point`, and may come with notes.
+    """
     state = setup.config.state
     if state in ("search", "data") or (state == "auto" and setup.measured):
         raise InputError(
             f"state: '{state}' is settled by a fit. For a single solve, name a state or a saved field."
         )
-    return state_branch(
-        build_solver(setup.model, comm), setup.true_state if state is None or state == "auto" else state
-    )
+    solver = build_solver(setup.model, comm)
+    branch = state_branch(solver, setup.true_state if state is None or state == "auto" else state)
+    is_graded = setup.config.domain.is_automatic and setup.model.can_be_graded
+    return graded_for_field(branch, point) if is_graded else (branch, [])
 
 
-def solve_at(branch: Branch, values: Mapping[str, float]) -> Equilibrium:
-    """Return a state's solution at the values of all the model's parameters."""
+def solve_at(branch: Branch, values: Mapping[str, float], notices: Sequence[Notice] = ()) -> Equilibrium:
+    """Return a state's solution at the values of all the model's parameters, with `notices` and its own."""
     model = branch.solver.model
-    solution, notices = solve_state(branch, model.parameters.point(values))
+    solution, own = solve_state(branch, model.parameters.point(values))
     if isinstance(model, CellModel):
         return describe_curve(model, solution, values)
-    return describe_solution(branch.solver, solution, branch.name, [*model.space.mesh.notices, *notices])
+    return describe_solution(
+        branch.solver, solution, branch.name, [*model.space.mesh.notices, *notices, *own]
+    )
 
 
 def describe_solution(

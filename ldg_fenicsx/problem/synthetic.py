@@ -29,7 +29,8 @@ from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.optics.frames import Frames
 from ldg_fenicsx.problem.curve_making import make_curve
-from ldg_fenicsx.problem.setup import Setup, refined_model
+from ldg_fenicsx.problem.grading import graded_for_field
+from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.problem.solving import build_solver, state_branch
 
 # The counts of the full light in synthetic frames, and the share of their variance that a dark pixel has.
@@ -37,26 +38,37 @@ _FULL_LIGHT, _DARK_VARIANCE = 10_000.0, 0.1
 
 
 def make_observations(
-    setup: Setup, settings: Synthetic, branch: Branch, truth: Mapping[str, float], index: int = 0
+    setup: Setup,
+    settings: Synthetic,
+    branch: Branch,
+    truth: Mapping[str, float],
+    index: int = 0,
+    *,
+    graded: bool,
 ) -> Observations:
     """Return what the model shows at `truth`, with noise. Collective.
 
     `branch` is the true state on the config's own mesh. Each `index` has noise of its own from one seed.
+    `graded` data comes from a mesh that is better than any that `cells: auto` would choose.
     """
-    model = setup.model
+    model, point = setup.model, setup.model.parameters.point(truth)
     if settings.refine:
-        model = refined_model(model, settings.refine)
+        for _ in range(settings.refine):
+            model = model.refined()
         branch = state_branch(build_solver(model, branch.solver.assembler.comm), setup.true_state)
-    solution, notices = solve_state(branch, model.parameters.point(truth))
+    solution, notices = solve_state(branch, point)
+    if graded:
+        branch = graded_for_field(branch, point, finest=True)[0]
+        model, solution = branch.solver.model, branch.anchor
     rng = np.random.default_rng([settings.seed, index] if index else settings.seed)
     if isinstance(model, CellModel):
         return make_curve(model, settings, solution.field, truth, rng)
     if settings.pixels:
-        blank = replace(blank_picture(settings, model.space.mesh), notices=tuple(notices))
+        blank = replace(blank_picture(settings, setup.model.space.mesh), notices=tuple(notices))
         return _picture(setup.config, settings, blank, model, solution.field, truth, rng)
     space = setup.model.space
     points = _random_points(space, settings.points, rng) if settings.points else space.nodes
-    q = model.q_of(solution.field, truth, points if settings.points or settings.refine else None)
+    q = model.q_of(solution.field, truth, points if settings.points or model is not setup.model else None)
     exact = Observations(points, q, np.ones_like(q), settings.observe, notices=tuple(notices))
 
     observer = choose(OBSERVERS, setup.config, exact)

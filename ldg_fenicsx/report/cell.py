@@ -1,6 +1,7 @@
 """Figures of a cell: its curves against the voltage, and the tilt through its thickness."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib import colormaps
@@ -25,6 +26,15 @@ _MOST_PROFILES = 7
 
 def curve_exhibit(experiment: StoredExperiment) -> Exhibit:
     """Return each channel with its fit and its residuals, and the tilt at a few voltages."""
+    caption = (
+        "The data with the best fit; the data less the fit, in which long runs of one sign are what the model"
+        " misses; and the fitted tilt through the cell."
+    )
+    name, effort = experiment.prefix.replace("/", "_") + "curves", 3 * len(experiment.observations.channels)
+    return Exhibit(name, caption, partial(_fitted_figure, experiment), effort)
+
+
+def _fitted_figure(experiment: StoredExperiment) -> Figure:
     data, curves, profiles = (
         experiment.observations,
         experiment.record["curves"],
@@ -52,11 +62,7 @@ def curve_exhibit(experiment: StoredExperiment) -> Exhibit:
     _draw_profiles(
         axes[0, 2], profiles["voltages"], np.array(profiles["heights"]), np.array(profiles["tilts"])
     )
-    caption = (
-        "The data with the best fit; the data less the fit, in which long runs of one sign are what the model"
-        " misses; and the fitted tilt through the cell."
-    )
-    return Exhibit(experiment.prefix.replace("/", "_") + "curves", caption, figure)
+    return figure
 
 
 def solved_figure(found: Equilibrium) -> Figure:

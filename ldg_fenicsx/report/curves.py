@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ def posterior_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
         "marginals",
         "Marginal posteriors, with the 95% credible interval shaded. Each prior is drawn to the histogram's"
         " height.",
-        _marginals(stored),
+        partial(_marginals, stored),
+        effort=len(stored.result.draws),
     )
     # The noise and the material's inputs are all but independent of the rest.
     paired = [
@@ -55,7 +57,7 @@ def posterior_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
         yield Exhibit(
             "joint",
             "Joint posteriors. The contours hold 50%, 80% and 95% of the draws.",
-            _joint(draws, names, summary["truth"]),
+            partial(_joint, draws, names, summary["truth"]),
         )
 
 
@@ -68,19 +70,29 @@ def chain_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
     yield Exhibit(
         "traces",
         "The burn-in, the kept draws and their autocorrelation, for up to four chains.",
-        _traces(draws, stored.burn_in),
+        partial(_traces, draws, stored.burn_in),
+        effort=3 * len(draws),
     )
     yield Exhibit(
         "running",
         "The first chain's mean and median against its length. The band is the 95% interval for the mean:"
         " Monte Carlo error, not the parameter's uncertainty.",
-        _running(draws, summary["truth"]),
+        partial(_running, draws, summary["truth"]),
+        effort=len(draws),
     )
 
 
 def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Exhibit:
     """Return the profile likelihoods, with the levels that the verdicts rest on."""
     profiles = {name: profiles[name] for name in shared_first(profiles)[:_MOST_PANELS]}
+    caption = (
+        "Profile likelihoods, each optimised over the other parameters. The dashed line bounds the 95%"
+        " likelihood interval; the dotted one is five standard deviations."
+    )
+    return Exhibit("profiles", caption, partial(_profiles, profiles, truth), effort=len(profiles))
+
+
+def _profiles(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Figure:
     figure, axes = wrapped_panels(len(profiles))
     for (name, curve), panel in zip(profiles.items(), axes, strict=True):
         panel.plot(curve["values"], curve["log_likelihood"], ".-", color=BLUE)
@@ -91,18 +103,21 @@ def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> 
             _use_logarithm(panel, "x")
         panel.set(xlabel=label(name), ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
         panel.set_title(curve["verdict"], fontsize=10)
-    caption = (
-        "Profile likelihoods, each optimised over the other parameters. The dashed line bounds the 95%"
-        " likelihood interval; the dotted one is five standard deviations."
-    )
-    return Exhibit("profiles", caption, figure)
+    return figure
 
 
 def agreement_exhibit(summary: Mapping[str, Any]) -> Exhibit | None:
     """Return a figure of each shared quantity as each experiment gives it alone, if any is shared."""
-    names, entries = compared_quantities(summary)[:_MOST_COMPARED], summary["experiments"]
-    if not names:
-        return None
+    names = compared_quantities(summary)[:_MOST_COMPARED]
+    caption = (
+        "What each experiment says alone, with its 95% interval, and the joint fit as a line. A parameter"
+        " that follows the length or the temperature is shown as it would be in the first experiment."
+    )
+    return Exhibit("experiments", caption, partial(_agreement, summary, names)) if names else None
+
+
+def _agreement(summary: Mapping[str, Any], names: Sequence[str]) -> Figure:
+    entries = summary["experiments"]
     figure, axes = wrapped_panels(len(names), size=(3.3, 1.3 + 0.2 * len(entries)))
     for name, panel in zip(names, axes, strict=True):
         for entry in entries:
@@ -116,11 +131,7 @@ def agreement_exhibit(summary: Mapping[str, Any]) -> Exhibit | None:
             panel.axvline(together, color=GREY, linewidth=1)
         ticks = [entry["experiment"] for entry in entries]
         panel.set(xlabel=label(name), ylabel="experiment", yticks=ticks, ylim=(len(entries) + 0.6, 0.4))
-    caption = (
-        "What each experiment says alone, with its 95% interval, and the joint fit as a line. A parameter"
-        " that follows the length or the temperature is shown as it would be in the first experiment."
-    )
-    return Exhibit("experiments", caption, figure)
+    return figure
 
 
 def bifurcation_figure(branches: Sequence[Sequence[Mapping[str, Any]]], along: str) -> Figure:

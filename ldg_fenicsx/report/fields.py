@@ -1,13 +1,12 @@
 """Pictures of fields."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.optics import Polarisers
@@ -16,11 +15,14 @@ from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.measurement.angle_noise import angle_differences
 from ldg_fenicsx.optics import crossed_polarisers
 from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.report.rasters import DotRaster, MeshRaster, colour_bar, triangulation
 from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
 from ldg_fenicsx.storage.study import StoredExperiment
 
 _PANEL = (3.7, 3.1)
 _MOST_DOTS, _MOST_FRAMES = 70_000, 4
+# The side of a dot, in spacings of the points; and its largest share of the panel.
+_OVERLAP, _LARGEST_DOT = 1.15, 0.045
 # A share of the usual order below which no angle is compared.
 _FAINT = 0.15
 
@@ -40,10 +42,9 @@ def solution_figure(found: Equilibrium, polarisers: Polarisers) -> Figure:
 def gallery(solutions: Sequence[Equilibrium]) -> Figure:
     """Return a small picture of each solution."""
     figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2))
+    raster = MeshRaster(Mesh(solutions[0].points, solutions[0].triangles), pixels=240)
     for number, (found, panel) in enumerate(zip(solutions, axes, strict=True), 1):
-        _draw_director(
-            panel, Mesh(found.points, found.triangles), found.q, found.summary["defects"], across=12
-        )
+        _draw_director(panel, raster, found.q, found.summary["defects"], across=12)
         name = "" if found.state.startswith("solution") else f" {found.state}"
         panel.set_title(f"{number}.{name}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
         panel.set_axis_off()
@@ -56,7 +57,8 @@ def comparison_exhibit(experiment: StoredExperiment) -> Exhibit:
         experiment.prefix.replace("/", "_") + "data_fit_residual",
         "The data, the best fit at the same points, and the data less the fit. Structure in the residual is"
         " what the model misses.",
-        _comparison(experiment) if experiment.observations.light is None else _frames_compared(experiment),
+        partial(_comparison if experiment.observations.light is None else _frames_compared, experiment),
+        effort=10,
     )
 
 
@@ -73,11 +75,22 @@ def fit_exhibits(
         "field",
         "The best fit: the order with the director and any defects; Q as a vector field; and its look between"
         " crossed polarisers (ray optics, no diffraction).",
-        _field_figure(mesh, experiment.best_q, defects, polarisers),
+        partial(_field_figure, mesh, experiment.best_q, defects, polarisers),
+        effort=8,
     )
+    yield Exhibit(
+        "mesh",
+        "The mesh." if sd_field is None else "The mesh, and how much the field varies over the posterior.",
+        partial(_mesh_figure, experiment, sd_field),
+        effort=3,
+    )
+
+
+def _mesh_figure(experiment: StoredExperiment, sd_field: Floats | None) -> Figure:
+    mesh = experiment.space.node_mesh
     figure, axes = panels(1, 1 if sd_field is None else 2, _PANEL)
     axes[0, 0].triplot(
-        _triangulation(experiment.space.mesh),
+        triangulation(experiment.space.mesh),
         color=GREY,
         linewidth=0.3,
         rasterized=len(mesh.triangles) > 5000,
@@ -86,30 +99,27 @@ def fit_exhibits(
         axes[0, 0], mesh, f"{len(experiment.space.mesh.triangles):,} triangles, P{experiment.space.degree}"
     )
     if sd_field is not None:
-        figure.colorbar(_shade(axes[0, 1], mesh, np.linalg.norm(sd_field, axis=1), "magma"))
+        raster = MeshRaster(mesh)
+        colour_bar(raster.shade(axes[0, 1], raster.sample(np.linalg.norm(sd_field, axis=1)), "magma"))
         _frame(axes[0, 1], mesh, "Posterior sd of Q")
-    yield Exhibit(
-        "mesh",
-        "The mesh." if sd_field is None else "The mesh, and how much the field varies over the posterior.",
-        figure,
-    )
+    return figure
 
 
 def _field_figure(mesh: Mesh, q: Floats, defects: Defects, polarisers: Polarisers) -> Figure:
     figure, ((director, vector, microscope),) = panels(1, 3, _PANEL)
-    figure.colorbar(_draw_director(director, mesh, q, defects), label="s")
+    raster = MeshRaster(mesh)
+    at_pixels = raster.sample(q)
+    colour_bar(_draw_director(director, raster, q, defects), label="s")
     _frame(director, mesh, "Order and director")
     points, values, spacing = _on_grid(mesh, q, 18)
-    figure.colorbar(_shade(vector, mesh, np.linalg.norm(q, axis=1), "YlGnBu_r"), label="|Q|")
+    colour_bar(raster.shade(vector, np.linalg.norm(at_pixels, axis=1), "YlGnBu_r"), label="|Q|")
     longest = np.linalg.norm(q, axis=1).max() or 1.0
     vector.quiver(
         *points.T, *values.T, pivot="middle", angles="xy", scale_units="xy", scale=longest / (0.9 * spacing)
     )
     _frame(vector, mesh, "(Q₁₁, Q₁₂)")
-    # The intensity is far from linear across a triangle.
-    fine = Space(mesh, 2) if len(mesh.triangles) < 20_000 else Space(mesh)
-    intensity = crossed_polarisers(Space(mesh).evaluate(q, fine.nodes), polarisers)
-    figure.colorbar(_shade(microscope, fine.node_mesh, intensity, "gray"), label="transmission")
+    intensity = crossed_polarisers(at_pixels, polarisers)
+    colour_bar(raster.shade(microscope, intensity, "gray"), label="transmission")
     _frame(microscope, mesh, "Crossed polarisers")
     return figure
 
@@ -129,17 +139,17 @@ def _comparison(experiment: StoredExperiment) -> Figure:
             panel, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180)
         )
         _draw_lines(panel, dots.points[lines], q[lines], spacing, "#00b8a0")
-    figure.colorbar(image, label="θ (degrees)", ticks=range(0, 181, 45))
+    colour_bar(image, label="θ (degrees)", ticks=range(0, 181, 45))
     errors = np.degrees(angle_differences(*pair)) * has_angle
-    figure.colorbar(dots.draw_signed(axes[0, 2], errors, "Residual"), label="θ (degrees)")
+    colour_bar(dots.draw_signed(axes[0, 2], errors, "Residual"), label="θ (degrees)")
     if data.kind != "angle":
         highest = max(np.quantile(order, 0.99) for order in orders)
         for panel, order in zip(axes[1], orders, strict=False):
             image = dots.draw(panel, order, "", "viridis", (0, highest))
-        figure.colorbar(image, label="|Q|")
+        colour_bar(image, label="|Q|")
         # Along the fit's Q, noise has a mean of zero even where the order is nil.
         along = ((pair[0] - pair[1]) * pair[1]).sum(axis=1) / np.maximum(orders[1], np.finfo(float).tiny)
-        figure.colorbar(dots.draw_signed(axes[1, 2], along, ""), label="|Q|")
+        colour_bar(dots.draw_signed(axes[1, 2], along, ""), label="|Q|")
     return figure
 
 
@@ -153,9 +163,9 @@ def _frames_compared(experiment: StoredExperiment) -> Figure:
     for frame, row in zip(frames, axes, strict=True):
         for panel, light, title in zip(row, pair, (f"Frame {frame + 1}", "Fit"), strict=False):
             image = dots.draw(panel, light[:, frame], title, "gray", (lowest, highest))
-        figure.colorbar(image, label="counts")
+        colour_bar(image, label="counts")
         errors = (pair[0] - pair[1])[:, frame] / data.sigma[dots.shown, frame]
-        figure.colorbar(dots.draw_signed(row[2], errors, "Residual"), label="in units of the noise")
+        colour_bar(dots.draw_signed(row[2], errors, "Residual"), label="in units of the noise")
     return figure
 
 
@@ -172,22 +182,12 @@ class _Dots:
         self.extent = np.ptp(self._bounds, axis=0).max()
         covered = mesh.areas.sum() * (self.extent / np.ptp(mesh.bounds, axis=0).max()) ** 2
         area = min(np.ptp(self.points, axis=0).prod(), covered) or self.extent**2
-        self._size = min((185 * np.sqrt(area / len(self.points)) / self.extent) ** 2, 50)
+        side = min(_OVERLAP * np.sqrt(area / len(self.points)), _LARGEST_DOT * self.extent)
+        self._raster = DotRaster(self.points, self._bounds, side)
 
     def draw(self, panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
         """Draw one value for each of `points`."""
-        image = panel.scatter(
-            self.points[:, 0],
-            self.points[:, 1],
-            c=values,
-            s=self._size,
-            marker="s",
-            linewidths=0,
-            cmap=colours,
-            vmin=limits[0],
-            vmax=limits[1],
-            rasterized=True,
-        )
+        image = self._raster.dots(panel, values, colours, limits)
         _frame(panel, self._mesh, title, self._bounds)
         return image
 
@@ -197,9 +197,9 @@ class _Dots:
         return self.draw(panel, values, title, "RdBu_r", (-limit, limit))
 
 
-def _draw_director(axes: Axes, mesh: Mesh, q: Floats, defects: Defects, across: int = 18) -> Any:
-    image = _shade(axes, mesh, np.linalg.norm(q, axis=1), "YlGnBu_r")
-    _draw_lines(axes, *_on_grid(mesh, q, across), "black")
+def _draw_director(axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, across: int = 18) -> Any:
+    image = raster.shade(axes, np.linalg.norm(raster.sample(q), axis=1), "YlGnBu_r")
+    _draw_lines(axes, *_on_grid(raster.mesh, q, across), "black")
     for defect in defects:
         axes.plot(
             defect["x"], defect["y"], "o" if defect["charge"] > 0 else "^", color=RED, markeredgecolor="white"
@@ -224,28 +224,21 @@ def _draw_lines(axes: Axes, points: Floats, q: Floats, spacing: float, colour: s
     theta = np.arctan2(q[:, 1], q[:, 0]) / 2
     half = 0.38 * spacing * np.column_stack([np.cos(theta), np.sin(theta)])
     has_director = np.linalg.norm(q, axis=1) > 1e-6 * np.abs(q).max()
-    axes.add_collection(
-        LineCollection(
-            list(np.stack([points - half, points + half], axis=1)[has_director]),
-            colors=colour,
-            linewidths=0.9,
-        )
-    )
+    _draw_segments(axes, np.stack([points - half, points + half], axis=1)[has_director], colour, 0.9)
 
 
-def _shade(axes: Axes, mesh: Mesh, values: Floats, colours: str) -> Any:
-    return axes.tripcolor(
-        _triangulation(mesh), values, shading="gouraud", cmap=colours, vmin=0, rasterized=True
-    )
+def _draw_segments(axes: Axes, ends: Floats, colour: str, width: float) -> None:
+    """As one line with gaps, since a PDF is slow to take many."""
+    broken = np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*broken.T, color=colour, linewidth=width, solid_capstyle="butt")
 
 
 def _frame(axes: Axes, mesh: Mesh, title: str, bounds: Floats | None = None) -> None:
-    axes.add_collection(
-        LineCollection(list(mesh.vertices[mesh.boundary_edges]), colors="black", linewidths=0.6)
-    )
+    _draw_segments(axes, mesh.vertices[mesh.boundary_edges], "black", 0.6)
     lower, upper = (mesh.bounds if bounds is None else bounds) + np.array([[-0.02], [0.02]]) * mesh.extent
     axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", xlabel="x", ylabel="y")
     axes.set_title(title, fontsize=10)
+    axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
 
 
 def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]:
@@ -265,7 +258,3 @@ def _one_per_block(points: Floats, spacing: float) -> Integers:
     blocks, within = np.divmod((points - points.min(axis=0)) / spacing * (1 - 1e-9), 1)
     order = np.argsort(np.abs(within - 0.5).sum(axis=1))
     return order[np.unique(blocks[order], axis=0, return_index=True)[1]]
-
-
-def _triangulation(mesh: Mesh) -> Triangulation:
-    return Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.triangles)

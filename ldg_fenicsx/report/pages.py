@@ -2,7 +2,9 @@
 
 import base64
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +16,31 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.files import write_whole
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.report import cell, curves, fields, instrument, joint, tables
-from ldg_fenicsx.report.saving import Exhibit, save_figure
+from ldg_fenicsx.report.saving import Drawing, Exhibit
 from ldg_fenicsx.report.tables import Table
 from ldg_fenicsx.runs.warnings import SEVERE
 from ldg_fenicsx.storage.result import WholeResult
 from ldg_fenicsx.storage.study import Study
 
 
-def write_run_page(folder: Path, stored: WholeResult) -> None:
-    """Write the report of a run, whether it is finished or not."""
+@dataclass(frozen=True)
+class Page:
+    """A report before its figures are drawn: tables and exhibits by heading, with None for no item."""
+
+    title: str
+    sections: Mapping[str, Sequence[Table | Exhibit | None]]
+    summary: Mapping[str, Any] | None = None
+    study: Study | None = None
+
+    @property
+    def exhibits(self) -> list[Exhibit]:
+        """The figures, the slowest first, so that ranks which take them in turn finish together."""
+        found = [item for items in self.sections.values() for item in items if isinstance(item, Exhibit)]
+        return sorted(found, key=lambda exhibit: -exhibit.effort)
+
+
+def run_page(stored: WholeResult) -> Page:
+    """Return the report of a run, whether it is finished or not."""
     summary = stored.result.summary
     profiles = [curves.profile_exhibit(stored.profiles, summary["truth"])] if stored.profiles else []
     sections: dict[str, list[Any]] = {
@@ -36,8 +54,7 @@ def write_run_page(folder: Path, stored: WholeResult) -> None:
         **_fit_sections(summary, stored.study, stored.sd_fields[0]),
         "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
     }
-    write_page(
-        folder,
+    return Page(
         "Elastic constants from a cell" if stored.study.config.get("cell") else "Landau-de Gennes parameters",
         sections,
         summary=summary,
@@ -45,10 +62,8 @@ def write_run_page(folder: Path, stored: WholeResult) -> None:
     )
 
 
-def write_profile_page(
-    folder: Path, summary: Mapping[str, Any], study: Study, profiles: Mapping[str, Any]
-) -> None:
-    """Write the report of a fit with no draws."""
+def profile_page(summary: Mapping[str, Any], study: Study, profiles: Mapping[str, Any]) -> Page:
+    """Return the report of a fit with no draws."""
     answer = [
         tables.profile_table(summary),
         joint.budget_table(summary),
@@ -59,7 +74,7 @@ def write_profile_page(
         "": [*answer, curves.profile_exhibit(profiles, summary["truth"])],
         **_fit_sections(summary, study),
     }
-    write_page(folder, "Profile likelihoods", sections, summary=summary, study=study)
+    return Page("Profile likelihoods", sections, summary=summary, study=study)
 
 
 def _fit_sections(
@@ -98,36 +113,36 @@ def write_landscape_page(
 ) -> None:
     """Write the report of a search, whose solutions were followed in the parameter `along`."""
     values = ", ".join(f"{name} = {value:g}" for name, value in solutions[0].parameters.items())
-    items = [
+    items: list[Table | Exhibit] = [
         Exhibit(
             "gallery",
             "The solutions in rising energy: order, director and defects.",
-            fields.gallery(solutions),
+            partial(fields.gallery, solutions),
         ),
         Exhibit(
             "bifurcation",
             f"Each solution followed in {along} until its branch folds or the range ends.",
-            curves.bifurcation_figure(branches, along),
+            partial(curves.bifurcation_figure, branches, along),
         ),
         tables.landscape_table([solution.summary for solution in solutions]),
     ]
-    write_page(folder, f"Solutions at {values}", {"": items})
+    write_page(folder, Page(f"Solutions at {values}", {"": items}))
 
 
-def write_page(
-    folder: Path,
-    title: str,
-    sections: Mapping[str, Iterable[Any]],
-    *,
-    summary: Mapping[str, Any] | None = None,
-    study: Study | None = None,
-) -> None:
-    """Write report.html from tables and exhibits by heading, and save the exhibits in figures/."""
+def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = None) -> None:
+    """Write report.html, and the figures in figures/. They are drawn here unless `drawings` has them."""
+    drawings = drawings or [exhibit.drawn() for exhibit in page.exhibits]
+    by_name = {exhibit.name: drawing for exhibit, drawing in zip(page.exhibits, drawings, strict=True)}
     shutil.rmtree(folder / "figures", ignore_errors=True)
     content = {
-        heading: [item if isinstance(item, Table) else _save(folder, item) for item in items if item]
-        for heading, items in sections.items()
+        heading: [
+            item if isinstance(item, Table) else _save(folder, item, by_name[item.name])
+            for item in items
+            if item
+        ]
+        for heading, items in page.sections.items()
     }
+    study = page.study
     environment = Environment(
         loader=PackageLoader("ldg_fenicsx.report"),
         autoescape=True,
@@ -135,10 +150,10 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("page.html").render(
-        title=title,
+    text = environment.get_template("page.html").render(
+        title=page.title,
         sections=content,
-        summary=summary,
+        summary=page.summary,
         severe=SEVERE,
         config=study
         and yaml.safe_dump(
@@ -146,18 +161,17 @@ def write_page(
         ),
         versions=(study and study.record.get("versions")) or {"ldg-fenicsx": __version__},
     )
-    write_whole(folder / "report.html", page)
+    write_whole(folder / "report.html", text)
 
 
-def _save(folder: Path, exhibit: Exhibit) -> dict[str, Any]:
-    path = folder / "figures" / f"{exhibit.name}.png"
-    save_figure(exhibit.figure, path)
-    save_figure(exhibit.figure, path.with_suffix(".pdf"))
+def _save(folder: Path, exhibit: Exhibit, drawing: Drawing) -> dict[str, Any]:
+    write_whole(folder / "figures" / f"{exhibit.name}.png", drawing.png)
+    write_whole(folder / "figures" / f"{exhibit.name}.pdf", drawing.pdf)
     return {
         "name": exhibit.name,
         "caption": exhibit.caption,
-        "png": base64.b64encode(path.read_bytes()).decode(),
-        "width": round(96 * exhibit.figure.get_figwidth()),
+        "png": base64.b64encode(drawing.png).decode(),
+        "width": round(96 * drawing.inches),
     }
 
 

@@ -1,40 +1,81 @@
 """The look of figures, and saving them."""
 
+import gc
+import io
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from ldg_fenicsx.files import replacing
+from ldg_fenicsx.files import write_whole
+from ldg_fenicsx.report.font import font_families
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
+# Of zlib. The usual level takes twice as long, to save a tenth of the size.
+_COMPRESSION = 3
+_SETTINGS: dict[Any, Any] = {
+    "pdf.compression": _COMPRESSION,
+    "pdf.fonttype": 42,  # journals want TrueType
+    "axes.titley": 1.0,  # or each drawing measures every tick to place the title
+}
+_RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻", "+")
+
+
+class Drawing(NamedTuple):
+    """A figure's two files, and its width."""
+
+    png: bytes
+    pdf: bytes
+    inches: float
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A figure for a page."""
+    """A figure for a page.
 
-    name: str  # of its files
+    Attributes:
+        name: That of its files.
+        caption: What the page says under it.
+        figure: Makes it. Only one figure at a time is then in memory, and any rank can draw it.
+        effort: About how long it takes, in panels of a plain plot.
+    """
+
+    name: str
     caption: str
-    figure: Figure
+    figure: Callable[[], Figure]
+    effort: float = 1.0
+
+    def drawn(self) -> Drawing:
+        """Make the figure, and return its files."""
+        with mpl.rc_context({"font.family": font_families()} | _SETTINGS):
+            figure = self.figure()
+            drawing = Drawing(_encoded(figure, "png"), _encoded(figure, "pdf"), figure.get_figwidth())
+        # A figure is full of cycles, which hold on to its pixels.
+        del figure
+        gc.collect(1)
+        return drawing
 
 
 class _PlainTicks(ScalarFormatter):
-    """Typesets only the power of ten at an axis's end, since typesetting each tick is slow."""
+    """Writes the power of ten at an axis's end in raised digits, since typesetting mathematics is slow."""
 
     def __init__(self) -> None:
         super().__init__(useMathText=False)
         self.set_powerlimits((-3, 4))
 
     def get_offset(self) -> str:
-        self.set_useMathText(True)
-        offset = super().get_offset()
-        self.set_useMathText(False)
-        return offset
+        return re.sub(r"(1?)e([-−+]?\d+)", _as_power, super().get_offset())
+
+
+def _as_power(match: re.Match[str]) -> str:
+    is_bare = match.start() == 0 and match[1]
+    return f"{'' if is_bare else match[1]}×10{match[2].translate(_RAISED)}"
 
 
 def panels(
@@ -45,7 +86,7 @@ def panels(
     axes = figure.subplots(rows, columns, squeeze=False, **options)
     for panel in axes.flat:
         panel.tick_params(labelsize=8)
-        panel.locator_params(nbins=5)
+        panel.locator_params(nbins=4)
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter(_PlainTicks())
             axis.get_offset_text().set_fontsize(8)
@@ -64,11 +105,18 @@ def wrapped_panels(
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    """Write a figure as PNG or PDF, by the path's suffix."""
+    """Write a figure as PNG."""
+    write_whole(path, _encoded(figure, "png"))
+
+
+def _encoded(figure: Figure, kind: str) -> bytes:
     # Left to itself, matplotlib would draw the figure once more for each file, only to lay it out.
     if (layout := figure.get_layout_engine()) is not None:
         layout.execute(figure)
         figure.set_layout_engine(None)
-    # Journals want TrueType rather than Type 3 fonts.
-    with replacing(path) as scratch, mpl.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(scratch, format=path.suffix[1:], dpi=150 if path.suffix == ".png" else 250)
+    content = io.BytesIO()
+    if kind == "png":
+        figure.savefig(content, format=kind, dpi=150, pil_kwargs={"compress_level": _COMPRESSION})
+    else:
+        figure.savefig(content, format=kind, dpi=250)
+    return content.getvalue()

@@ -1,10 +1,12 @@
 """The tables and the figure of a temperature series."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.constants import zero_Celsius
 
 from ldg_fenicsx.files import write_csv
@@ -73,6 +75,14 @@ def series_tables(series: Mapping[str, Any]) -> list[Table]:
 
 def series_exhibit(series: Mapping[str, Any]) -> Exhibit:
     """Return K1, K3 and Δε against the temperature, and K1 against Δε²."""
+    caption = (
+        "Medians with 95% intervals; an open circle marks a case with a severe warning. The grey lines are"
+        " the Landau-de Gennes law of the order, and the straight line on which that theory puts K₁."
+    )
+    return Exhibit("series", caption, partial(_figure, series))
+
+
+def _figure(series: Mapping[str, Any]) -> Figure:
     figure, ((elastic, dielectric, line),) = panels(1, 3, (3.5, 3.0))
     for row in (row for row in series["rows"] if all(row[name] for name in SERIES)):
         celsius, style = (
@@ -106,11 +116,7 @@ def series_exhibit(series: Mapping[str, Any]) -> Exhibit:
     elastic.set(xlabel="T (°C)", ylabel="K (pN)", ylim=(0, None))
     dielectric.set(xlabel="T (°C)", ylabel="|Δε|")
     line.set(xlabel="Δε²", ylabel="K₁ (pN)", xlim=(0, None), ylim=(0, None))
-    caption = (
-        "Medians with 95% intervals; an open circle marks a case with a severe warning. The grey lines are"
-        " the Landau-de Gennes law of the order, and the straight line on which that theory puts K₁."
-    )
-    return Exhibit("series", caption, figure)
+    return figure
 
 
 def _fit_of(scatter: float, law: str) -> str:

@@ -1,6 +1,7 @@
 """The table, the plot and the page of a sweep."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ldg_fenicsx.files import write_csv
 from ldg_fenicsx.report.naming import label
-from ldg_fenicsx.report.pages import write_page
+from ldg_fenicsx.report.pages import Page, write_page
 from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, wrapped_panels
 from ldg_fenicsx.report.series import series_exhibit, series_tables, write_series_table
 from ldg_fenicsx.report.tables import quantities, sweep_columns, sweep_table, warnings_table
@@ -55,10 +56,10 @@ def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None
             "": [*series_tables(series), series_exhibit(series)],
             "Cases": [warnings_table(entries)],
         }
-        write_page(folder, "Elastic constants against the temperature", sections)
+        write_page(folder, Page("Elastic constants against the temperature", sections))
         return
-    exhibits = [Exhibit("sweep", caption, _figure(entries, keys, names))] if names else []
-    write_page(folder, "Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]})
+    exhibits = [Exhibit("sweep", caption, partial(_figure, entries, keys, names))] if names else []
+    write_page(folder, Page("Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]}))
 
 
 def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 from rich.table import Table as RichTable
 
+from ldg_fenicsx.problem.cost import in_words
 from ldg_fenicsx.report.tables import Table
 from ldg_fenicsx.runs.warnings import SEVERE
 
@@ -60,14 +61,24 @@ def progress_display() -> Iterator[Callable[[float], None]]:
             redirect_stdout=False,
         ) as bar:
             task = bar.add_task("", total=1, visible=False)
-            yield lambda share: bar.update(task, completed=share, visible=share < 1)
+
+            def move_bar(share: float) -> None:
+                bar.update(task, completed=share, visible=share < 1)
+                # The answer is printed before the job ends, and a live bar would write over it.
+                if share >= 1:
+                    bar.stop()
+
+            yield move_bar
         return
-    last = time.monotonic()
+    last: tuple[float, float] | None = None
 
     def log_now_and_then(share: float) -> None:
         nonlocal last
-        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
-            log.info("Sampling: %.0f%%", 100 * share)
+        now = time.monotonic()
+        last = last or (now, share)
+        if now - last[0] > _SECONDS_BETWEEN_LINES and share > last[1]:
+            left = (1 - share) * (now - last[0]) / (share - last[1])
+            log.info("Sampling: %.0f%%, about %s to go", 100 * share, in_words(left))
+            last = now, share
 
     yield log_now_and_then

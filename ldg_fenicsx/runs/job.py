@@ -6,11 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ldg_fenicsx.checks.analysis import analyse
+from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.versions import versions
+from ldg_fenicsx.inference.diagnostics import load_statistics
+from ldg_fenicsx.models.model import Size
 from ldg_fenicsx.parallel.ranks import Ranks
-from ldg_fenicsx.problem.problem import build_problem
+from ldg_fenicsx.parallel.watchdog import stopping_promptly
+from ldg_fenicsx.problem.cost import describe_cost, is_large
 from ldg_fenicsx.problem.setup import Setup
+from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.planning import plan_sampler
 from ldg_fenicsx.runs.recording import record_study
 from ldg_fenicsx.runs.resuming import refuse_changed_config, refuse_changed_density, refuse_changed_problem
@@ -29,10 +34,17 @@ def sample(
     """Sample and check, in a claimed folder. An earlier result stays until the new fit stands."""
     settings, checkpoints = setups[0].config.sampler, Checkpoints(folder)
     stored = _stored_study(setups, folder) if resume else None
-    problem = build_problem(setups, ranks)
-    if stored:
-        refuse_changed_problem(stored, record_study(problem), folder)
-    plan = plan_sampler(problem, ranks)
+    config, first_sizes = setups[0].config, [setup.model.size for setup in setups]
+    _announce_cost(config, first_sizes, ranks)
+    with stopping_promptly(is_needed=is_large(first_sizes)):
+        problem = meshed_problem(
+            setups, ranks, [each.space for each in stored.experiments] if stored else None
+        )
+        if stored:
+            refuse_changed_problem(stored, record_study(problem), folder)
+        if (sizes := [experiment.model.size for experiment in problem.experiments]) != first_sizes:
+            _announce_cost(config, sizes, ranks)
+        plan = plan_sampler(problem, ranks)
     if stored and (last := checkpoints.last(0)):
         refuse_changed_density(last[0].state, problem.posterior, folder)
     problem = replace(problem, notices=[*problem.notices, *plan.notices])
@@ -46,8 +58,14 @@ def sample(
     )
     ranks.gather(lambda: Chains(problem, plan.sampler, ranks, checkpoints, started).run(progress))
     kept = ranks.on_root(lambda: checkpoints.read_history(study).points[:, settings.burn_in :])
-    analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]))
+    with stopping_promptly(is_needed=is_large(sizes)):
+        analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]), idle=load_statistics)
     ranks.on_root(lambda: checkpoints.write_analysis(analysis, settings.draws))
+
+
+def _announce_cost(config: Config, sizes: Sequence[Size], ranks: Ranks) -> None:
+    if cost := describe_cost(config, sizes, ranks.group_count):
+        log.info(cost)
 
 
 def _stored_study(setups: Sequence[Setup], folder: Path) -> Study | None:

@@ -21,9 +21,11 @@ from ldg_fenicsx.inference.mixture import (
     fit_costly_proposal,
     fit_proposal,
 )
+from ldg_fenicsx.inference.warping import fit_warped_proposal
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.runs.kinks import Crossing
 from ldg_fenicsx.runs.regions import build_predictors, enclose, trace_loose, trace_ridge, widened
 from ldg_fenicsx.surrogate.interpolant import Box
 
@@ -60,7 +62,7 @@ def plan_sampler(problem: Problem, ranks: Ranks) -> Plan:
     boxes = enclose(problem, ridge)
     if settings.method == "metropolis":
         walker, notices = _metropolis(problem)
-        build_predictors(problem, _within_reach(problem, boxes, walker), ranks)
+        build_predictors(problem, _within_reach(problem, boxes, walker), ridge, ranks)
         return Plan(walker, {"method": "metropolis", "residual_tolerance": _tolerance(problem)}, notices)
 
     record: dict[str, Any] = {}
@@ -126,8 +128,7 @@ def _within_reach(problem: Problem, boxes: Sequence[Box], sampler: Metropolis) -
 def _exact_proposal(
     problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks
 ) -> FittedProposal:
-    build_predictors(problem, boxes, ranks)
-    proposal = _fitted_proposal(problem, ridge)
+    proposal = _fitted_proposal(problem, ridge, build_predictors(problem, boxes, ridge, ranks), ranks)
     is_rough = any(
         not patch.accurate for experiment in problem.experiments for patch in experiment.predictor.patches
     )
@@ -138,15 +139,20 @@ def _exact_proposal(
     return proposal
 
 
-def _fitted_proposal(problem: Problem, ridge: Sequence[Fit]) -> FittedProposal:
-    ridge = [*ridge, *(trace_loose(problem) if problem.is_costly else [])]
+def _fitted_proposal(
+    problem: Problem, ridge: Sequence[Fit], crossings: Sequence[Crossing], ranks: Ranks
+) -> FittedProposal:
+    rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
+    for crossing in crossings:
+        if crossing.warp:
+            return fit_warped_proposal(problem.posterior, crossing.warp, crossing.clouds, rng)
+    ridge = [*ridge, *(trace_loose(problem, ranks) if problem.is_costly else [])]
     points, covariances = np.array([fit.point for fit in ridge]), np.array([fit.covariance for fit in ridge])
     heights = np.array([fit.value for fit in ridge]) + problem.prior.log_jacobian(points)
     log_mass = heights + np.linalg.slogdet(covariances)[1] / 2
     shares = np.exp(log_mass - log_mass.max())
     keep = shares > _LEAST_SHARE
     first_guess = Mixture(shares[keep] / shares[keep].sum(), points[keep], covariances[keep])
-    rng = np.random.default_rng([problem.config.sampler.seed, _PROPOSAL_STREAM])
     if problem.is_costly:
         # A blur or a noise length of none lies on its bound, where half of all draws would be lost.
         return fit_costly_proposal(problem.posterior, replace(first_guess, bounds=problem.prior.bounds), rng)
@@ -159,9 +165,9 @@ def _certified_surrogate(
     """The cheapest surrogate that meets the tolerance at draws from the posterior, and its error there."""
     allowed = problem.config.sampler.surrogate_tolerance
     for looseness in _LOOSENESS:
-        build_predictors(problem, boxes, ranks, looseness=looseness)
+        crossings = build_predictors(problem, boxes, ridge, ranks, looseness=looseness)
         _drop_rough_patches(problem)
-        proposal = _fitted_proposal(problem, ridge)
+        proposal = _fitted_proposal(problem, ridge, crossings, ranks)
         error = _surrogate_error(problem, proposal, ranks)
         if error <= allowed:
             return proposal, error

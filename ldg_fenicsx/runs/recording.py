@@ -50,11 +50,15 @@ def _priors(prior: Prior) -> dict[str, Any]:
 def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
     experiment, field = problem.experiments[index], problem.solutions[index].field
     observations, likelihood = experiment.observations, experiment.likelihood
+    space, is_automatic = experiment.model.space, experiment.config.domain.is_automatic
     record = {
         "config": experiment.config.model_dump(mode="json") | {"experiments": None},
         "sources": dict(problem.wiring.sources[index]),
         "state": experiment.state,
         "state_margins": problem.choices[index].margins,
+        "degree": space.degree,
+        # A resumed run takes an automatic mesh from the file, and needs its named sides.
+        "groups": {name: edges.tolist() for name, edges in space.mesh.groups.items() if is_automatic},
         "kind": observations.kind,
         "has_uncertainties": observations.has_uncertainties,
         **likelihood.observer.record(field, experiment.values(problem.best.point)),
@@ -64,7 +68,7 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
     return StoredExperiment(
         record,
         prefix,
-        experiment.model.space,
+        space,
         observations,
         experiment.q_of(field, problem.best.point),
         predicted,

@@ -1,8 +1,9 @@
 """Finding where the posterior has its mass, and covering that with each experiment's predictor."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from ldg_fenicsx.inference.profiles import walk
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.runs.kinks import Crossing, find_crossing
 from ldg_fenicsx.surrogate.interpolant import Box
-from ldg_fenicsx.surrogate.tiling import cover
+from ldg_fenicsx.surrogate.tiling import cover, cover_kink
 
 log = logging.getLogger(__name__)
 
@@ -33,40 +35,31 @@ _WORTH_TURNING = 4
 _SLACK = 1e-10
 # The solver's tolerance, as a share of the posterior's narrowest width, and the range that it is kept in.
 _TOLERANCE_SHARE, _TIGHTEST, _LOOSEST = 3e-5, 1e-10, 1e-6
-# A cell's residual is that of many voltages together, and each reading rests on one. Its errors are then
-# still a thousandth of the noise.
-_LOOSER_IF_BANDED = 50
 
 
 def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
     """Return the best fit, and fits along each of the models' parameters out to where the mass ends."""
-    objective = Objective(problem.prior, problem.experiments, with_prior=True)
-
-    def fits_along(direction: Floats) -> list[Fit]:
-        focused, log_weight = objective.focused(direction, problem.expansions), problem.prior.log_jacobian
-        return walk(focused, problem.best, direction, depth=_DEPTH, stride=_STRIDE, log_weight=log_weight)[0]
-
-    axes = np.eye(len(problem.best.point))[_of_models(problem)]
-    ridge = [problem.best, *(fit for fits in ranks.share(fits_along, [*axes, *-axes]) for fit in fits)]
+    ridge = [problem.best, *_walks(problem, ranks, _of_models(problem), _STRIDE, problem.prior.log_jacobian)]
     return [fit for fit in ridge if not (problem.is_costly and problem.best.value - fit.value > _LOST)]
 
 
-def trace_loose(problem: Problem) -> list[Fit]:
+def trace_loose(problem: Problem, ranks: Ranks) -> list[Fit]:
     """Return fits along each noise level or input that is so loose that the posterior is skewed along it."""
-    objective = Objective(problem.prior, problem.experiments, with_prior=True)
     is_traced = [each.owner in ("noise", "input") and not each.is_nuisance for each in problem.prior.space]
-    axes = np.eye(len(is_traced))[is_traced & (problem.best.sd > _LOOSE)]
-    return [
-        fit
-        for direction in (*axes, *-axes)
-        for fit in walk(
-            objective.focused(direction, problem.expansions),
-            problem.best,
-            direction,
-            depth=_DEPTH,
-            stride=_SHORT_STRIDE,
-        )[0]
-    ]
+    return _walks(problem, ranks, is_traced & (problem.best.sd > _LOOSE), _SHORT_STRIDE, lambda point: 0.0)
+
+
+def _walks(
+    problem: Problem, ranks: Ranks, is_walked: Booleans, stride: float, log_weight: Callable[[Floats], Any]
+) -> list[Fit]:
+    objective = Objective(problem.prior, problem.experiments, with_prior=True)
+
+    def fits_along(direction: Floats) -> list[Fit]:
+        focused = objective.focused(direction, problem.expansions)
+        return walk(focused, problem.best, direction, depth=_DEPTH, stride=stride, log_weight=log_weight)[0]
+
+    axes = np.eye(len(problem.best.point))[is_walked]
+    return [fit for fits in ranks.share(fits_along, [*axes, *-axes]) for fit in fits]
 
 
 def enclose(problem: Problem, ridge: Sequence[Fit]) -> list[Box]:
@@ -81,16 +74,27 @@ def widened(box: Box, points: Floats, quantile: float) -> Box:
     return replace(box, lower=np.minimum(box.lower, lower), upper=np.maximum(box.upper, upper))
 
 
-def build_predictors(problem: Problem, boxes: Sequence[Box], ranks: Ranks, *, looseness: float = 1.0) -> None:
-    """Cover each experiment's box. A narrow posterior gets a tolerance that is still far below its width."""
-    information = np.diag(problem.best.information) * _of_models(problem)
-    for experiment, box in zip(problem.experiments, boxes, strict=True):
+def build_predictors(
+    problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks, *, looseness: float = 1.0
+) -> list[Crossing]:
+    """Cover each experiment's box, and return the kinks that were met. Collective.
+
+    A narrow posterior gets a tolerance that is still far below its width.
+    """
+    information, crossings = np.diag(problem.best.information) * _of_models(problem), []
+    for index, (experiment, box) in enumerate(zip(problem.experiments, boxes, strict=True)):
         narrowest = 1 / np.sqrt(information[experiment.depends_on].max(initial=0) + np.finfo(float).tiny)
         tolerance = float(np.clip(_TOLERANCE_SHARE * narrowest, _TIGHTEST, _LOOSEST)) * looseness
-        tolerance *= _LOOSER_IF_BANDED if experiment.model.is_banded else 1
-        cover(experiment.predictor, box, experiment.model_point(problem.best.point), tolerance, ranks.share)
+        tolerance *= experiment.model.residual_allowance
+        predictor, centre = experiment.predictor, experiment.model_point(problem.best.point)
+        crossing = find_crossing(problem, index, box, ridge)
+        if crossing and cover_kink(predictor, crossing.kink, crossing.ends, centre, tolerance, ranks.share):
+            crossings.append(crossing)
+        else:
+            cover(predictor, box, centre, tolerance, ranks.share)
     patches = [patch for experiment in problem.experiments for patch in experiment.predictor.patches]
     log.info("Predictor: %d terms in %d patches", sum(len(patch.degrees) for patch in patches), len(patches))
+    return crossings
 
 
 def _of_models(problem: Problem) -> Booleans:

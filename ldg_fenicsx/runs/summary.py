@@ -131,12 +131,13 @@ def _verdicts(study: Study, analysis: dict[str, Any] | None) -> dict[str, dict[s
 
 def _describe_experiment(study: Study, index: int, analysis: dict[str, Any] | None) -> dict[str, Any]:
     experiment = study.experiments[index]
-    margins = experiment.record["state_margins"]
+    margins, space = experiment.record["state_margins"], experiment.space
     entry = {
         "state": experiment.record["state"],
         "state_margin": margins[0]["margin"] if margins else None,
         "other_states": margins,
         "observations": len(experiment.observations.points),
+        "mesh": {"cells": len(space.cells), "nodes": len(space.nodes), "degree": space.degree},
     }
     if study.is_joint:
         file = experiment.record["config"]["data"]["file"]
@@ -152,6 +153,7 @@ def _all_together(experiments: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "state_margin": min(margins, default=None),
         "other_states": [],
         "observations": sum(entry["observations"] for entry in experiments),
+        "mesh": None,
         "fit": None,
         "residuals": None,
     }

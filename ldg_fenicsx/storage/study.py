@@ -148,8 +148,10 @@ def _read_experiment(file: h5py.File, record: dict[str, Any], prefix: str) -> St
     observed = group["observed_data"]
     arrays = {name: observed[path][()] for name, (path, _) in _OBSERVED.items() if path in observed}
     observations = Observations(kind=record["kind"], has_uncertainties=record["has_uncertainties"], **arrays)
-    mesh = Mesh(group["mesh/vertices"][()], group["mesh/triangles"][()].astype(np.int64))
-    space = Stack(mesh, 2) if record["kind"] == "curve" else Space(mesh, record["config"]["domain"]["degree"])
+    sides = {name: np.array(edges, dtype=np.int64) for name, edges in record.get("groups", {}).items()}
+    mesh = Mesh(group["mesh/vertices"][()], group["mesh/triangles"][()].astype(np.int64), sides)
+    degree = record.get("degree") or record["config"]["domain"]["degree"]
+    space = Stack(mesh, 2) if record["kind"] == "curve" else Space(mesh, degree)
     best_q = group["fields/best"][()]
     if version_of(file) == 1:
         predicted = record["scale"] * space.evaluate(best_q, observations.points)

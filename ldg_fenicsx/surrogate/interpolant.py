@@ -46,6 +46,12 @@ class Box:
         """The length of each side."""
         return self.upper - self.lower
 
+    @property
+    def corners(self) -> Floats:
+        """Its corners, or some thousand of them if it has more."""
+        signs = itertools.islice(itertools.product((-1.0, 1.0), repeat=len(self.axes)), 4096)
+        return self.point(np.array(list(signs)))
+
     def position(self, points: Floats) -> Floats:
         """Return where points lie along the box's axes."""
         return points @ self.axes.T
@@ -62,6 +68,10 @@ class Box:
     def node(self, degrees: Degrees) -> Floats:
         """Return the point at which the polynomial of these degrees is 1 and those before it are 0."""
         return self.point(_POINTS[list(degrees)])
+
+    def is_on_first_side(self, degrees: Degrees) -> bool:
+        """Tell whether a node lies at the lower end of the first axis."""
+        return bool(_POINTS[degrees[0]] == -1)
 
     def halves(self, axis: int) -> list["Box"]:
         """Return the two halves on either side of the middle of one axis."""
@@ -104,7 +114,7 @@ class Patch:
         return self.box.polynomials(self.degrees, points) @ self.weights
 
     def field(self, point: Floats) -> Floats:
-        """Return the flat field at a point."""
+        """Return the flat field at a point, or at each of several."""
         return self.coefficients(point) @ self.basis
 
 

@@ -1,10 +1,12 @@
 """The forward map of one state, with a start so good that SNES only has to check it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.forward.solver import TOLERANCE
@@ -14,6 +16,7 @@ from ldg_fenicsx.surrogate.interpolant import Patch
 _TRUSTED_CORRECTION = 0.02
 # Within this distance in every coordinate, the factorisation at the centre is still a good one.
 _REACH_OF_FACTORISATION = 0.8
+_PREDICTED_AT_ONCE = 25
 
 
 class Predictor:
@@ -34,7 +37,7 @@ class Predictor:
         self.tolerance = TOLERANCE
         self.centre: Solution | None = None
         self.solves = 0
-        self._last: Solution | None = None
+        self._last: tuple[Solution, Patch | None] | None = None
 
     def on(self, branch: Branch) -> "Predictor":
         """Return a predictor of another branch, which goes on counting solves from here."""
@@ -43,23 +46,42 @@ class Predictor:
         return predictor
 
     def solution(self, point: Floats) -> Solution:
-        """Return the solution by continuation, with its tangents. Raise `SolveError` where there is none."""
+        """Return the solution with its tangents. Raise `SolveError` where there is none."""
+        patch = self._accurate_patch(point)
         # A fit often moves only what the field does not depend on.
-        if self._last is None or not np.array_equal(self._last.point, point):
-            self._count_solve()
-            self._last = self.branch.solve(point)
-        return self._last
+        if self._last is None or self._last[1] is not patch or not np.array_equal(self._last[0].point, point):
+            field = self.correct(patch.field(point), point, self.tolerance) if patch else None
+            found = self.continued(point) if field is None else self.solver.linearise(field, point)
+            self._last = found, patch
+        return self._last[0]
+
+    def continued(self, point: Floats) -> Solution:
+        """Return the solution by continuation along the branch, with no help from the patches."""
+        self._count_solve()
+        return self.branch.solve(point)
 
     def solve(self, point: Floats, *, fully: bool = False) -> Floats:
         """Return the field to the patches' tolerance, or `fully`, to that of continuation."""
         tolerance = TOLERANCE if fully else self.tolerance
-        for patch in self.patches:
-            if patch.accurate and patch.box.contains(point):
-                field = self.correct(patch.field(point), point, tolerance)
-                if field is not None:
-                    return field
-        self._count_solve()
-        return self.branch.solve(point).field
+        patch = self._accurate_patch(point)
+        field = self.correct(patch.field(point), point, tolerance) if patch else None
+        return self.continued(point).field if field is None else field
+
+    def solve_each(self, points: Floats) -> Iterator[tuple[Floats | None, bool]]:
+        """Yield the field at each point, or None, and whether SNES took the prediction with no change."""
+        for start in range(0, len(points), _PREDICTED_AT_ONCE):
+            some = points[start : start + _PREDICTED_AT_ONCE]
+            guesses: dict[int, Floats] = {}
+            for patch in reversed(self.patches):
+                rows = np.flatnonzero(patch.accurate & patch.box.contains(some))
+                if len(rows):
+                    guesses.update(zip(rows.tolist(), patch.field(some[rows]), strict=True))
+            for row, point in enumerate(some):
+                field = self.correct(guesses[row], point, self.tolerance) if row in guesses else None
+                is_as_predicted = field is not None and not self.solver.snes.its
+                with suppress(SolveError):
+                    field = self.continued(point).field if field is None else field
+                yield field, is_as_predicted
 
     def correct(self, guess: Floats, point: Floats, tolerance: float) -> Floats | None:
         """Return what SNES makes of a flat prediction, or None if it fails or may have changed branch."""
@@ -75,6 +97,9 @@ class Predictor:
     def drop_rough_patches(self) -> None:
         """Keep only the patches whose fields SNES accepts."""
         self.patches = [patch for patch in self.patches if patch.accurate]
+
+    def _accurate_patch(self, point: Floats) -> Patch | None:
+        return next((patch for patch in self.patches if patch.accurate and patch.box.contains(point)), None)
 
     def _count_solve(self) -> None:
         self._before_solve()

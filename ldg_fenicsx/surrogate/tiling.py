@@ -10,10 +10,13 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.solver import TOLERANCE
 from ldg_fenicsx.surrogate.interpolant import MAX_DEGREE, Box, Degrees, Interpolant, Patch
+from ldg_fenicsx.surrogate.kink import Kink, KinkedBox
 from ldg_fenicsx.surrogate.predictor import Predictor
 
 # A `map` that may spread its work over ranks.
 type Share = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+# The field at a node, and the residual there of the prediction so far.
+type _Node = tuple[Floats, float]
 
 # The solves to spend on a box, by its number of axes; the last holds for any more.
 _BUDGETS = (150, 150, 900, 2500)
@@ -34,6 +37,8 @@ _HOPELESS = 10
 # A box with more axes than this is mostly corners, where a posterior has no mass. Its draws are taken to lie
 # about the middle, with this sd as a share of the half-width, and the interpolant is made good for those.
 _MOST_AXES_FILLED, _SPREAD_OF_DRAWS = 2, 0.25
+# How far a symmetric patch reaches over its kink, as a share of the narrower side.
+_OVERLAP = 0.07
 
 
 class _Attempt(NamedTuple):
@@ -49,7 +54,7 @@ def cover(predictor: Predictor, box: Box, centre: Floats, tolerance: float, shar
 
     A patch that holds a bifurcation or the end of the branch is halved, within a budget. Collective.
     """
-    predictor.patches, predictor.tolerance, predictor.centre = [], tolerance, predictor.solution(centre)
+    predictor.patches, predictor.tolerance, predictor.centre = [], tolerance, predictor.continued(centre)
     budget = _BUDGETS[min(len(box.axes), len(_BUDGETS) - 1)]
     position = box.position(centre)
 
@@ -75,14 +80,56 @@ def cover(predictor: Predictor, box: Box, centre: Floats, tolerance: float, shar
     predictor.patches += sorted(dict.fromkeys(rough), key=lambda patch: np.prod(patch.box.widths))
 
 
-def _interpolate(predictor: Predictor, box: Box, share: Share) -> _Attempt:
+def cover_kink(
+    predictor: Predictor,
+    kink: Kink,
+    ends: tuple[float, float],
+    centre: Floats,
+    tolerance: float,
+    share: Share,
+) -> bool:
+    """Give the predictor an accurate patch on each side of a kink, out to `ends`, or return False."""
+    symmetric = predictor.on(kink.merger.parent)
+    for each in (predictor, symmetric):
+        each.patches, each.tolerance, each.centre = [], tolerance, None
+    # No node may lie on the curve, where the Jacobian is singular. So the symmetric patch reaches over it,
+    # and gives the broken one its values there.
+    flat = KinkedBox.beside(kink, (ends[0], _OVERLAP * min(-ends[0], ends[1])), is_broken=False)
+    unbroken = _interpolate(symmetric, flat, share).patch
+    predictor.solves = symmetric.solves
+    if not (unbroken and unbroken.accurate):
+        return False
+
+    def solve_node(predictor: Predictor, interpolant: Interpolant, degrees: Degrees) -> _Node | None:
+        point, solver = interpolant.box.node(degrees), predictor.solver
+        if interpolant.box.is_on_first_side(degrees):
+            guessed = _residual(predictor, interpolant(degrees), point) if interpolant.degrees else np.inf
+            return unbroken.field(point), guessed
+        if (node := _solve_node(predictor, interpolant, degrees)) is None:
+            return None
+        # Near the curve a small residual still leaves a large error, which one more step removes.
+        solver.factorise(node[0], point)
+        return node[0] + solver.newton_step(), node[1]
+
+    rooted = KinkedBox.beside(kink, (0.0, np.sqrt(ends[1])), is_broken=True)
+    broken = _interpolate(predictor, rooted, share, solve_node).patch
+    if not (broken and broken.accurate):
+        return False
+    predictor.patches = [broken, unbroken]
+    predictor.centre = predictor.continued(centre)
+    return True
+
+
+def _interpolate(
+    predictor: Predictor, box: Box, share: Share, solve_node: Callable[..., _Node | None] | None = None
+) -> _Attempt:
     model, tolerance = predictor.solver.model, predictor.tolerance
     interpolant = Interpolant(box, int(np.prod(model.field_shape)))
     batch, threshold = interpolant.first_degrees(), tolerance
     residuals: dict[Degrees, float] = {}  # at each node before it was added, times its weight
     worst_by_round: list[float] = []
     while True:
-        results = share(lambda degrees: _solve_node(predictor, interpolant, degrees), batch)
+        results = share(lambda degrees: (solve_node or _solve_node)(predictor, interpolant, degrees), batch)
         if missing := [degrees for degrees, result in zip(batch, results, strict=True) if result is None]:
             solves = len(residuals) + len(batch) + _COST_OF_FAILURE * len(missing)
             return _Attempt(None, _axis_of_failures(box, missing), solves)
@@ -112,10 +159,8 @@ def _weight(degrees: Degrees) -> float:
     return 1.0 if len(degrees) <= _MOST_AXES_FILLED else _SPREAD_OF_DRAWS ** np.count_nonzero(degrees)
 
 
-def _solve_node(
-    predictor: Predictor, interpolant: Interpolant, degrees: Degrees
-) -> tuple[Floats, float] | None:
-    """The field at a node, and the residual there of the prediction so far; None if the state is missing."""
+def _solve_node(predictor: Predictor, interpolant: Interpolant, degrees: Degrees) -> _Node | None:
+    """None if the state is missing."""
     point, residual = interpolant.box.node(degrees), np.inf
     # The first nodes come by continuation, which vouches for the branch between them.
     if interpolant.degrees:
@@ -125,7 +170,7 @@ def _solve_node(
         if field is not None:
             return field, residual
     with suppress(SolveError):
-        return predictor.solution(point).field, residual
+        return predictor.continued(point).field, residual
     return None
 
 

@@ -1,0 +1,62 @@
+"""Refining a mesh where it matters: measuring each triangle's part in an error, and splitting the worst."""
+
+import numpy as np
+from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
+from scipy.spatial import KDTree
+
+from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.forward.assembly import distribute
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.solver import Solver
+from ldg_fenicsx.geometry.mesh import Mesh
+from ldg_fenicsx.geometry.space import Space
+
+
+def error_shares(coarse: Space, field: Floats, solver: Solver, fine: Solution, goals: Floats) -> Floats:
+    """Return how much each triangle adds to the error of some goals, by dual-weighted residuals. Collective.
+
+    Args:
+        coarse: The space whose triangles are judged.
+        field: The solution on it.
+        solver: That of the same model on `coarse` with every triangle cut in four.
+        fine: The solution there.
+        goals: Fields on the finer mesh, (goal, node, component). A goal is its dot product with a solution.
+    """
+    refined = Space(coarse.mesh.refined(), coarse.degree)
+    to_fine, count = coarse.sampling(refined.nodes), len(coarse.nodes)
+    residual = solver.residual(to_fine @ field, fine.point)
+    # A coarse solution leaves no residual on its own mesh, but for its wall's values and its quadrature.
+    unexplained = to_fine.T @ residual
+    solver.factorise(fine.field, fine.point)
+    at_nodes = np.zeros(len(refined.nodes))
+    for goal in goals:
+        # The coarse nodes come first among the fine ones.
+        dual = solver.response_to(goal)
+        parts = (residual * (dual - to_fine @ dual[:count])).sum(axis=1)
+        parts[:count] += (unexplained * dual[:count]).sum(axis=1)
+        at_nodes += np.abs(parts)
+    nodes = refined.triangle_nodes
+    shares = (at_nodes / np.bincount(nodes.ravel()))[nodes].sum(axis=1)
+    return shares.reshape(-1, 4).sum(axis=1)
+
+
+def worst_triangles(shares: Floats, part: float) -> Integers:
+    """Return the fewest triangles that hold this part of the error, with any that tie with the last."""
+    falling = np.sort(shares)[::-1]
+    least = falling[np.searchsorted(falling.cumsum(), part * falling.sum())]
+    return np.flatnonzero(shares >= (1 - 1e-6) * least)
+
+
+def split(mesh: Mesh, triangles: Integers) -> Mesh:
+    """Return the mesh with some triangles cut in four, and their neighbours cut to match."""
+    old = distribute(Space(mesh), MPI.COMM_SELF)
+    old.topology.create_connectivity(1, 2)
+    middles = mesh.vertices[mesh.edges].mean(axis=1)
+    theirs = dolfinx_mesh.compute_midpoints(old, 1, np.arange(len(middles), dtype=np.int32))[:, :2]
+    marked = KDTree(theirs).query(middles[np.unique(mesh.triangle_edges[triangles])])[1]
+    new = dolfinx_mesh.refine(old, np.sort(marked).astype(np.int32))[0]
+    # Each of its vertices is one of the old ones, or the middle of an edge.
+    candidates = np.vstack([mesh.vertices, middles])
+    numbers = KDTree(candidates).query(new.geometry.x[:, :2])[1]
+    return mesh.with_middles(numbers[new.geometry.dofmaps[0]])

@@ -1,0 +1,95 @@
+"""Fields and scattered values as images, which are far quicker to draw than their triangles or dots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+from scipy.spatial import KDTree
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.geometry.mesh import Mesh
+from ldg_fenicsx.geometry.space import Space
+
+# About as many as a panel has in the PNG.
+_PIXELS = 360
+
+
+class Raster:
+    """Square pixels over some bounds, at `centres`, row by row from the bottom."""
+
+    def __init__(self, bounds: Floats, pixels: int = _PIXELS) -> None:
+        self.bounds, size = bounds, np.ptp(bounds, axis=0)
+        counts = np.maximum(np.rint(pixels * size / size.max()), 1).astype(int)
+        axes = [
+            low + side * (np.arange(n) + 0.5) / n
+            for low, side, n in zip(bounds[0], size, counts, strict=True)
+        ]
+        self.centres = np.dstack(np.meshgrid(*axes)).reshape(-1, 2)
+        self._shape = counts[::-1]
+
+    def draw(self, axes: Axes, values: Floats, colours: str, limits: tuple[float, float | None]) -> Any:
+        """Draw a value for each pixel, and nothing where it is NaN."""
+        (left, right), (bottom, top) = self.bounds.T
+        return axes.imshow(
+            values.reshape(self._shape),
+            colours,
+            extent=(left, right, bottom, top),
+            origin="lower",
+            interpolation="none",
+            vmin=limits[0],
+            vmax=limits[1],
+        )
+
+
+class MeshRaster(Raster):
+    """The pixels over a mesh."""
+
+    def __init__(self, mesh: Mesh, pixels: int = _PIXELS) -> None:
+        super().__init__(mesh.bounds, pixels)
+        self.mesh = mesh
+        triangles = np.asarray(triangulation(mesh).get_trifinder()(*self.centres.T))
+        self._is_inside = triangles >= 0
+        self._sampling = Space(mesh).within(triangles[self._is_inside], self.centres[self._is_inside])
+
+    def sample(self, field: Floats) -> Floats:
+        """Return a field's values at the pixels, with zeros outside the mesh."""
+        values = np.zeros((len(self.centres), *field.shape[1:]))
+        values[self._is_inside] = self._sampling @ field
+        return values
+
+    def shade(self, axes: Axes, values: Floats, colours: str, highest: float | None = None) -> Any:
+        """Draw values from zero up, one for each pixel, inside the mesh."""
+        return self.draw(axes, np.where(self._is_inside, values, np.nan), colours, (0, highest))
+
+
+class DotRaster(Raster):
+    """The pixels round some points, each of which fills a square of the given side."""
+
+    def __init__(self, points: Floats, bounds: Floats, side: float) -> None:
+        super().__init__(bounds + np.array([[-side], [side]]) / 2)
+        _, self._nearest = KDTree(points).query(self.centres, p=np.inf, distance_upper_bound=side / 2)
+
+    def dots(self, axes: Axes, values: Floats, colours: str, limits: tuple[float, float]) -> Any:
+        """Draw a value for each point."""
+        return self.draw(axes, np.append(values, np.nan)[self._nearest], colours, limits)
+
+
+def colour_bar(image: Any, **options: Any) -> Colorbar:
+    """Add an image's scale beside its panel."""
+    bar = image.figure.colorbar(image, **options)
+    # A PDF would render the whole figure's canvas to get the pixels of matplotlib's own strip.
+    bar.solids.remove()
+    strip, place = np.linspace(0, 1, 256)[:, None], {"extent": (0, 1, 0, 1), "transform": bar.ax.transAxes}
+    bar.ax.imshow(strip, image.cmap, aspect="auto", origin="lower", interpolation="none", **place)
+    bar.ax.tick_params(labelsize=8)
+    if "ticks" not in options:
+        bar.locator = MaxNLocator(4)
+    return bar
+
+
+def triangulation(mesh: Mesh) -> Triangulation:
+    """Return a mesh as matplotlib takes it."""
+    return Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.triangles)

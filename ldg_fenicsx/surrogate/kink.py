@@ -1,0 +1,171 @@
+"""The critical curve at which a state merges into a more symmetric one, as D1 does into the WORS.
+
+On the broken side the field moves as the square root of the distance from that curve, so no polynomial in
+the parameters fits it. In that root it is smooth.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.errors import SolveError
+from ldg_fenicsx.forward.branch import Branch
+from ldg_fenicsx.forward.snes import Solution
+from ldg_fenicsx.forward.stability import lowest_modes
+from ldg_fenicsx.surrogate.interpolant import Box, Degrees, Interpolant, Patch
+
+# A kink matters if it lies within this many times the box's reach across it, and the second distance.
+_REACHES, _FURTHEST = 3, 0.7
+# In a coordinate: the step by which an eigenvalue is differenced; the secant's last step, which stays clear
+# of the singular point and leaves a far smaller error; and the error allowed in the curve.
+_STEP, _LAST_STEP, _CURVE_TOLERANCE = 1e-3, 1e-5, 1e-8
+_MOST_SECANT_STEPS, _MOST_NODES = 12, 150
+
+
+@dataclass(frozen=True, eq=False)
+class Merger:
+    """A bifurcation near a point, before its curve is known.
+
+    Attributes:
+        parent: The symmetric state, followed through the curve whether it is stable or not.
+        axis: The coordinate that crosses the curve.
+        slope: That of the parent's lowest eigenvalue along it. The broken side has a negative one.
+        crossing: A point on the curve.
+    """
+
+    parent: Branch
+    axis: int
+    slope: float
+    crossing: Floats
+
+    def critical_value(self, start: Floats) -> float:
+        """Return the coordinate at which the parent turns unstable, with the others as in `start`."""
+        return _root(self.parent, start, self.axis, self.slope)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Kink:
+    """A merger with its curve: the critical value of one coordinate, as a polynomial in the others."""
+
+    merger: Merger
+    curve: Patch
+
+    @property
+    def sign(self) -> float:
+        """The direction along the merger's axis in which the broken side lies."""
+        return -float(np.sign(self.merger.slope))
+
+    def distance(self, points: Floats) -> Floats:
+        """Return how far points lie from the curve along the axis; it is positive on the broken side."""
+        box = self.curve.box
+        nearest = box.position(points).clip(box.lower, box.upper) @ box.axes
+        return self.sign * (points[..., self.merger.axis] - self.curve.field(nearest)[..., 0])
+
+
+@dataclass(frozen=True, eq=False)
+class KinkedBox(Box):
+    """A box whose first position is the distance from a kink, or its root if the box `is_broken`."""
+
+    kink: Kink
+    is_broken: bool
+
+    @classmethod
+    def beside(cls, kink: Kink, ends: tuple[float, float], *, is_broken: bool) -> Self:
+        """Return the box between two first positions, along the whole of the curve."""
+        along = kink.curve.box
+        axes = np.vstack([np.eye(len(along.origin))[kink.merger.axis], along.axes])
+        lower, upper = np.append(ends[0], along.lower), np.append(ends[1], along.upper)
+        return cls(lower, upper, axes, along.origin * (1 - axes[0]), kink, is_broken)
+
+    def position(self, points: Floats) -> Floats:
+        position, distance = super().position(points), self.kink.distance(points)
+        position[..., 0] = np.sign(distance) * np.sqrt(np.abs(distance)) if self.is_broken else distance
+        return position
+
+    def point(self, unit_position: Floats) -> Floats:
+        points = super().point(unit_position)
+        first = points[..., self.kink.merger.axis].copy()
+        distance = first**2 if self.is_broken else first
+        points[..., self.kink.merger.axis] += self.kink.sign * (distance - self.kink.distance(points))
+        return points
+
+
+def find_merger(branch: Branch, centre: Solution, box: Box) -> Merger | None:
+    """Return the bifurcation in or near a box through which a stable state goes on, or None. Collective."""
+    direction = branch.solver.model.bifurcation_direction * box.axes.any(axis=0)
+    if not (branch.stable and direction.any()):
+        return None
+    axis = int(np.abs(direction).argmax())
+    across = np.eye(len(direction))[axis]
+    with suppress(SolveError):
+        softness = _softness(branch, centre)
+        slope = (_softness(branch, branch.solve(centre.point + _STEP * across)) - softness) / _STEP
+        # The step may cross the curve, where the eigenvalue has a corner. That only overstates the distance
+        # while the eigenvalue is tiny.
+        offset, reach = (
+            -softness / (slope or np.finfo(float).tiny),
+            np.abs(box.axes @ direction) @ box.widths / 2,
+        )
+        if abs(offset) > min(_REACHES * float(reach) + 10 * _STEP, _FURTHEST):
+            return None
+        parent = Branch(branch.solver, branch.name, _symmetric(branch, centre, axis, offset), stable=False)
+        moved = parent.solve(centre.point + _STEP * across)
+        slope = (_softness(parent, moved) - _softness(parent, parent.anchor)) / _STEP
+        critical, slope = _root(parent, centre.point, axis, slope)
+        crossing = centre.point + (critical - centre.point[axis]) * across
+        # It raises an error if the state ends at the curve, and goes on as another minimiser if it merges.
+        beyond = crossing - 10 * _STEP * np.sign(slope) * across
+        if branch.solve(beyond).morse_index < parent.solve(beyond).morse_index:
+            return Merger(parent, axis, slope, crossing)
+    return None
+
+
+def trace_kink(merger: Merger, lower: Floats, upper: Floats) -> Kink | None:
+    """Return a merger's curve between two corners of the other coordinates, or None if it is lost."""
+    is_along = (lower < upper) & (np.arange(len(lower)) != merger.axis)
+    box = Box(lower[is_along], upper[is_along], np.eye(len(lower))[is_along], ~is_along * merger.crossing)
+    curve = Interpolant(box, 1)
+    errors: dict[Degrees, float] = {}
+    batch = curve.first_degrees()
+    with suppress(SolveError):
+        while batch and len(errors) < _MOST_NODES:
+            for degrees in batch:
+                start = box.node(degrees)
+                start[merger.axis] = curve(degrees)[0] if errors else start[merger.axis]
+                critical = merger.critical_value(start)
+                errors[degrees] = abs(critical - start[merger.axis])
+                curve.add(degrees, np.array([critical]))
+            batch = curve.next_degrees(node for node in errors if errors[node] > _CURVE_TOLERANCE)
+        return None if batch else Kink(merger, curve.compress(0, accurate=True))
+    return None
+
+
+def _softness(branch: Branch, solution: Solution) -> float:
+    return float(lowest_modes(branch.solver, solution, 1)[0][0])
+
+
+def _symmetric(branch: Branch, centre: Solution, axis: int, offset: float) -> Solution:
+    """The saddle that a broken state came from, or else the state itself. The curve is `offset` away."""
+    # A square root comes back to zero along its tangent in twice the distance.
+    guess = centre.field + 2 * offset * centre.tangents[axis]
+    field = branch.solver.newton(guess, centre.point, damped=True)
+    found = None if field is None else branch.solver.linearise(field, centre.point)
+    return found if found and found.morse_index > centre.morse_index else centre
+
+
+def _root(parent: Branch, start: Floats, axis: int, slope: float) -> tuple[float, float]:
+    """Where the parent's lowest eigenvalue is zero, by the secant method, and its slope there."""
+    point, last = start + _STEP * np.eye(len(start))[axis], None
+    for _ in range(_MOST_SECANT_STEPS):
+        softness = _softness(parent, parent.solve(point))
+        if last is not None:
+            slope = (softness - last[1]) / (point[axis] - last[0])
+        step = float(np.clip(-softness / slope, -_FURTHEST, _FURTHEST))
+        if last is not None and abs(step) < 2 * _LAST_STEP:
+            return point[axis] + step, slope
+        last = point[axis], softness
+        point = point + (step + _LAST_STEP) * np.eye(len(start))[axis]
+    raise SolveError("No bifurcation was found.")
