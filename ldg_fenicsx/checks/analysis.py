@@ -1,7 +1,6 @@
 """Running every check of a fit."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
@@ -43,20 +42,17 @@ class _Findings(NamedTuple):
     trials: Trials | None
 
 
-def analyse(
-    problem: Problem, ranks: Ranks, draws: Floats | None = None, *, idle: Callable[[], None] = lambda: None
-) -> dict[str, Any]:
+def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> dict[str, Any]:
     """Return the figures and warnings of all checks, as JSON holds them. Collective.
 
-    `draws` holds points of the posterior. Without them the check for a bifurcation is left out. Ranks
-    that have no experiment to check call `idle`.
+    `draws` holds points of the posterior. Without them the check for a bifurcation is left out.
     """
     log.info("Checking identifiability, the residuals, stability and the mesh")
     identifiability = with_unseen_walls(
         problem, with_unresolved_cores(problem, judge_identifiability(problem, ranks))
     )
     count = len(problem.experiments)
-    results = ranks.share(partial(_judge_experiment, problem, draws), range(count), idle=idle)
+    results = ranks.share(partial(_judge_experiment, problem, draws), range(count))
     refinements = [found.refinement for found in results if found.refinement]
     mesh_shifts, mesh_notices = judge_mesh(problem, refinements)
     left_out = judge_left_out(problem, [found.trials for found in results if found.trials])

@@ -13,7 +13,6 @@ from ldg_fenicsx.commands.report import publish, publish_numbers
 from ldg_fenicsx.commands.session import in_folder, on_cores
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import Stopped
-from ldg_fenicsx.inference.diagnostics import load_statistics
 from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks
 from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.runs.job import sample
@@ -21,6 +20,15 @@ from ldg_fenicsx.runs.sampling import Progress
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import publishing
 from ldg_fenicsx.storage.result import Result, load_result, load_whole_result
+
+# The slow imports that follow the last draw, in parts that each take a moment.
+_FOR_STATISTICS = ("scipy.stats", "scipy.signal", "arviz_stats.base")
+_FOR_FIGURES = (
+    "matplotlib",
+    "matplotlib.figure",
+    "ldg_fenicsx.report.pages",
+    "matplotlib.backends.backend_pdf",
+)
 
 
 def run(
@@ -76,6 +84,7 @@ def run_case(
     started = time.monotonic()
 
     def work(setups: Sequence[Setup], ranks: Ranks) -> Result:
+        ranks.needed_later = [*_FOR_STATISTICS, *_FOR_FIGURES * report]
         shown = progress or (lambda share: None)
         try:
             ranks.gather(
@@ -86,11 +95,7 @@ def run_case(
             raise Stopped(f"{stop} Run the same command with --resume to continue.") from None
         with ExitStack() as stack:
             ranks.on_root(lambda: stack.enter_context(publishing(folder)))
-            if report and not ranks.is_root:
-                # These would only wait for the first rank.
-                import_module("ldg_fenicsx.report.pages")
-                load_statistics()
-            ranks.on_root(lambda: announce(publish_numbers(folder)))
+            ranks.gather(lambda: _publish_and_load(folder, ranks, announce))
             if report:
                 _draw_together(folder, ranks)
         return ranks.on_root(lambda: load_result(folder))
@@ -105,6 +110,13 @@ def run_case(
         resume=resume,
         started=job_started or started,
     )
+
+
+def _publish_and_load(folder: Path, ranks: Ranks, announce: Callable[[dict[str, Any]], None]) -> None:
+    if ranks.is_root:
+        announce(publish_numbers(folder))
+    for module in ranks.needed_later:
+        import_module(module)
 
 
 def _draw_together(folder: Path, ranks: Ranks) -> None:

@@ -63,7 +63,7 @@ class Job(Section):
         None, description="Checkpoint and exit with status 3 after this long."
     )
     checkpoint_seconds: Positive | None = Field(
-        None, description="Time between checkpoints; else a tenth of the time so far, from 1 s to 300 s."
+        None, description="Time between checkpoints; else a tenth of the time so far, from 2 s to 300 s."
     )
     field_every: Count | None = Field(
         None, description="Store the field at every n-th draw; else about 100 fields in all."

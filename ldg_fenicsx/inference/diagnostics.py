@@ -5,7 +5,6 @@ or two to import, so they are imported where they are used.
 """
 
 import warnings
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,6 @@ KS_PERIOD, KS_STEP, KS_LEVEL = 1000, 10, 0.05
 DRIFT_MIN_DRAWS, DRIFT_LEVEL = 100, 0.001
 RHAT_LIMITS = (1.01, 1.05)
 ESS_PER_CHAIN, ESS_ENOUGH = 100, 400
-
-
-def load_statistics() -> None:
-    """Import those libraries now, for a process that has nothing else to do."""
-    for name in ("arviz_stats.base", "scipy.signal", "scipy.stats"):
-        import_module(name)
 
 
 def statistics(draws: Floats) -> dict[str, Any]:

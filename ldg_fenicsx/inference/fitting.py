@@ -19,7 +19,7 @@ _FIRST_RADIUS, _LARGEST_RADIUS = 1.0, 2.0
 # These keep the quadratic model definite: before and after it is scaled to a unit diagonal.
 _LEAST_INFORMATION, _RIDGE = 1e-9, 1e-13
 # The precision, relative to the gap, of a fit that another has beaten.
-_SHARE_OF_LEAD = 0.01
+_SHARE_OF_LEAD = 0.05
 # A held direction enters the step's least-squares problem as a row with this weight.
 _WEIGHT_OF_HOLD = 1e6
 

@@ -5,7 +5,8 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 import ldg_fenicsx.forward  # noqa: F401  Starts MPI, or says what is missing.
@@ -15,7 +16,7 @@ from mpi4py import MPI
 
 from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
 from ldg_fenicsx.launching import listening_for_signals, one_thread, received_signal, refuse_foreign_launcher
-from ldg_fenicsx.parallel.workers import Crew, Outcome
+from ldg_fenicsx.parallel.workers import IDLE_SECONDS, Crew, Outcome
 
 _GROUP_PATIENCE_SECONDS = 5
 
@@ -34,10 +35,13 @@ class _Launched:
     def has_failure(self) -> bool:
         return self.comm.iprobe()
 
-    def exchange(self, outcome: Outcome) -> list[Outcome]:
+    def exchange(self, outcome: Outcome, pass_time: Callable[[], bool]) -> list[Outcome]:
         alerts = [self.comm.isend(None, rank) for rank in range(self.size)] if outcome[0] else []
         self._meet_group(outcome[0])
-        _wait(self.comm.Ibarrier())
+        barrier = self.comm.Ibarrier()
+        while not _wait(barrier, IDLE_SECONDS) and pass_time():
+            continue
+        _wait(barrier)
         outcomes = self.comm.allgather(outcome)
         for rank, (error, _) in enumerate(outcomes):
             if error:
@@ -71,6 +75,7 @@ class Ranks:
         self.deadline = math.inf  # on the monotonic clock
         self.is_root = comm.rank == 0
         self.group: MPI.Intracomm = MPI.COMM_SELF
+        self.needed_later: list[str] = []  # modules to import while waiting for the others
         self._agreed: Exception | None = None
 
     @property
@@ -126,7 +131,7 @@ class Ranks:
                 if isinstance(raised, LdgError)
                 else LdgError(f"Rank {self.world.rank}: {describe(raised)}")
             )
-        errors, results = zip(*self.world.exchange((error, result)), strict=True)
+        errors, results = zip(*self.world.exchange((error, result), self._import_next), strict=True)
         if any(errors):
             self._agreed = min(
                 filter(None, errors),
@@ -140,22 +145,27 @@ class Ranks:
         results: list[Any] = self.gather(lambda: work() if self.is_root else None)
         return results[0]
 
-    def share[Item, T](
-        self, work: Callable[[Item], T], items: Sequence[Item], *, idle: Callable[[], None] = lambda: None
-    ) -> list[T]:
+    def share[Item, T](self, work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         """Return `work` of every item, with the groups taking them in turn. Collective.
 
-        The root's group has the last turn. A group that gets no item calls `idle` instead.
+        The root's group has the last turn, since it has the files to write.
         """
         mine = items[self.group_count - 1 - self.group_number :: self.group_count]
-        parts: list[Any] = self.gather(lambda: [work(item) for item in mine] if len(mine) else idle())
-        parts = parts[:: self.group.size][::-1]
+        parts = self.gather(lambda: [work(item) for item in mine])[:: self.group.size][::-1]
         return [parts[number % len(parts)][number // len(parts)] for number in range(len(items))]
 
     def free(self) -> None:
         """Release the communicators that were duplicated."""
         if isinstance(self.world, _Launched):
             self.world.free()
+
+    def _import_next(self) -> bool:
+        if not self.needed_later:
+            return False
+        # A failure is met again where the module is needed.
+        with suppress(Exception):
+            import_module(self.needed_later.pop(0))
+        return True
 
 
 @contextmanager

@@ -28,6 +28,8 @@ from ldg_fenicsx.parallel.cores import allowed_cores
 _USEFUL_ANYWAY = 4
 # It takes the first process's module path, so that it runs the same code.
 _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; from ldg_fenicsx.parallel.workers import serve; serve()"
+# A process that has waited so long for the others finds something else to do.
+IDLE_SECONDS = 0.05
 _READY, _ALERT = "ready", "alert"
 
 # An error, or None and a result.
@@ -58,14 +60,18 @@ class Crew:
         self._receive(timeout=0)
         return self._is_alerted
 
-    def exchange(self, outcome: Outcome) -> list[Outcome]:
-        """Return the outcomes of all processes, in order. Collective."""
+    def exchange(self, outcome: Outcome, pass_time: Callable[[], bool]) -> list[Outcome]:
+        """Return the outcomes of all processes, in order. Collective.
+
+        While others are awaited it calls `pass_time`, until that has nothing left to do.
+        """
         if self.rank:
             _send(self._links[0], outcome)
         elif outcome[0]:
             self._alert()
         while len(self._arrived) < len(self._links):
-            self._receive(timeout=None)
+            if not (self._receive(IDLE_SECONDS) or pass_time()):
+                self._receive(timeout=None)
         arrived = [self._arrived.pop(link) for link in self._links]
         self._is_alerted = False
         if self.rank:
@@ -74,9 +80,10 @@ class Crew:
             _send(link, [outcome, *arrived])
         return [outcome, *arrived]
 
-    def _receive(self, timeout: float | None) -> None:
+    def _receive(self, timeout: float | None) -> bool:
         awaited = [link for link in self._links if link not in self._arrived]
-        for link in select.select(awaited, [], [], timeout)[0]:
+        speaking = select.select(awaited, [], [], timeout)[0]
+        for link in speaking:
             try:
                 message = link.recv()
             except (EOFError, OSError):
@@ -89,6 +96,7 @@ class Crew:
             self._arrived[link] = message
             if not self.rank and message[0]:
                 self._alert()
+        return bool(speaking)
 
     def _alert(self) -> None:
         if not self._is_alerted:

@@ -118,7 +118,7 @@ class Experiment:
         """Return the log-likelihood to second order, with the noise at its best level if that is free."""
         level = self.link.copies.get(NOISE.name)
         level_bounds = bounds[:, level] if level is not None and is_free[level] else None
-        return self.expand_about(self.solution(point), point, level_bounds)
+        return self.expand_about(self.predictor.with_slopes(self.model_point(point)), point, level_bounds)
 
     def expand_about(
         self, solution: Solution, point: Floats, level_bounds: Floats | None = None

@@ -30,7 +30,7 @@ _MOST_PANELS, _MOST_TRACES, _MOST_PAIRED, _MOST_COMPARED = 12, 6, 4, 6
 _TENSE = 3.0
 _BINS = 40
 # A longer trace is thinned, since a panel has fewer pixels than this.
-_MOST_STEPS = 1500
+_MOST_STEPS = 700
 _CHAIN_COLOURS = (BLUE, ORANGE, GREEN, RED)
 
 

@@ -239,6 +239,8 @@ def _frame(axes: Axes, mesh: Mesh, title: str, bounds: Floats | None = None) -> 
     axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", xlabel="x", ylabel="y")
     axes.set_title(title, fontsize=10)
     axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    # All panels of a figure have the same x and y.
+    axes.label_outer(remove_inner_ticks=True)
 
 
 def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]:

@@ -116,7 +116,7 @@ def _encoded(figure: Figure, kind: str) -> bytes:
         figure.set_layout_engine(None)
     content = io.BytesIO()
     if kind == "png":
-        figure.savefig(content, format=kind, dpi=150, pil_kwargs={"compress_level": _COMPRESSION})
+        figure.savefig(content, format=kind, dpi=130, pil_kwargs={"compress_level": _COMPRESSION})
     else:
         figure.savefig(content, format=kind, dpi=250)
     return content.getvalue()

@@ -9,7 +9,6 @@ from ldg_fenicsx.checks.analysis import analyse
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.versions import versions
-from ldg_fenicsx.inference.diagnostics import load_statistics
 from ldg_fenicsx.models.model import Size
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parallel.watchdog import stopping_promptly
@@ -59,7 +58,7 @@ def sample(
     ranks.gather(lambda: Chains(problem, plan.sampler, ranks, checkpoints, started).run(progress))
     kept = ranks.on_root(lambda: checkpoints.read_history(study).points[:, settings.burn_in :])
     with stopping_promptly(is_needed=is_large(sizes)):
-        analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]), idle=load_statistics)
+        analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]))
     ranks.on_root(lambda: checkpoints.write_analysis(analysis, settings.draws))
 
 

@@ -18,7 +18,7 @@ _LONGEST_SEGMENT = 50_000
 _FIELD_BYTES_HELD = 50e6
 _FIELDS_KEPT = 100
 # Unless the config says otherwise, checkpoints are this share of the time so far apart, within these seconds.
-_CHECKPOINT_SHARE, _CHECKPOINT_SECONDS = 0.1, (1, 300)
+_CHECKPOINT_SHARE, _CHECKPOINT_SECONDS = 0.1, (2, 300)
 
 type Progress = Callable[[float], None]
 

@@ -10,6 +10,8 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
 
 MAX_DEGREE = 32
+# As a share of a box's side.
+_SLOPE_STEP = 1e-4
 
 type Degrees = tuple[int, ...]
 
@@ -116,6 +118,12 @@ class Patch:
     def field(self, point: Floats) -> Floats:
         """Return the flat field at a point, or at each of several."""
         return self.coefficients(point) @ self.basis
+
+    def slopes(self, point: Floats) -> Floats:
+        """Return the flat field's derivative by each coordinate, which is zero across the box's axes."""
+        steps = _SLOPE_STEP * self.box.widths[:, None] * self.box.axes
+        changes = self.coefficients(point + steps) - self.coefficients(point - steps)
+        return (self.box.axes.T @ (changes / (2 * _SLOPE_STEP * self.box.widths[:, None]))) @ self.basis
 
 
 class Interpolant:

@@ -17,6 +17,8 @@ _TRUSTED_CORRECTION = 0.02
 # Within this distance in every coordinate, the factorisation at the centre is still a good one.
 _REACH_OF_FACTORISATION = 0.8
 _PREDICTED_AT_ONCE = 25
+# A patch's slopes are trusted out to this multiple of its box, if its field is this close to the solution.
+_BEYOND_BOX, _CLOSE = 2.0, 1e-4
 
 
 class Predictor:
@@ -54,6 +56,25 @@ class Predictor:
             found = self.continued(point) if field is None else self.solver.linearise(field, point)
             self._last = found, patch
         return self._last[0]
+
+    def with_slopes(self, point: Floats) -> Solution:
+        """Return a solution for a fit's step, whose tangents may be a patch's and whose index the centre's.
+
+        That needs no factorisation. A lone patch serves a little beyond its box too, where SNES agrees.
+        """
+        if len(self.patches) == 1 and self.centre and (patch := self.patches[0]).accurate:
+            box = patch.box
+            if (np.abs(2 * box.position(point) - box.lower - box.upper) < _BEYOND_BOX * box.widths).all():
+                guess = patch.field(point)
+                field = self.correct(guess, point, self.tolerance)
+                if (
+                    field is not None
+                    and np.abs(field.ravel() - guess).max() < _CLOSE * self.solver.model.order
+                ):
+                    return Solution(
+                        point, field, patch.slopes(point).reshape(-1, *field.shape), self.centre.morse_index
+                    )
+        return self.solution(point)
 
     def continued(self, point: Floats) -> Solution:
         """Return the solution by continuation along the branch, with no help from the patches."""
