@@ -1,4 +1,4 @@
-"""Square wells with unequal splay and bend, from a solver that shares no code with the package.
+"""Square wells from a solver that shares no code with the package.
 
 It is P1 on a fine grid, in NumPy, and minimises the energy by Newton's method with numerical derivatives.
 """
@@ -32,6 +32,28 @@ def reduced_well(alpha, beta, bend_over_splay, ramp):
     start = np.minimum(from_corner / ramp, 1) * np.array([np.cos(2 * DIAGONAL), np.sin(2 * DIAGONAL)])
     q11, q12 = map(_spline, _minimise(_area_terms(density), start, NODES[1:-1, 1:-1].ravel()))
     return lambda x, y: q11(x, y) + 1j * q12(x, y)
+
+
+def full_well(alpha, beta, tau, ramp):
+    """Q11, Q12 and q3 of state D1 as a function of x and y, from the energy of the 3 × 3 tensor."""
+    order = np.sqrt(beta) * (1 + np.sqrt(1 + 8 * tau)) / 2
+
+    def tensor(q):
+        return np.array(
+            [[q[0] - q[2], q[1], 0 * q[0]], [q[1], -q[0] - q[2], 0 * q[0]], [0 * q[0], 0 * q[0], 2 * q[2]]]
+        )
+
+    def density(q, dx, dy):
+        q = tensor(q)
+        square, cube = (q * q).sum(axis=(0, 1)), np.einsum("ijn,jkn,kin->n", q, q, q)
+        bulk = -2 / 3 * tau * beta * square - 2 / 3 * np.sqrt(beta) * cube + square**2 / 4
+        return (tensor(dx) ** 2 + tensor(dy) ** 2).sum(axis=(0, 1)) / 2 + bulk / (2 * alpha)
+
+    from_corner = np.hypot(np.minimum(X, 1 - X), np.minimum(Y, 1 - Y))
+    size = order / 2 * np.minimum(from_corner / ramp, 1)
+    start = np.array([size * np.cos(2 * DIAGONAL), size * np.sin(2 * DIAGONAL), np.full(X.size, -order / 6)])
+    splines = list(map(_spline, _minimise(_area_terms(density), start, NODES[1:-1, 1:-1].ravel())))
+    return lambda x, y: np.array([spline(x, y) for spline in splines])
 
 
 def director_well(anchoring, bend_over_splay):

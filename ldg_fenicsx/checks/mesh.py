@@ -156,6 +156,8 @@ def _advice(experiment: Experiment, finer: float) -> str:
         )
     if domain.is_automatic:
         return "Synthetic data with no noise is fitted on the mesh that made it. Add data.synthetic.noise."
+    if domain.height:
+        return f"Raise domain.cells about {finer:.2g} times, or quote the shift as a systematic error."
     advice = "Set domain.cells to auto, which refines the mesh where it matters"
     if finer**2 * len(experiment.model.space.cells) > _PRACTICAL_TRIANGLES:
         return f"{advice}: an even one would have to be about {finer:,.0f} times finer."

@@ -76,7 +76,7 @@ def _describe(config: Config) -> str:
 
 def _describe_mesh(setup: Setup) -> Iterator[str]:
     space, (nodes, components) = setup.model.space, setup.model.field_shape
-    kind = "intervals over all voltages" if setup.config.cell else "triangles"
+    kind = ("intervals over all voltages", "triangles", "tetrahedra")[space.nodes.shape[1] - 1]
     later = ", to be refined as far as the results need" * setup.config.domain.is_automatic
     yield f"Mesh: {len(space.cells):,} {kind}, P{space.degree}, {nodes * components:,} unknowns{later}"
     length = setup.config.material and setup.config.material.length

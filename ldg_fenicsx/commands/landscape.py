@@ -111,7 +111,7 @@ def landscape(
                 [list(row.values()) for branch in branches for row in branch],
             )
             write_summary(folder, summary_header("landscape") | {"parameters": values, "solutions": entries})
-            write_landscape_page(folder, found, branches, along)
+            write_landscape_page(folder, found, branches, along, model.space)
 
         ranks.on_root(write)
         return found

@@ -16,6 +16,7 @@ from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.writing import retardance_beside, write_curves, write_observations, write_picture
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.files import refuse_to_overwrite, replacing
+from ldg_fenicsx.optics.tensors import COMPONENTS, biaxiality, director_and_order, tensor_from_components
 from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
 from ldg_fenicsx.problem.cost import refuse_too_large
 from ldg_fenicsx.problem.equilibrium import Equilibrium
@@ -71,7 +72,10 @@ def solve(
             else:
                 write_field(folder / "field.csv", found)
                 _write_vtu(folder / "field.vtu", found)
-                save_figure(solution_figure(found, setup.config.polarisers), folder / "field.png")
+                save_figure(
+                    solution_figure(found, branch.solver.model.space, setup.config.polarisers),
+                    folder / "field.png",
+                )
             write_summary(folder, summary_header("solve") | found.summary)
 
         ranks.on_root(write)
@@ -143,20 +147,24 @@ def simulate(
 
 
 def write_field(path: Path, found: Equilibrium) -> None:
-    """Write a solution as a table of x, y, Q11 and Q12, which can serve as data or as a state."""
-    write_observations(path, Observations(found.points, found.q, np.ones_like(found.q)))
+    """Write a solution as a table of its nodes and components, which can serve as data or as a state."""
+    heights, names = found.points[:, 2] if found.points.shape[1] > 2 else None, COMPONENTS[: found.q.shape[1]]
+    table = Observations(
+        found.points[:, :2], found.q, np.ones_like(found.q), components=names, heights=heights
+    )
+    write_observations(path, table)
 
 
 def _write_vtu(path: Path, found: Equilibrium) -> None:
-    (q11, q12), flat = found.q.T, np.zeros(len(found.q))
-    theta = np.arctan2(q12, q11) / 2
-    data = {
-        "Q11": q11,
-        "Q12": q12,
-        "s": np.hypot(q11, q12),
-        "director": np.column_stack([np.cos(theta), np.sin(theta), flat]),
-    }
+    data = dict(zip(COMPONENTS, found.q.T, strict=False))
+    if len(data) == len(COMPONENTS):
+        data["director"], data["s"] = director_and_order(found.q)
+        data |= {"Q": tensor_from_components(found.q).reshape(-1, 9), "biaxiality": biaxiality(found.q)}
+    else:
+        theta = np.arctan2(data["Q12"], data["Q11"]) / 2
+        data["s"] = np.hypot(data["Q11"], data["Q12"])
+        data["director"] = np.column_stack([np.cos(theta), np.sin(theta), np.zeros_like(theta)])
+    points = np.pad(found.points, [(0, 0), (0, 3 - found.points.shape[1])])
+    cells = ("triangle" if found.triangles.shape[1] == 3 else "tetra", found.triangles)
     with replacing(path) as scratch:
-        meshio.Mesh(np.column_stack([found.points, flat]), [("triangle", found.triangles)], data).write(
-            scratch, "vtu"
-        )
+        meshio.Mesh(points, [cells], data).write(scratch, "vtu")

@@ -8,7 +8,7 @@ from ldg_fenicsx.config.base import AngleUnit, Count, InputPath, Number, Point, 
 from ldg_fenicsx.config.cell import Volts
 from ldg_fenicsx.config.microscope import Microscope
 from ldg_fenicsx.config.optics import Optics, Permittivity
-from ldg_fenicsx.config.synthetic import Synthetic
+from ldg_fenicsx.config.synthetic import Components, Synthetic
 from ldg_fenicsx.config.units import has_unit, in_unit
 
 LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
@@ -16,7 +16,7 @@ NameOrNumber = Count | Annotated[str, Field(min_length=1)]
 OF_CURVES = {"units", "voltage_kind", "voltage_range"}
 _NOT_FOR_FRAMES = {
     *("sheet", "format", "columns", "retardance", "slice", "frame", "angle_unit", "angle_scale", "amplitude"),
-    *("eps_parallel", "eps_perpendicular", "optics", "transpose"),
+    *("eps_parallel", "eps_perpendicular", "optics", "transpose", "components"),
 }
 
 
@@ -51,6 +51,9 @@ class Data(Section):
     columns: dict[str, NameOrNumber] = Field(
         default_factory=dict,
         description="The file's name, or number from 1, for each quantity: {theta: phi, x: 1, y: 'xy:2'}.",
+    )
+    components: Components | None = Field(
+        None, description="For `model: full`: the components to fit; else all that the file gives."
     )
     retardance: InputPath | None = Field(None, description="An image of the amplitude, in any unit.")
     slice: Number | None = Field(None, description="The value of z to keep, in a table with several.")

@@ -71,6 +71,13 @@ class Domain(Section):
     degree: Whole = Field(
         1, ge=1, le=2, description="Degree of the finite element: P1 or P2. `cells: auto` may raise it."
     )
+    height: Positive | None = Field(
+        None,
+        description="For `model: full`: the depth of the well, which is then solved in three dimensions.",
+    )
+    layers: Whole | None = Field(
+        None, ge=1, le=512, description="Mesh layers through `height`; else as thick as the cells are wide."
+    )
     core_radius: Positive | None = Field(
         None, description="For `model: director`: data this near a defect is left out; else 2.5 cells."
     )
@@ -91,6 +98,10 @@ class Domain(Section):
         unused = set().union(*_KEYS_OF_SHAPE.values()) - _KEYS_OF_SHAPE[shape]
         unused -= {"cells"} if self.is_automatic else set()
         self.refuse_unused(unused | {"shape"} if self.mesh else unused, f"on a {shape}")
+        if self.height is None:
+            self.refuse_unused({"layers"}, "without 'height'")
+        elif self.is_automatic:
+            raise ValueError("'cells: auto' grades only a plane, and 'height' needs a number of cells.")
         if shape == "rectangle" and self.size is None:
             raise ValueError("a rectangle needs 'size: [width, height]'.")
         if shape == "polygon" and self.vertices is None:

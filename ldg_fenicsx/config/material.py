@@ -55,8 +55,12 @@ class Material(Section):
         None, description="Temperature in kelvin, or its prior. With alpha_0 and T_star it gives A."
     )
     T_star: Supercooling | None = Field(None, description="Supercooling temperature in kelvin, or its prior.")
-    regime: Literal["special", "general"] = Field(
-        "special", description="The special temperature A = -B²/(3C), or a general low one, with no B."
+    regime: Literal["special", "general", "any"] = Field(
+        "special",
+        description=(
+            "The special temperature A = -B²/(3C), or a general low one, with no B. `model: full` sets"
+            " `any`, and gives B."
+        ),
     )
     L: ElasticConstant | None = Field(None, description="Elastic constant in J/m, to set alpha from.")
     B: BulkConstant | None = Field(None, description="Bulk constant B in J/m³, to set beta from.")
@@ -97,6 +101,8 @@ class Material(Section):
             known["A"] = known["alpha_0"] * (self.T - known["T_star"])
         if self.regime == "general":
             known.pop("B", None)
+        elif self.regime == "any":
+            return known
         elif {"B", "C"} <= known.keys():
             known.setdefault("A", -(known["B"] ** 2) / (3 * known["C"]))
         elif "B" in known and known.get("A", 0) < 0:
@@ -123,9 +129,15 @@ class Material(Section):
         elif not self.preset and None in (self.alpha_0, self.T_star):
             raise ValueError("'T' needs both 'alpha_0' and 'T_star', or a 'preset'.")
         A = self.constants().get("A")
-        if A is not None and A >= 0:
+        if self.regime == "any":
+            if A == 0:
+                raise ValueError("at T* itself A is 0, and says nothing of B or C. Leave out 'A' and 'T'.")
+        elif A is not None and A >= 0:
             fix = "A must be negative" if self.T is None else "T must be below T_star"
-            raise ValueError(f"A = {A:g} J/m³, but the model holds only below the supercooling point: {fix}.")
+            raise ValueError(
+                f"A = {A:g} J/m³, but the model holds only below the supercooling point: {fix}. Only 'model:"
+                f" full' goes above it."
+            )
         if A is None and self.regime == "general" and (self.length is None or self.preset):
             raise ValueError("'regime: general' needs the temperature: give 'A' or 'T'.")
         return self
@@ -134,18 +146,18 @@ class Material(Section):
     def _check_constants(self) -> Self:
         known = self.constants()
         if self.regime == "general":
-            self.refuse_unused({"B"}, "at a general temperature")
+            self.refuse_unused({"B"}, "at a general temperature, except with 'model: full'")
         if not {"C", "length"} <= known.keys():
             self.refuse_unused({"L"}, "without both 'C' and 'length'")
         if "A" not in known:
             self.refuse_unused({"B"}, "without 'A', 'T' or 'C'")
             if self.L is None:
                 self.refuse_unused({"C"}, "without 'A', 'T', 'B' or 'L'")
-        elif "B" in known:
+        elif "B" in known and self.regime != "any":
             special = -(known["B"] ** 2) / (3 * known["C"])
             if not math.isclose(known["A"], special, rel_tol=SPECIAL_TEMPERATURE_TOLERANCE):
                 raise ValueError(
                     f"A = {known['A']:.6g} J/m³ is not the special temperature -B²/(3C) = {special:.6g}. "
-                    "Leave out 'A' and 'T', or set 'regime: general' and leave out 'B'."
+                    "Leave out 'A' and 'T', or set 'regime: general' and leave out 'B', or use 'model: full'."
                 )
         return self

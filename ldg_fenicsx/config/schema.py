@@ -46,14 +46,22 @@ Sweep = Annotated[
 _SAMPLER_OF_A_CELL = {"draws": 900, "burn_in": 100}
 
 
+def _has_order(condition: Any) -> bool:
+    return isinstance(condition, dict) and condition.get("kind") not in ("data", "free")
+
+
+def _with_bulk_order(condition: Any) -> Any:
+    return {"order": "bulk"} | condition if _has_order(condition) else condition
+
+
 class Config(Section):
     """A validated config. Make one with `load_config`."""
 
-    model: Literal["reduced", "director", "cell"] = Field(
+    model: Literal["reduced", "director", "full", "cell"] = Field(
         "reduced",
         description=(
             "The reduced model needs data that resolves the cores; see [director](director.md),"
-            " [cell](cell.md)."
+            " [full](full.md), [cell](cell.md)."
         ),
     )
     domain: Domain = Field(Domain(), description="The region and its mesh.")
@@ -115,7 +123,9 @@ class Config(Section):
     def settings(self) -> dict[str, Setting]:
         """The number or the prior of each parameter that the model has, with the defaults filled in."""
         settings = self.parameters.settings
-        if self.model != "reduced":
+        if self.model == "full":
+            settings.setdefault("tau", Inferred())
+        elif self.model != "reduced":
             settings = {name: setting for name, setting in settings.items() if name not in CORRELATED_PAIR}
         if self.field and self.field.physical:
             settings.setdefault("field", Inferred())
@@ -148,7 +158,7 @@ class Config(Section):
             made
             and not made.noise
             and made.observe == "tensor"
-            and not (self.outliers or made.pixels or self.cell)
+            and not (self.outliers or made.pixels or self.model in ("cell", "full"))
         )
         return "empirical" if exact else "infer"
 
@@ -172,8 +182,30 @@ class Config(Section):
         if not isinstance(given, dict) or given.get("model", "reduced") == "reduced":
             return given
         domain = given.get("domain", {})
-        if isinstance(domain, dict) and not domain.get("mesh"):
+        if isinstance(domain, dict) and not (domain.get("mesh") or domain.get("height")):
             return given | {"domain": {"cells": "auto"} | domain}
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_full_model(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("model") != "full":
+            return given
+        if isinstance(boundary := given.get("boundary", {}), dict):
+            groups = boundary.get("groups", {})
+            # Otherwise the groups inherit the order.
+            if isinstance(groups, dict) and not _has_order(boundary):
+                boundary = boundary | {
+                    "groups": {name: _with_bulk_order(each) for name, each in groups.items()}
+                }
+            given = given | {"boundary": _with_bulk_order(boundary)}
+        if isinstance(material := given.get("material"), dict):
+            if material.get("regime") == "special":
+                raise ValueError(
+                    "'model: full' has the special temperature as 'parameters: {tau: 1}'. Remove"
+                    " material.regime."
+                )
+            given = given | {"material": material | {"regime": "any"}}
         return given
 
     @model_validator(mode="after")
@@ -185,6 +217,8 @@ class Config(Section):
             (self.data, OF_CURVES),
             (made, {"channels"}),
         ]
+        if self.model != "full":
+            self._refuse_keys_of_the_full_model()
         if self.model == "cell":
             unused = self._unused_by_a_cell()
         elif self.model == "director":
@@ -210,6 +244,18 @@ class Config(Section):
             raise ValueError("'domain: {shape: data}' has no walls. Add 'boundary: {kind: data}'.")
         return self
 
+    def _refuse_keys_of_the_full_model(self) -> None:
+        made = self.data and self.data.synthetic
+        keys = {
+            "domain.height": self.domain.height,
+            "parameters.tau": "tau" in self.parameters.settings,
+            "material.regime: any": self.material and self.material.regime == "any",
+            "data.components": self.data and self.data.components,
+            "data.synthetic.components": made and made.components,
+        }
+        for key in (key for key, is_given in keys.items() if is_given):
+            raise ValueError(f"'{key}' needs 'model: full'. Add that, or remove it.")
+
     def _unused_by_a_cell(self) -> list[tuple[Section | None, set[str]]]:
         if self.cell is None:
             raise ValueError("'model: cell' needs its size, as in 'cell: {thickness: 8 um, area: 1 cm^2}'.")
@@ -234,6 +280,22 @@ class Config(Section):
             (self.data, set(Data.model_fields) - OF_CURVES - {"file", "sheet", "columns", "synthetic"}),
             (self.data and self.data.synthetic, {"state", "observe", "points", "pixels"}),
         ]
+
+    @model_validator(mode="after")
+    def _full_model_has_what_it_needs(self) -> Self:
+        made = self.data and self.data.synthetic
+        if self.model == "full" and self.takes_from_cell:
+            raise ValueError(
+                "'model: full' has one elastic constant, and cannot share a cell's K1 and K3. Fit them apart."
+            )
+        if self.domain.height and (self.boundary.uses_data or "orientation" in self.parameters.settings):
+            raise ValueError(
+                "a well with domain.height takes neither a boundary of kind 'data' nor"
+                " parameters.orientation. Remove one of them."
+            )
+        if made and made.averaged and not self.domain.height:
+            raise ValueError("data.synthetic.averaged needs domain.height. Add that, or remove it.")
+        return self
 
     @model_validator(mode="after")
     def _has_one_scale(self) -> Self:

@@ -1,6 +1,6 @@
 """The schema of `data.synthetic`."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
@@ -11,6 +11,7 @@ from ldg_fenicsx.config.microscope import Microscope
 from ldg_fenicsx.config.units import in_unit
 
 StateName = Literal["D1", "D2", "R1", "R2", "R3", "R4", "WORS", "relaxed"]
+Components = Annotated[tuple[Literal["Q11", "Q12", "q3", "Q13", "Q23"], ...], Field(min_length=1)]
 _OF_A_REAL_CAMERA = {"more_files", "dark", "flat", "read_noise", "counts_per_electron"}
 
 
@@ -50,6 +51,12 @@ class Synthetic(Section):
         min_length=1,
         description="For a cell: what to make. `noise` is a share of its largest value.",
     )
+    components: Components | None = Field(
+        None, description="For `model: full`: the components to observe; else all five, or a picture's two."
+    )
+    averaged: bool = Field(
+        False, description="With `domain.height`: observe means through the thickness, as a picture does."
+    )
     refine: Whole = Field(0, ge=0, le=4, description="Make the data on a mesh refined this many times.")
     seed: Whole = Field(0, ge=0, description="Seed of the noise and the points.")
 
@@ -86,6 +93,8 @@ class Synthetic(Section):
             raise ValueError(
                 "a margin, a microscope and an instrument's effects need a picture. Add 'pixels: 64'."
             )
+        if self.pixels or self.observe == "angle":
+            self.refuse_unused({"components"}, "on a picture or on angles")
         if self.microscope:
             self.refuse_unused({"observe"}, "on a microscope's frames")
             self.microscope.refuse_unused(_OF_A_REAL_CAMERA, "on synthetic data")

@@ -27,6 +27,12 @@ def bin_observations(
     count = len(observations.points)
     if size == 1 or (size is None and count <= MOST_POINTS):
         return observations
+    if observations.heights is not None or observations.correlations is not None:
+        if size is None:
+            return observations
+        raise InputError(
+            "data.bin cannot average a volume, or components whose errors are correlated. Remove it."
+        )
     (column, columns), (row, rows) = (_grid_lines(along) for along in observations.points.T)
     if not is_grid and columns * rows > SPARSEST_GRID * count:
         if size is None:

@@ -1,15 +1,17 @@
 """Observations of Q from a table of dielectric tensors, or of the Stokes vectors that give them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.tensors import with_covariance
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.optics.stokes_table import fit_stokes_table
-from ldg_fenicsx.optics.tensors import Permittivities, components_from_tensor
+from ldg_fenicsx.optics.tensors import COMPONENTS, Permittivities, components_from_tensor
 from ldg_fenicsx.optics.tilt import out_of_plane_notices
 
 ENTRIES = {f"eps{i + 1}{j + 1}": (i, j) for i in range(3) for j in range(i, 3)}
@@ -61,9 +63,14 @@ def observations_from_stokes(
     eps_parallel: float,
     eps_perpendicular: float,
     source: str,
+    whole: bool = False,
 ) -> Observations:
-    """Return the reduced Q of `fit_stokes_table`, with the whole covariance of Q11 and Q12."""
+    """Return the reduced Q of `fit_stokes_table`, or the `whole` tensor, with its covariance."""
     fit = fit_stokes_table(points, columns, optics, Permittivities(eps_parallel, eps_perpendicular), source)
+    if whole:
+        return replace(
+            with_covariance(fit.points, fit.components, fit.covariance, COMPONENTS), notices=fit.notices
+        )
     return Observations(
         fit.points,
         fit.components[:, :2],

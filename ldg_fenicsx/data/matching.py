@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.columns import Column, Table
 from ldg_fenicsx.data.names import plain_name, stem_and_unit
-from ldg_fenicsx.data.quantities import COMMON, QUANTITIES, Quantity
+from ldg_fenicsx.data.quantities import COMMON, QUANTITIES, WHOLE_QUANTITIES, Quantity, some_components
 from ldg_fenicsx.data.vectors import VECTOR_NAMES, components_of
 from ldg_fenicsx.errors import InputError, suggest
+from ldg_fenicsx.optics.tensors import COMPONENTS
 
 _TO_LETTERS = str.maketrans("123", "xyz")
 _INDICES = re.compile(r"(?<=Q)[123]{2}$|(?<=eps)[123]{2}$")
@@ -31,10 +32,13 @@ _OTHER_NAMES = {
 _EXACT_ONLY = {"s", "z", "keep", "q3"}
 
 
-def find_quantity(table: Table, keys: dict[str, str | int], data: Data) -> tuple[Quantity, dict[str, Column]]:
+def find_quantity(
+    table: Table, keys: dict[str, str | int], data: Data, *, whole: bool = False
+) -> tuple[Quantity, dict[str, Column]]:
     """Return what the file measures, and the column for each name.
 
-    `keys` gives the columns that the file's format has under other names.
+    `keys` gives the columns that the file's format has under other names. With `whole`, any of the
+    tensor's five components counts.
     """
     chosen = _chosen_keys(data)
     columns = _look_up(table, keys | chosen)
@@ -42,6 +46,10 @@ def find_quantity(table: Table, keys: dict[str, str | int], data: Data) -> tuple
     if not complete:
         columns = _look_up(table, _vector_key(table)) | columns
         complete = _complete(table, columns, data)
+    if whole:
+        complete = [WHOLE_QUANTITIES[QUANTITIES.index(quantity)] for quantity in complete]
+        present = [name for name in COMPONENTS if name in columns or _is_named(table, name)]
+        complete = complete or [some_components(name) for name in present[:1]]
     if not complete:
         raise _no_quantity(table)
     # Of several, the one that the config speaks of.
@@ -89,7 +97,7 @@ def _refuse_other_time(table: Table) -> NDArray[Any]:
 
 def _chosen_keys(data: Data) -> dict[str, str | int]:
     known = [*COMMON, *VECTOR_NAMES]
-    known += [name for quantity in QUANTITIES for name in quantity.required + quantity.optional]
+    known += [name for quantity in WHOLE_QUANTITIES for name in quantity.required + quantity.optional]
     by_plain_name = {plain_name(spelling): name for name in known for spelling in (name, _in_letters(name))}
     for name in data.columns:
         if plain_name(name) not in by_plain_name:
@@ -150,7 +158,7 @@ def _own_key(table: Table, name: str, columns: dict[str, Column], data: Data) ->
     if name == "time" and data.frame is None:
         return None
     # Without a Q22 beside it, Q11 may be the reduced one, which Q33 does not change.
-    if name == "Q33" and "Q22" not in columns and not columns["Q11"].stem.endswith("xx"):
+    if name == "Q33" and "Q22" not in columns and "Q11" in columns and not columns["Q11"].stem.endswith("xx"):
         return None
     taken = {column.name for column in columns.values()}
     is_exact_only = name in _EXACT_ONLY and not (name == "z" and data.slice is not None)

@@ -1,5 +1,6 @@
 """The one form that every reader produces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -13,7 +14,13 @@ from ldg_fenicsx.optics.frames import Frames
 
 type Kind = Literal["tensor", "scaled", "angle", "curve"]
 
-_PER_POINT = ("points", "q", "sigma", "correlation", "direction", "footprint", "light", "shared_sigma")
+IN_PLANE = ("Q11", "Q12")
+_PER_POINT = (
+    *("points", "q", "sigma", "correlation", "direction", "footprint", "light", "shared_sigma"),
+    *("heights", "correlations"),
+)
+# These change their sign when y does.
+_ODD_IN_Y = ("Q12", "Q23")
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,9 @@ class Observations:
         shared_sigma: The errors that all of a point's frames share: first that of its dark level, and then
             what that of its response does to each frame.
         frames: How each frame of `light` was taken.
+        components: The names of the columns of `q` and `sigma`. Only the full model has a choice.
+        heights: The z of each point in a deep well. Without them, the values are means through its thickness.
+        correlations: In place of `correlation`, the matrix of those of all `components`, (n, k, k).
     """
 
     points: Floats
@@ -59,6 +69,19 @@ class Observations:
     light: Floats | None = None
     shared_sigma: Floats | None = None
     frames: Frames | None = None
+    components: tuple[str, ...] = IN_PLANE
+    heights: Floats | None = None
+    correlations: Floats | None = None
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it is what a microscope could show: the plane's two components, at no single height."""
+        return self.components == IN_PLANE and self.heights is None
+
+    @property
+    def places(self) -> Floats:
+        """The points, with their heights if they have some."""
+        return self.points if self.heights is None else np.column_stack([self.points, self.heights])
 
     @property
     def fitted(self) -> Floats:
@@ -92,13 +115,28 @@ class Observations:
         kept: dict[str, Any] = {name: array[keep] for name, array in self.arrays.items()}
         return replace(self, **kept)
 
+    def of_components(self, names: Sequence[str]) -> "Observations":
+        """Return the observations of some of the components alone."""
+        kept = [number for number, name in enumerate(self.components) if name in names]
+        if len(kept) == len(self.components):
+            return self
+        return replace(
+            self,
+            q=self.q[:, kept],
+            sigma=self.sigma[:, kept],
+            components=tuple(self.components[number] for number in kept),
+            correlation=None,
+            correlations=None if self.correlations is None else self.correlations[:, kept][:, :, kept],
+        )
+
     def mirrored(self) -> "Observations":
         """Return the observations with every θ turned into -θ."""
-        flip = np.array([1.0, -1.0])
+        flip = np.where(np.isin(self.components, _ODD_IN_Y), -1.0, 1.0)
         return replace(
             self,
             q=self.q * flip,
             correlation=None if self.correlation is None else -self.correlation,
+            correlations=None if self.correlations is None else self.correlations * np.outer(flip, flip),
             direction=None if self.direction is None else self.direction * flip,
         )
 

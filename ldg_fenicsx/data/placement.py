@@ -86,6 +86,21 @@ def find_placement(source: Source, bounds: Floats | None, length: float | None) 
     return placement
 
 
+def placed_heights(source: Source, placement: Placement, z: Floats, height: float) -> Floats:
+    """Return the heights above the lower plate. A lattice, or data that fills the domain, begins on it."""
+    fills, scale = source.data.fill_domain, abs(float(placement.scale[0]))
+    lowest, highest = np.nanmin(source.samples["z"]), np.nanmax(source.samples["z"])
+    start = lowest if fills or _is_in_pixels(source) else 0.0
+    bottom, top = scale * (lowest - start), scale * (highest - start)
+    is_outside = bottom < -_MOST_STRETCH * height or top > (1 + _MOST_STRETCH) * height
+    if is_outside or (fills and top < (1 - _MOST_STRETCH) * height):
+        raise InputError(
+            f"{source.samples.path}: on the scale of x and y, its z runs from {bottom:.4g} to {top:.4g}, but"
+            f" the well from 0 to {height:g}. Correct domain.height, or measure z from the lower plate."
+        )
+    return np.clip((z - start) * (height / (highest - start) if fills else scale), 0, height)
+
+
 def _upright(source: Source, signs: Floats) -> Placement:
     """The picture as it is displayed, with square pixels, in the file's unit of x."""
     data, stated = source.data, _stated_metres(source)

@@ -8,12 +8,13 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.dielectric import observations_from_dielectric, observations_from_stokes
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.data.samples import Samples
+from ldg_fenicsx.data.tensors import Recipes, columns_of, combined, recipes_of_dielectric, recipes_of_q
 from ldg_fenicsx.data.units import RADIANS
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.optics.stokes_table import OPTIONAL_STOKES_COLUMNS, STOKES_COLUMNS
-from ldg_fenicsx.optics.tensors import components_from_tensor
+from ldg_fenicsx.optics.tensors import Permittivities, components_from_tensor
 from ldg_fenicsx.optics.tilt import out_of_plane_notices
 
 COMMON = ("x", "y", "z", "time", "keep")
@@ -25,6 +26,7 @@ _ANGLE_OPTIONS = {"angle_unit", "angle_scale", "angle_offset_degrees", "retardan
 _PERMITTIVITIES = {"eps_parallel", "eps_perpendicular"}
 _TENSOR_REST = ("Q22", "Q33", "q3", "Q13", "Q23")
 _TENSOR_SIGMAS = ("sigma", "sigma_Q11", "sigma_Q12", _CORRELATION)
+_ALL_OF_Q = ("sigma", *(prefix + name for prefix in ("", "sigma_") for name in ("Q11", "Q12", *_TENSOR_REST)))
 _POLAR_REST = ("s", "sigma", "sigma_theta", "sigma_s")
 
 # The share of tilted points is known well enough from so many.
@@ -198,14 +200,51 @@ def _from_eps(samples: Samples, points: Floats, data: Data) -> Observations:
     return _with_correlation(observations, samples)
 
 
-def _from_stokes(samples: Samples, points: Floats, data: Data) -> Observations:
+def _from_stokes(samples: Samples, points: Floats, data: Data, *, whole: bool = False) -> Observations:
     if data.optics is None:
         raise InputError(
             f"{samples.path}: a table of Stokes vectors needs data.optics, to describe the cell."
         )
     columns = {name: samples[name] for name in samples.values if name not in COMMON}
     permittivities = _permittivities(samples, data)
-    return observations_from_stokes(points, columns, data.optics, source=str(samples.path), **permittivities)
+    source = str(samples.path)
+    return observations_from_stokes(
+        points, columns, data.optics, source=source, whole=whole, **permittivities
+    )
+
+
+def _whole_tensor(samples: Samples, points: Floats, data: Data) -> Observations:
+    recipes = recipes_of_q(list(samples.values))
+    if recipes.keys() == set(IN_PLANE):
+        return _from_tensor(samples, points, data)
+    return _combined(samples, points, recipes)
+
+
+def _whole_dielectric(samples: Samples, points: Floats, data: Data) -> Observations:
+    in_plane = _from_eps(samples, points, data)
+    anisotropy = Permittivities(*_permittivities(samples, data).values()).anisotropy
+    recipes = recipes_of_dielectric(list(samples.values), anisotropy)
+    if recipes.keys() == set(IN_PLANE):
+        return in_plane
+    return replace(_combined(samples, points, recipes), notices=in_plane.notices)
+
+
+def _combined(samples: Samples, points: Floats, recipes: Recipes) -> Observations:
+    if _CORRELATION in samples.values:
+        raise InputError(
+            f"{samples.path}: {_CORRELATION} gives only one of the correlations of its components. Remove"
+            f" that column; or if 'ldg stokes' wrote the file, fit the Stokes vectors themselves."
+        )
+    return combined(samples, points, recipes, _sigmas(samples, columns_of(recipes)))
+
+
+def _whole_stokes(samples: Samples, points: Floats, data: Data) -> Observations:
+    return _from_stokes(samples, points, data, whole=data.optics is not None and data.optics.q3 is None)
+
+
+def some_components(first: str) -> Quantity:
+    """Return the quantity of a file that lacks Q11 or Q12, and whose first component is this one."""
+    return Quantity((first,), tuple(name for name in _ALL_OF_Q if name != first), set(), _whole_tensor)
 
 
 # Where a file has several, the first is taken, unless the config speaks of another.
@@ -215,4 +254,16 @@ QUANTITIES = (
     Quantity(_EPS[:3], (*_EPS[3:], *_EPS_SIGMAS, _CORRELATION), _PERMITTIVITIES, _from_eps),
     Quantity(STOKES_COLUMNS, OPTIONAL_STOKES_COLUMNS, _PERMITTIVITIES | {"optics"}, _from_stokes),
     Quantity(("nx", "ny"), ("nz", *_POLAR_REST), _ANGLE_OPTIONS - {"angle_scale"}, _from_director),
+)
+# The same for the full model, which takes every component that a file gives.
+WHOLE_QUANTITIES = (
+    replace(
+        QUANTITIES[0],
+        optional=(*_TENSOR_REST, *(name for name in _ALL_OF_Q if "sigma" in name), _CORRELATION),
+        observe=_whole_tensor,
+    ),
+    QUANTITIES[1],
+    replace(QUANTITIES[2], observe=_whole_dielectric),
+    replace(QUANTITIES[3], observe=_whole_stokes),
+    QUANTITIES[4],
 )

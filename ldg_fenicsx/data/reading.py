@@ -9,11 +9,12 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.binning import bin_observations
 from ldg_fenicsx.data.grid import find_grid
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.placement import Placement, find_placement
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
+from ldg_fenicsx.data.placement import Placement, find_placement, placed_heights
 from ldg_fenicsx.data.selection import select_samples
 from ldg_fenicsx.data.source import load_source
 from ldg_fenicsx.data.stacks import load_stack, with_rough_q
+from ldg_fenicsx.data.tensors import only
 from ldg_fenicsx.errors import InputError, Notice
 
 
@@ -47,32 +48,62 @@ class FileContent:
 
 
 def read_observations(
-    data: Data, *, bounds: Floats | None, length: float | None, outliers: bool = False
+    data: Data,
+    *,
+    bounds: Floats | None,
+    length: float | None,
+    outliers: bool = False,
+    whole: bool = False,
+    height: float | None = None,
 ) -> Observations:
-    """Read `data.file`, for a domain with these `bounds` whose unit of length is `length` metres.
+    """Read `data.file`.
 
-    `bounds` is None if the data makes the domain. With `outliers`, bad pixels are left out of any blocks
-    that are averaged.
+    Args:
+        data: The config's section.
+        bounds: Those of the domain, or None if the data makes the domain.
+        length: The domain's unit of length in metres, if it is known.
+        outliers: Whether bad pixels are left out of any blocks that are averaged.
+        whole: Whether to take all of the tensor's components that the file gives, or only Q11 and Q12.
+        height: The depth of the well, if it has one. The points then keep their z.
     """
-    return read_content(data, bounds=bounds, length=length).observations(outliers=outliers)
+    content = read_content(data, bounds=bounds, length=length, whole=whole, height=height)
+    return content.observations(outliers=outliers)
 
 
-def read_content(data: Data, *, bounds: Floats | None, length: float | None) -> FileContent:
+def read_content(
+    data: Data,
+    *,
+    bounds: Floats | None,
+    length: float | None,
+    whole: bool = False,
+    height: float | None = None,
+) -> FileContent:
     """Do the part of `read_observations` that comes before the binning."""
-    source = load_stack(data) if data.microscope else load_source(data)
+    source = load_stack(data) if data.microscope else load_source(data, whole=whole)
     data, samples, form = source.data, source.samples, source.form
-    chosen, notices = select_samples(samples, data, form)
+    chosen, notices = select_samples(samples, data, form, is_deep=bool(height))
     placement = find_placement(source, None if bounds is None else np.asarray(bounds, dtype=float), length)
     notices = source.notices + notices + placement.notices
     pixels = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
+    if whole:
+        pixels = only(pixels, data.components, str(samples.path))
+        pixels = replace(
+            pixels, notices=tuple(each for each in pixels.notices if each.code != "out_of_plane")
+        )
+    if height and "z" in samples.values and np.nanmax(samples["z"]) > np.nanmin(samples["z"]):
+        if len(pixels.points) != len(chosen["z"]):
+            raise InputError(
+                f"{samples.path}: light has crossed the whole well, so it can have no z. Remove that."
+            )
+        pixels = replace(pixels, heights=placed_heights(source, placement, chosen["z"], height))
     if not samples.is_image:
-        notices += _repeats(samples.path, pixels.points)
+        notices += _repeats(samples.path, pixels.places)
     pixels = replace(pixels, grid=pixels.grid or find_grid(pixels.points), notices=notices + pixels.notices)
     return FileContent(data, pixels, placement, is_grid=samples.is_image or form.lattice is not None)
 
 
 def _repeats(path: Path, points: Floats) -> tuple[Notice, ...]:
-    count = len(points) - len(np.unique(points[:, 0] + 1j * points[:, 1]))
+    count = len(points) - len(np.unique(points @ [1, 1j] if points.shape[1] == 2 else points, axis=0))
     message = (
         f"{count:,} rows of {path.name} repeat the position of another, and count as further measurements "
         "of one field. If they are frames or slices, name that column time or z in data.columns, and set "
@@ -90,6 +121,8 @@ def _with_amplitude(path: Path, observations: Observations, data: Data) -> Obser
         return replace(observations, kind="scaled")
     if observations.kind == "angle" or data.amplitude != "ignore":
         return observations
+    if observations.components != IN_PLANE:
+        raise InputError(f"{path}: an angle is that of Q11 and Q12 alone. Add 'data.components: [Q11, Q12]'.")
     angles = observations.angles_alone()
     count = len(observations.q) - len(angles.q)
     dropped = Notice("points_dropped", f"Dropped {count:,} points of {path.name} where Q = 0 has no angle.")

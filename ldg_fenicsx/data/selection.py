@@ -12,9 +12,17 @@ _ROUNDING = 1e-9
 _SIX_DIGITS = 5e-6
 
 
-def select_samples(samples: Samples, data: Data, form: Format) -> tuple[Samples, tuple[Notice, ...]]:
-    """Return the usable points, and a count of those lost from the slice and the crop that were asked for."""
-    keep = _in_frame(samples, data) & _in_slice(samples, data) & _in_crop(samples, data)
+def select_samples(
+    samples: Samples, data: Data, form: Format, *, is_deep: bool = False
+) -> tuple[Samples, tuple[Notice, ...]]:
+    """Return the usable points, and a count of those lost from the slice and the crop that were asked for.
+
+    A well that `is_deep` takes every slice, unless the config chooses one.
+    """
+    keep = _in_frame(samples, data)
+    if data.slice is not None or not is_deep:
+        keep &= _in_slice(samples, data)
+    keep &= _in_crop(samples, data)
     total = int(keep.sum())
     lost = {}
 
@@ -80,7 +88,8 @@ def _at_level(samples: Samples, name: str, wanted: float | None, key: str, round
     found = f"{len(levels):,} {key}s, from {levels[0]:g} to {levels[-1]:g}"
     if wanted is None:
         if levels[-1] > levels[0] + rounding:
-            raise InputError(f"{samples.path}: has {found}. Choose one with data.{key}.")
+            volume = " 'model: full' with domain.height fits the whole volume." * (key == "slice")
+            raise InputError(f"{samples.path}: has {found}. Choose one with data.{key}.{volume}")
         return np.ones(values.shape, dtype=bool)
     nearest = levels[np.argmin(np.abs(levels - wanted))]
     # A message gives six digits, and the config may have no more.

@@ -40,14 +40,14 @@ class Source:
     notices: tuple[Notice, ...]
 
 
-def load_source(data: Data) -> Source:
-    """Read `data.file`, and any `data.retardance` that goes with it."""
+def load_source(data: Data, *, whole: bool = False) -> Source:
+    """Read `data.file`, and any `data.retardance` that goes with it; if `whole`, for the full model."""
     if data.file is None:
         raise ValueError("synthetic data has no file to read")
     with open_table(data.file, data.sheet) as opened:
         table = as_picture(at_time(opened, data), data)
         form = recognise(table, data)
-        quantity, columns = find_quantity(table, form.columns, data)
+        quantity, columns = find_quantity(table, form.columns, data, whole=whole)
         in_counts = form.in_counts or _describes_counts(data, columns.get("theta"))
         calibration_notices = _calibration_notices(table, in_counts=in_counts)
         uncalibrated = in_counts and table.columns[0].counts is not None

@@ -12,7 +12,7 @@ from ldg_fenicsx.files import replacing, write_csv
 
 
 def write_observations(path: Path, observations: Observations) -> None:
-    """CSV at full precision: x, y, then Q11 and Q12 or theta in radians, then any uncertainties."""
+    """Write a CSV at full precision: the place, the components or theta in radians, and any sigmas."""
     if observations.kind == "curve":
         channels = observations.channels
         curves = dict(zip(channels, observations.q.reshape(len(channels), -1), strict=True))
@@ -22,13 +22,13 @@ def write_observations(path: Path, observations: Observations) -> None:
     if observations.kind == "angle":
         values, sigmas = {"theta": np.arctan2(q[1], q[0]) / 2}, {"sigma_theta": sigma[0]}
     else:
-        values, sigmas = {"Q11": q[0], "Q12": q[1]}, {"sigma_Q11": sigma[0], "sigma_Q12": sigma[1]}
+        values = dict(zip(observations.components, q, strict=True))
+        sigmas = {f"sigma_{name}": row for name, row in zip(values, sigma, strict=True)}
     columns = values | sigmas if observations.has_uncertainties else values
-    rows = np.column_stack([observations.points, *columns.values()])
+    rows = np.column_stack([observations.places, *columns.values()])
+    header = ",".join([*"xyz"[: observations.places.shape[1]], *columns])
     with replacing(path) as scratch:
-        np.savetxt(
-            scratch, rows, fmt="%.17g", delimiter=",", header=",".join(["x", "y", *columns]), comments=""
-        )
+        np.savetxt(scratch, rows, fmt="%.17g", delimiter=",", header=header, comments="")
 
 
 def write_curves(path: Path, curves: Mapping[str, Any]) -> None:

@@ -45,16 +45,13 @@ class Assembler:
         self._shares = comm.allgather(self._owned)
 
         self._field, self._wall_field = fem.Function(functions), fem.Function(functions)
-        fixed = np.flatnonzero(np.isin(nodes, [] if model.is_anchored_weakly else model.wall.nodes))
-        self._conditions = [fem.dirichletbc(self._wall_field, fixed.astype(np.int32))]
-        fixed_entries = self._entries_of(fixed)
-        zeroed = np.array(model.zeroed_entries, dtype=np.int64)
-        for component in np.unique(zeroed % self._components).tolist():
-            own = zeroed[zeroed % self._components == component]
-            local = np.flatnonzero(np.isin(self._local_entries, own)).astype(np.int32)
-            self._conditions.append(fem.dirichletbc(0.0, local, functions.sub(component)))
-            fixed_entries = np.append(fixed_entries, local)
-        self._fixed = fixed_entries[fixed_entries < self._owned]
+        held = np.flatnonzero(np.isin(self._local_entries, model.held_entries)).astype(np.int32)
+        # These only mark the Jacobian's rows, since every iterate has the wall's values already.
+        self._conditions = [
+            fem.dirichletbc(0.0, held[held % self._components == number], functions.sub(number))
+            for number in range(self._components)
+        ]
+        self._fixed = held[held < self._owned]
         self.free_count: int = comm.allreduce(self._owned - len(self._fixed))
         self._fixed_periods = None
         if model.wall_periods is not None:
@@ -225,16 +222,19 @@ def distribute(space: Space, comm: MPI.Intracomm) -> dolfinx_mesh.Mesh:
     share = slice(None) if comm.rank == 0 else slice(0)
     dimension = space.nodes.shape[1]
     element = ufl.Mesh(basix.ufl.element("Lagrange", _SIMPLICES[dimension], 1, shape=(dimension,)))
-    return dolfinx_mesh.create_mesh(comm, space.cells[share], element, space.mesh.vertices[share])
+    return dolfinx_mesh.create_mesh(comm, space.cells[share], element, space.vertices[share])
 
 
 def _wall_measure(mesh: dolfinx_mesh.Mesh, model: Model) -> ufl.Measure:
     dimension, wall_midpoints = mesh.topology.dim, model.wall.edge_midpoints
     mesh.topology.create_connectivity(dimension - 1, dimension)
     facets = dolfinx_mesh.exterior_facet_indices(mesh.topology)
-    midpoints = dolfinx_mesh.compute_midpoints(mesh, dimension - 1, facets)[:, :dimension]
-    distance, edges = KDTree(wall_midpoints).query(midpoints)
+    corners = mesh.geometry.x[dolfinx_mesh.entities_to_geometry(mesh, dimension - 1, facets)]
+    # Seen from above, a facet of a side wall spans just one edge, and that of a plate a whole triangle.
+    in_plan = corners[..., : wall_midpoints.shape[1]]
+    distance, edges = KDTree(wall_midpoints).query((in_plan.min(axis=1) + in_plan.max(axis=1)) / 2)
     on_wall = distance <= 1e-10 * np.abs(wall_midpoints).max()
+    on_wall &= dimension < 3 or np.ptp(corners[..., 2], axis=1) > 0
     # Each part of the wall is tagged by its number from 1.
     tags = (model.wall.edge_parts[edges[on_wall]] + 1).astype(np.int32)
     parts = dolfinx_mesh.meshtags(mesh, dimension - 1, facets[on_wall], tags)

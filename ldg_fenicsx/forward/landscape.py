@@ -63,7 +63,7 @@ def follow_in_stiffness(solver: Solver, start: Solution, factors: Floats) -> Ite
 
 def _random_field(solver: Solver, amplitude: float, rng: np.random.Generator) -> Floats:
     """A field whose Q turns by about one revolution across the domain."""
-    points = solver.model.space.nodes / solver.model.space.mesh.extent
+    points = solver.model.space.nodes[:, :2] / solver.model.space.mesh.extent
     waves = np.sin(points @ rng.normal(0, 2, (2, 4)) + rng.uniform(0, 2 * np.pi, 4))
     double_angle = rng.uniform(0, 2 * np.pi) + waves @ rng.normal(0, 1.5, 4)
     return solver.model.field_from(amplitude * np.column_stack([np.cos(double_angle), np.sin(double_angle)]))

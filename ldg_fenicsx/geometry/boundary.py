@@ -1,6 +1,6 @@
 """The value of Q at the nodes on the boundary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.config.domain import Boundary, Condition
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.geometry.layers import Layers
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.smoothing import Smoother
 from ldg_fenicsx.geometry.space import Space
@@ -39,7 +40,7 @@ class Wall:
 
     Attributes:
         nodes: Its nodes.
-        edge_midpoints: The middle of each of its edges.
+        edge_midpoints: The middle of each of its edges, as it is seen from above.
         edge_parts: The number in `parts` of each of its edges.
         parts: Its stretches under one condition.
         edge_length: The usual distance between its nodes.
@@ -73,6 +74,11 @@ class Wall:
         return np.column_stack([total.real, total.imag])
 
     @property
+    def plate_rows(self) -> Integers:
+        """The places in `nodes` that are under no condition, as those on a deep well's plates are."""
+        return np.setdiff1d(np.arange(len(self.nodes)), np.concatenate([part.rows for part in self.parts]))
+
+    @property
     def data_rows(self) -> Integers:
         """The places in `nodes` whose values are taken from the data."""
         rows = [part.rows for part in self.parts if part.condition.kind == "data"]
@@ -91,6 +97,8 @@ class Wall:
 
 def build_wall(space: Space, boundary: Boundary, data: Smoother | None = None) -> Wall:
     """Return the wall that `boundary` describes. Where two conditions meet, the node takes their mean."""
+    if isinstance(space, Layers):
+        return _extruded(build_wall(space.plan, boundary, data), space)
     mesh, conditions = space.node_mesh, boundary.conditions
     edges, condition_numbers = mesh.boundary_edges, _condition_numbers(mesh, boundary)
     is_free = np.array([condition.kind == "free" for condition in conditions])
@@ -116,6 +124,22 @@ def build_wall(space: Space, boundary: Boundary, data: Smoother | None = None) -
     edge_parts = np.searchsorted(present, numbers[~is_free[numbers]])
     edge_length = np.median(np.linalg.norm(np.diff(mesh.vertices[edges], axis=1), axis=2))
     return Wall(nodes, mesh.vertices[anchored].mean(axis=1), edge_parts, tuple(parts), float(edge_length))
+
+
+def _extruded(wall: Wall, space: Layers) -> Wall:
+    """The same wall at every level, followed by the plates' other nodes, where its Q is zero."""
+    count, levels = len(space.plan.nodes), np.arange(len(space.levels))[:, None]
+    parts = tuple(
+        _Part(
+            part.condition,
+            (part.rows + len(wall.nodes) * levels).ravel(),
+            np.tile(part.pattern, len(levels)),
+            None if part.distance is None else np.tile(part.distance, len(levels)),
+        )
+        for part in wall.parts
+    )
+    plates = np.setdiff1d(np.arange(count), wall.nodes) + count * levels[[0, -1]]
+    return replace(wall, nodes=np.append(wall.nodes + count * levels, plates), parts=parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,56 @@
 """The mesh that a config's `domain` describes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ldg_fenicsx.config.domain import Domain
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.geometry.layers import Layers
 from ldg_fenicsx.geometry.mesh import MAX_TRIANGLES, Mesh, rectangle_mesh
 from ldg_fenicsx.geometry.mesh_files import read_mesh
-from ldg_fenicsx.geometry.shapes import disc_mesh, polygon_mesh, polygon_triangle_count
+from ldg_fenicsx.geometry.shapes import disc_mesh, polygon_mesh, polygon_size
 from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.geometry.stack import Stack
 
 
 def first_space(domain: Domain) -> Space:
     """Return the space that a domain has, or that an automatic mesh starts from."""
-    return Space(build_mesh(domain), domain.degree)
+    mesh = build_mesh(domain)
+    if domain.height is None:
+        return Space(mesh, domain.degree)
+    return Layers(
+        mesh, domain.degree, domain.height, layer_count(domain, mesh.areas.sum(), len(mesh.triangles))
+    )
+
+
+def layer_count(domain: Domain, area: float, triangles: float) -> int:
+    """Return the number of layers of a deep well, whose plan has this area and so many triangles."""
+    assert domain.height is not None
+    halvings = 2**domain.refine
+    return halvings * (
+        domain.layers or max(2, round(domain.height / np.sqrt(2 * area / triangles) / halvings))
+    )
+
+
+def node_count(domain: Domain) -> float:
+    """Return about how many nodes the first space has."""
+    triangles, area = _triangles_and_area(domain)
+    levels = domain.degree * layer_count(domain, area, triangles) + 1 if domain.height else 1
+    return triangles / 2 * domain.degree**2 * levels
+
+
+def refined_space(domain: Domain, space: Space) -> Space:
+    """Return a space of the domain with half the mesh size of the given one."""
+    finer = replace(space, mesh=_refined_mesh(domain, space.mesh))
+    return replace(finer, layers=2 * finer.layers) if isinstance(finer, Layers) else finer
+
+
+def restored_space(mesh: Mesh, record: dict[str, Any]) -> Space:
+    """Return the space that `Space.record` described."""
+    kinds: dict[str, Any] = {kind.__name__: kind for kind in (Space, Stack, Layers)}
+    return kinds[record["kind"]](mesh, **{key: value for key, value in record.items() if key != "kind"})
 
 
 def build_mesh(domain: Domain) -> Mesh:
@@ -39,21 +75,23 @@ def build_mesh(domain: Domain) -> Mesh:
     return mesh
 
 
-def triangle_count(domain: Domain) -> float:
-    """Return about how many triangles the first mesh has. Only a mesh file is read to find out."""
+def _triangles_and_area(domain: Domain) -> tuple[float, float]:
+    """Those of the first mesh, roughly. Only a mesh file is read to find out."""
+    cells, size = domain.first_cells, domain.size or (1.0, 1.0)
     if domain.mesh:
-        count = float(len(read_mesh(domain.mesh).triangles))
+        mesh = read_mesh(domain.mesh)
+        count, area = float(len(mesh.triangles)), float(mesh.areas.sum()) * domain.scale**2
     elif domain.vertices:
-        count = polygon_triangle_count(domain.vertices, domain.first_cells)
+        count, area = polygon_size(domain.vertices, cells)
+    elif domain.shape == "disc":
+        count, area = 1.5 * cells**2, np.pi * domain.radius**2
     else:
-        size = domain.size or (1.0, 1.0)
-        count = (1.5 if domain.shape == "disc" else 2) * domain.first_cells**2 * max(size) / min(size)
+        count, area = 2 * cells**2 * max(size) / min(size), size[0] * size[1]
     _check_size(count * 4**domain.refine)
-    return count * 4**domain.refine
+    return count * 4**domain.refine, area
 
 
-def refined_mesh(domain: Domain, mesh: Mesh) -> Mesh:
-    """Return a mesh of the domain with half the size of the given one."""
+def _refined_mesh(domain: Domain, mesh: Mesh) -> Mesh:
     _check_size(4 * len(mesh.triangles))
     if domain.shape == "disc" and not domain.is_automatic:
         return disc_mesh(domain.centre, domain.radius, 2 * len(mesh.groups["rim"]) // 3)

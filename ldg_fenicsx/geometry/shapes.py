@@ -59,11 +59,13 @@ def polygon_mesh(outline: Corners, holes: Sequence[Corners], cells: int) -> Mesh
     return Mesh(vertices, triangles, groups)
 
 
-def polygon_triangle_count(outline: Corners, cells: int) -> float:
-    """Return about how many triangles `polygon_mesh` makes, if the polygon has no holes."""
+def polygon_size(outline: Corners, cells: int) -> tuple[float, float]:
+    """Return about how many triangles `polygon_mesh` makes, and their area, if there are no holes."""
     corners = _corners(outline, 0)
     area = abs(cross(corners, np.roll(corners, -1, axis=0)).sum()) / 2
-    return float(_TRIANGLES_IN_A_SQUARE * area * (cells / (np.ptp(corners, axis=0).min() or np.inf)) ** 2)
+    return float(
+        _TRIANGLES_IN_A_SQUARE * area * (cells / (np.ptp(corners, axis=0).min() or np.inf)) ** 2
+    ) or 1.0, area or 1.0
 
 
 def _loop(first: int, count: int) -> Integers:

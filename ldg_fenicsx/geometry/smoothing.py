@@ -63,5 +63,5 @@ def smoother_of(observations: Observations) -> Smoother:
 
 def smoothed_at(space: Space, observations: Observations) -> Floats:
     """Return the observed Q at the nodes, smoothed as much as cross-validation finds best."""
-    smoother, nodes = smoother_of(observations), space.nodes
+    smoother, nodes = smoother_of(observations), space.nodes[:, :2]
     return smoother.at(nodes, smoother.best_neighbours(nodes[:: 1 + len(nodes) // _MOST_TARGETS]))

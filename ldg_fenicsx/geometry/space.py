@@ -44,6 +44,29 @@ class Space:
         return self.node_mesh.vertices
 
     @property
+    def plan(self) -> "Space":
+        """The space as it is seen from above."""
+        return self
+
+    @property
+    def vertices(self) -> Floats:
+        """The places of the `cells`' corners."""
+        return self.mesh.vertices
+
+    @property
+    def node_cells(self) -> Integers:
+        """Simplices that have a corner at every node, for pictures."""
+        return self.node_mesh.triangles
+
+    def from_above(self, field: Floats) -> Floats:
+        """Return a field's mean through the thickness, at the nodes of the `plan`."""
+        return field if self.plan is self else self.evaluate(field, self.plan.nodes)
+
+    def record(self) -> dict[str, Any]:
+        """Return what `geometry.domain.restored_space` needs beside the mesh, as JSON holds it."""
+        return {"kind": type(self).__name__, "degree": self.degree}
+
+    @property
     def cells(self) -> Integers:
         """The vertices of each simplex. A solver needs no more than these and their places."""
         return self.mesh.triangles
@@ -84,7 +107,7 @@ class Space:
         triangles, barycentric = np.empty(len(points), dtype=np.int64), np.empty((len(points), 3))
         for start in range(0, len(points), _CHUNK):
             part = slice(start, start + _CHUNK)
-            triangles[part], barycentric[part] = self._nearest_triangles(points[part])
+            triangles[part], barycentric[part] = self._nearest_triangles(points[part, :2])
         return Located(triangles, self._weights(barycentric), barycentric.min(axis=1) >= -_OUTSIDE_TOLERANCE)
 
     def operator(self, triangles: Integers, weights: Floats) -> csr_array:

@@ -14,6 +14,8 @@ from ldg_fenicsx.parameters.transforms import LOGARITHM, Below
 # The sd in a coordinate that stands in where the data says nothing.
 _WIDEST_SD = 2.0
 
+_TRIED_ALONG_A_COORDINATE = 60
+
 
 class Prior:
     """Uniform, log-uniform and normal factors on a box, up to a constant.
@@ -69,6 +71,16 @@ class Prior:
     def is_possible(self, point: Floats) -> bool:
         """Tell whether the model holds at a point, whatever the bounds."""
         return self._is_possible is None or bool(self._is_possible(point))
+
+    def possible_start(self) -> Floats:
+        """Return the typical point, with one coordinate changed if the model does not hold there."""
+        typical = self.space.typical.clip(*self.bounds)
+        for index in range(0 if self.is_possible(typical) else len(typical)):
+            line = np.tile(typical, (_TRIED_ALONG_A_COORDINATE, 1))
+            line[:, index] = np.linspace(self.bounds[0, index], self.bounds[1, index], len(line))
+            if len(possible := line[self.contains(line)]):
+                return possible[len(possible) // 2]
+        return typical
 
     def log_density(self, points: Floats) -> Floats:
         """Return the log-density in the coordinates, for one point or many."""

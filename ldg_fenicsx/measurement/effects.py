@@ -75,6 +75,8 @@ def pixel_scale(observations: Observations, mesh: Mesh) -> float:
 
 def obstacles(config: Config, observations: Observations, mesh: Mesh) -> dict[str, str]:
     """Return the effects that this fit cannot have, each with the reason."""
+    if not observations.is_picture:
+        return dict.fromkeys(EFFECTS, "it needs a picture, which has Q11 and Q12 and no z")
     found: dict[str, str] = {}
     if pixel_grid(config, observations, mesh) is None:
         reason = "it needs a picture with square pixels, and this data is taken at single points"

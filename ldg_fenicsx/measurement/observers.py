@@ -74,6 +74,11 @@ class ProbeObserver(Observer):
     @classmethod
     def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
         settings = super().settings(config, observations, model)
+        if not observations.is_picture and (config.imaging or ORIENTATION.name in config.settings):
+            raise InputError(
+                "An instrument and an orientation act on a picture, which has Q11 and Q12 and no z. Remove"
+                " them, or set 'data.components: [Q11, Q12]'."
+            )
         if ORIENTATION.name not in config.settings:
             del settings[ORIENTATION]
         elif not turns_freely(model):
@@ -103,6 +108,11 @@ class _OfAmplitude(ProbeObserver):
         others = super().settings(config, observations, model)
         del others[SCALE]
         scale = SCALE.times(amplitude_of(observations) / model.order)
+        if config.data and config.data.optics and uncertain_optics(config) and not observations.is_picture:
+            raise InputError(
+                "The errors of the thickness and the permittivities are carried into Q11 and Q12 alone. Give"
+                " them as numbers, or set 'data.components: [Q11, Q12]'."
+            )
         default = Inferred() if observations.kind == "scaled" or not model.has_order else 1.0
         return {scale: config.parameters.scale or default} | others | uncertain_optics(config)
 
@@ -115,7 +125,7 @@ class _OfAmplitude(ProbeObserver):
 
 @observer
 class TensorObserver(_OfAmplitude):
-    """Sees Q11 and Q12, times the gain, and averaged over each block if the data is binned."""
+    """Sees the components of Q, times the gain, and averaged over each block if the data is binned."""
 
     sees_mean = True
 

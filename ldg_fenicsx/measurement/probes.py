@@ -1,5 +1,6 @@
 """Sampling a model's field where the data was taken, to give the Q that an observer sees there."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import fft
 from scipy.sparse import csr_array, kron, vstack
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.geometry.loops import centre_of_symmetry
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parameters.parameter import Parameter, Values
@@ -35,7 +36,7 @@ class Probe:
 
     Attributes:
         operator: The constant, sparse matrix from a flat field to its flat samples.
-        is_linear: Whether the samples are Q11 and then Q12, as they stand.
+        is_linear: Whether the samples are the observed components, one after another, as they stand.
     """
 
     is_costly = False
@@ -47,17 +48,19 @@ class Probe:
         self._count, self.is_linear = len(observations.points), model.view(places[0][:1]) is None
         if averaged and self.is_linear:
             samplings = [sum(samplings[1:], samplings[0]) / len(samplings)]
-        self._sample_at(np.vstack(places), vstack(samplings), model)
+        self._sample_at(np.vstack(places), vstack(samplings), model, observations.components)
 
     def q(self, samples: Floats, values: Values) -> Floats:
         """Return Q, shaped (component, place in the block, observation)."""
         if self._view:
             samples = self._view(samples.reshape(self._components, -1), values)
-        return samples.reshape(2, -1, self._count)
+        return samples.reshape(self._channels, -1, self._count)
 
-    def _sample_at(self, places: Floats, sampling: csr_array, model: Model) -> None:
-        self._view, self._components = model.view(places), len(model.components)
-        self.operator = _of_components(sampling, model, self._components if self._view else 2)
+    def _sample_at(
+        self, places: Floats, sampling: csr_array, model: Model, seen: Sequence[str] = IN_PLANE
+    ) -> None:
+        self._view, self._components, self._channels = model.view(places), len(model.components), len(seen)
+        self.operator = _of_components(sampling, model, model.components if self._view else seen)
 
 
 class TurnedProbe(Probe):
@@ -95,13 +98,13 @@ class TurnedProbe(Probe):
 def places_of(observations: Observations) -> list[Floats]:
     """Return the points; or, if they are blocks, the four sets of places that stand for their pixels."""
     if observations.footprint is None:
-        return [observations.points]
+        return [observations.places]
     return [observations.points + corner * observations.footprint for corner in _BLOCK_RULE]
 
 
-def _of_components(sampling: csr_array, model: Model, count: int) -> csr_array:
+def _of_components(sampling: csr_array, model: Model, names: Sequence[str]) -> csr_array:
     """The matrix that gives all samples of the first component, then of the next, from a flat field."""
-    picks = np.eye(len(model.components))[:count]
+    picks = np.eye(len(model.components))[[model.components.index(name) for name in names]]
     operator = csr_array(vstack([kron(sampling, pick[None], format="csr") for pick in picks]))
     operator.eliminate_zeros()
     return operator

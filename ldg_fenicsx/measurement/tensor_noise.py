@@ -35,6 +35,9 @@ class AdditiveNoise(NoiseModel):
         else:
             data, sigma = observations.order[None], observations.sigma.T[1:]
         self._weights, self._correlation = np.ascontiguousarray(1 / sigma), observations.correlation
+        self._unmixing = None
+        if observations.correlations is not None:
+            self._unmixing = np.linalg.inv(np.linalg.cholesky(observations.correlations))
         self._shared = None if observations.shared_sigma is None else _shared_errors(observations)
         self.data = self.whiten(data)
 
@@ -48,6 +51,8 @@ class AdditiveNoise(NoiseModel):
         if self._correlation is not None:
             white[..., 1, :] -= self._correlation * white[..., 0, :]
             white[..., 1, :] /= np.sqrt(1 - self._correlation**2)
+        if self._unmixing is not None:
+            white = np.einsum("pij,...jp->...ip", self._unmixing, white)
         if self._shared is not None:
             directions, shrinkage = self._shared
             along = np.einsum("scp,...cp->...sp", directions, white)

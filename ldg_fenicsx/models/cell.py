@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.cell import CHANNELS, Cell
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred, Uncertain
@@ -115,8 +115,8 @@ class CellModel(Model):
         return Size(_USUAL_COPIES * 4 * config.domain.first_cells * 2**config.domain.refine, 2, 1)
 
     @property
-    def zeroed_entries(self) -> list[int]:
-        return (2 * self.wall.nodes + 1).tolist() if self.is_anchored_weakly else []
+    def held_entries(self) -> Integers:
+        return np.union1d(super().held_entries, 2 * self.wall.nodes + 1)
 
     @property
     def maximised_count(self) -> int:

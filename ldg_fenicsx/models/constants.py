@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.models.elasticity import PLAUSIBLE_K, splay_and_bend_constants
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity, Settings
-from ldg_fenicsx.parameters.transforms import Below, Linear
+from ldg_fenicsx.parameters.transforms import LOGARITHM, Below, Linear
 
 UNITS = {
     "L": "J/m",
@@ -55,7 +56,9 @@ def material_inputs(material: Material | None) -> Settings:
         parameter = replace(
             _INPUTS[name], typical=float(centres[name]), owner="input", unit=UNITS[name], section="material"
         )
-        if name == "T" and not isinstance(given["T_star"], Inferred):
+        if name == "A" and centres["A"] > 0:
+            parameter = replace(parameter, transform=LOGARITHM, broad=(1e2, 1e8), limits=(1e-2, 1e12))
+        if name == "T" and material.regime != "any" and not isinstance(given["T_star"], Inferred):
             # beta is then linear in this coordinate, which keeps the posterior of a joint fit straight.
             highest = centres["T_star"] - _CLOSEST_TO_SUPERCOOLING
             parameter = replace(
@@ -75,15 +78,23 @@ def depth_of(material: Material) -> Quantity:
     return Quantity("-A", lambda alpha_0, T, T_star: alpha_0 * (T_star - T), ("alpha_0", "T", "T_star"))
 
 
+def bulk_order(beta: Any, tau: Any) -> Any:
+    """Return the order s of the full model's bulk, from numbers or from UFL."""
+    return beta**0.5 * (1 + (1 + 8 * tau) ** 0.5) / 2
+
+
 def constant_formulas(material: Material, from_field: Quantity | None = None) -> list[Quantity]:
     """Return L, B, C and W, and then K, K1 and K3, as functions of the parameters and the inputs.
 
-    Their scale comes from A, or else from the K that a field gives. B needs the special temperature.
+    Their scale comes from A, or else from the K that a field gives. B needs the special temperature, or
+    the full model's tau.
     """
     if from_field:
         C = from_field.then(
             "C", lambda K, alpha, beta, length: K / (16 * alpha * beta * length**2), "alpha", "beta", "length"
         )
+    elif material.regime == "any":
+        C = depth_of(material).then("C", lambda depth, beta, tau: 3 * depth / (4 * tau * beta), "beta", "tau")
     else:
         C = depth_of(material).then(
             "C", lambda depth, beta: depth * _BULK_RATIO[material.regime] / beta, "beta"
@@ -92,7 +103,11 @@ def constant_formulas(material: Material, from_field: Quantity | None = None) ->
     L = C.then("L", lambda C, alpha, length: 2 * alpha * C * length**2, "alpha", "length")
     W = L.then("W", lambda L, anchoring, length: anchoring * L / length, "anchoring", "length")
     K = from_field or L.then("K", lambda L, beta: 8 * beta * L, "beta", plausible=PLAUSIBLE_K)
-    constants = [L, *([B] if material.regime == "special" else []), C, W, K, *splay_and_bend_constants(K)]
+    if material.regime == "any":
+        K = L.then(
+            "K", lambda L, beta, tau: 2 * bulk_order(beta, tau) ** 2 * L, "beta", "tau", plausible=PLAUSIBLE_K
+        )
+    constants = [L, *([] if material.regime == "general" else [B]), C, W, K, *splay_and_bend_constants(K)]
     return [replace(constant, unit=UNITS[constant.name]) for constant in constants]
 
 
@@ -118,13 +133,15 @@ def exact_inputs(material: Material) -> dict[str, float]:
 
 
 def reduced_parameters(material: Material) -> dict[str, float]:
-    """Return alpha and beta, as far as the given constants determine them."""
+    """Return alpha and beta, and for the full model tau, as far as the given constants determine them."""
     known = material.constants()
     parameters = {}
     if "L" in known:
         parameters["alpha"] = known["L"] / (2 * known["C"] * known["length"] ** 2)
-    if "B" in known:
+    if {"B", "C"} <= known.keys():
         parameters["beta"] = (known["B"] / (2 * known["C"])) ** 2
-    elif {"A", "C"} <= known.keys():
+        if material.regime == "any" and "A" in known:
+            parameters["tau"] = -3 * known["A"] * known["C"] / known["B"] ** 2
+    elif {"A", "C"} <= known.keys() and material.regime != "any":
         parameters["beta"] = -known["A"] * _BULK_RATIO[material.regime] / known["C"]
     return parameters

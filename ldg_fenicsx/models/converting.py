@@ -36,7 +36,12 @@ def convert(flags: Mapping[str, Any]) -> str:
             constant, others = _CONVERSIONS[name]
             if constant not in results:
                 raise InputError(f"To convert --{name} to {constant}, also give {others}.")
-    return "\n".join([*_stated(results), f"Taken as exact: {', '.join(_stated(exact_inputs(material)))}"])
+    lines = [*_stated(results), f"Taken as exact: {', '.join(_stated(exact_inputs(material)))}"]
+    if material.regime == "general":
+        lines.append(
+            "The reduced model has no B at a general temperature. A fit with 'model: full' gives it."
+        )
+    return "\n".join(lines)
 
 
 def _material(given: Mapping[str, Any]) -> Material:

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.geometry.boundary import Wall
 from ldg_fenicsx.geometry.defects import Defect
-from ldg_fenicsx.geometry.domain import refined_mesh, triangle_count
+from ldg_fenicsx.geometry.domain import node_count, refined_space
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -126,7 +126,7 @@ class Model(ABC):
 
     def refined(self) -> Self:
         """Return the same model on a mesh whose size is halved."""
-        return self.on(Space(refined_mesh(self.config.domain, self.space.mesh), self.space.degree))
+        return self.on(refined_space(self.config.domain, self.space))
 
     def carried_from(self, other: "Model", field: Floats) -> Floats:
         """Return the field of the same model on another mesh, at this one's nodes."""
@@ -135,8 +135,8 @@ class Model(ABC):
     @classmethod
     def size_of(cls, config: Config) -> Size:
         """Return about the size that a config's first mesh will have, without building it."""
-        nodes = triangle_count(config.domain) / 2 * config.domain.degree**2
-        return Size(nodes * len(cls.components), len(cls.components), 2)
+        count = len(cls.components)
+        return Size(node_count(config.domain) * count, count, 3 if config.domain.height else 2)
 
     @property
     def size(self) -> Size:
@@ -158,9 +158,15 @@ class Model(ABC):
     # The equations.
 
     @property
-    def zeroed_entries(self) -> list[int]:
-        """The entries of the flat field, off the wall, that are held at zero to fix a symmetry."""
-        return []
+    def fully_held_nodes(self) -> Integers:
+        """The nodes at which every component has the wall's value."""
+        return self.wall.nodes[:0] if self.is_anchored_weakly else self.wall.nodes
+
+    @property
+    def held_entries(self) -> Integers:
+        """The entries of the flat field that are held: at the wall's values, or off the wall at zero."""
+        count = len(self.components)
+        return (count * self.fully_held_nodes[:, None] + np.arange(count)).ravel()
 
     @property
     def maximised_count(self) -> int:
@@ -241,7 +247,15 @@ class Model(ABC):
         """Return what a state's branch has become at `field`, with a note if that is another state."""
         return state, []
 
+    def twins(self, field: Floats) -> Iterator[Floats]:
+        """Yield the mirror images of a solution that no start leads to, and that data may tell from it."""
+        yield from ()
+
     # The Q that it shows.
+
+    def shown(self, field: Floats, values: Values) -> Floats:
+        """Return what is stored of a field: (Q11, Q12) at the nodes, and any further components."""
+        return self.q_of(field, values)
 
     def view(self, points: Floats) -> View | None:
         """Return what gives Q from the field's samples at `points`; None if it begins with Q itself."""
@@ -255,7 +269,7 @@ class Model(ABC):
 
     @abstractmethod
     def field_from(self, q: Floats) -> Floats:
-        """Return a field that shows about this (Q11, Q12) at the nodes."""
+        """Return a field that is about like one that `shown` gave, or that has this (Q11, Q12)."""
 
     @abstractmethod
     def defects(self, field: Floats, values: Values) -> list[Defect]:
@@ -280,6 +294,10 @@ class Model(ABC):
 
     def assumptions(self, *, has_amplitude: bool) -> list[Notice]:
         """Return notes on what the results rest on, for data that does or does not give the size of Q."""
+        return []
+
+    def caveats(self, observations: Observations) -> list[Notice]:
+        """Return notes on what this kind of data cannot determine."""
         return []
 
     def omissions(self, field: Floats, values: Values) -> list[Omission]:

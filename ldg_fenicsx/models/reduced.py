@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
@@ -55,7 +55,7 @@ RATIO = Quantity(
 REFERENCE_VALUES, REFERENCE_ENERGY = {"alpha": 0.004, "beta": 1.0}, 51.236626
 
 # States are found at the typical values of these even if they are fixed, and followed from there.
-_FOLLOWED = ("alpha", "beta", "anchoring")
+_FOLLOWED = ("alpha", "beta", "tau", "anchoring")
 # In a long rectangle a rotated state is stable only at a smaller alpha than the typical one.
 _WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
 # At this multiple of the typical alpha the elastic term rules, and the WORS is the only solution.
@@ -71,7 +71,7 @@ _USUAL_K, _USUAL_A, _HOPELESS_SPACING = 1e-11, -1e5, 10
 class ReducedModel(Model):
     """E = ∫ |∇Q|² + (|Q|² - beta)² / (2 alpha), plus the registered terms whose parameters the config has."""
 
-    components = ("Q11", "Q12")
+    components: ClassVar[tuple[str, ...]] = ("Q11", "Q12")
     stiffness = "alpha"
     example = "alpha: 0.004, beta: 1"
     implausibility_advice = (
@@ -112,19 +112,21 @@ class ReducedModel(Model):
         return total
 
     @property
-    def zeroed_entries(self) -> list[int]:
+    def held_entries(self) -> Integers:
+        if "orientation" not in self.config.settings or not turns_freely(self):
+            return super().held_entries
         # Q12 at one node. Some turn of any state satisfies that, so it costs no energy.
-        return (
-            [2 * node_to_hold(self) + 1]
-            if "orientation" in self.config.settings and turns_freely(self)
-            else []
-        )
+        return np.append(super().held_entries, len(self.components) * node_to_hold(self) + 1)
 
     def wall_values(self, values: Values) -> Floats:
         return self._values_of(self.wall, values)
 
+    def bulk_amplitude(self, values: Values) -> float:
+        """Return the length of (Q11, Q12) far from any wall."""
+        return math.sqrt(values["beta"])
+
     def amplitude(self, values: Values) -> float:
-        bulk = math.sqrt(values["beta"])
+        bulk = self.bulk_amplitude(values)
         if self.config.boundary.order == "bulk" and not self.config.boundary.groups:
             return bulk
         return max(values.get("order", self.order), bulk)
@@ -145,7 +147,7 @@ class ReducedModel(Model):
         # A state may exist at the config's own values though it does not at the typical ones.
         for point in (self.anchor, self.point_with_fixed_values()):
             if state in EDGE_ANGLES:
-                field = self.order * well_q(self.space, state)
+                field = self.field_from(self.order * well_q(self.space, state))
                 for factor in _WELL_STATE_FACTORS:
                     yield Start(self.stiffened(point, factor), field, is_checked=True)
             elif state == "WORS":
@@ -158,7 +160,7 @@ class ReducedModel(Model):
             return None
         if np.abs(field[:, 1]).max() < _VANISHING * self.order:
             return "WORS"
-        return nearest_well_state(self.space, field)
+        return nearest_well_state(self.space, field[:, :2])
 
     def merger(self, state: str, field: Floats) -> tuple[str, list[Notice]]:
         if state not in EDGE_ANGLES or self.state_of(field) != "WORS":
@@ -176,22 +178,23 @@ class ReducedModel(Model):
         # Weak anchoring can move the zero of a corner a fraction of a cell inwards, where it is no defect.
         mesh = self.space.node_mesh
         is_corner = np.abs(self.wall.q()).max(axis=1) < 1e-9 * self.order
-        corners, cell = mesh.vertices[self.wall.nodes[is_corner]], np.sqrt(np.median(mesh.areas))
+        is_corner[self.wall.plate_rows] = False
+        corners, cell = self.space.nodes[self.wall.nodes[is_corner], :2], np.sqrt(np.median(mesh.areas))
         return [
             defect
-            for defect in find_defects(mesh, field)
+            for defect in find_defects(mesh, self.space.from_above(field)[:, :2])
             if (np.linalg.norm(corners - (defect.x, defect.y), axis=1) > cell).all()
         ]
 
     def core_radius(self, values: Values) -> float:
-        return math.sqrt(values["alpha"] / values["beta"])
+        return math.sqrt(values["alpha"]) / self.bulk_amplitude(values)
 
     def forebodings(self, spacing: float) -> list[Notice]:
         known = self.config.material.constants() if self.config.material else {}
         if "length" not in known:
             return []
         # K = 8 beta L makes the core's radius √(K / 12|A|) at the special temperature, for beta near 1.
-        core = math.sqrt(_USUAL_K / (12 * -known.get("A", _USUAL_A)))
+        core = math.sqrt(_USUAL_K / (12 * abs(known.get("A", _USUAL_A))))
         if _HOPELESS_SPACING * core > spacing * known["length"]:
             return []
         message = (
@@ -216,8 +219,9 @@ class ReducedModel(Model):
         found = [unequal_splay_and_bend(values)]
         if self.config.boundary.uses_data:
             return found
-        found.append(finite_anchoring(self, values, lambda points: self.space.evaluate(field, points)))
-        boundary, on_wall = self.config.boundary, self.wall_values(values)
+        if self.is_anchored_weakly or self.space.plan is self.space:
+            found.append(finite_anchoring(self, values, lambda points: self.space.evaluate(field, points)))
+        boundary, on_wall = self.config.boundary, self.wall_values(values) * (np.arange(field.shape[1]) < 2)
         order = float(np.linalg.norm(on_wall, axis=1).max())
         found.append(
             Omission(
@@ -298,7 +302,7 @@ class ReducedModel(Model):
         ]
         if materials[0].regime == "special" and (inputs[0] != inputs[1] or inputs[1].keys() & own_priors):
             return (
-                "their A or T differs, but a material has only one special temperature. Set"
+                "their A or T differs, but a material has only one special temperature. Use 'model: full' or"
                 " 'material.regime: general', or give A or T once, above 'experiments'."
             )
         return field_mismatch(first, other)
@@ -311,9 +315,8 @@ class ReducedModel(Model):
     def implied_values(cls, config: Config) -> dict[str, float]:
         return reduced_parameters(config.material) if config.material else {}
 
-    @staticmethod
-    def _values_of(wall: Wall, values: Values) -> Floats:
-        return wall.q(bulk=math.sqrt(values["beta"]), order=values.get("order"), ramp=values.get("ramp"))
+    def _values_of(self, wall: Wall, values: Values) -> Floats:
+        return wall.q(bulk=self.bulk_amplitude(values), order=values.get("order"), ramp=values.get("ramp"))
 
     def _uncertain_wall(self) -> Settings:
         boundary = self.config.boundary

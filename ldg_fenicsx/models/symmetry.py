@@ -18,7 +18,7 @@ def turns_freely(model: Model) -> bool:
     """Tell whether turning a state about the domain's centre costs no energy."""
     config, mesh = model.config, model.space.node_mesh
     centre = centre_of_symmetry(model.space.mesh)
-    if centre is None or config.field or config.boundary.uses_data:
+    if centre is None or config.field or config.boundary.uses_data or config.domain.height:
         return False
     # Each node's Q in its own polar axes, or 0 where the boundary is free.
     polar = np.zeros(len(mesh.vertices), dtype=complex)

@@ -27,7 +27,7 @@ def is_well(space: Space, boundary: Boundary) -> bool:
 def well_angle(space: Space, state: str) -> Floats:
     """Return a state's rough θ at the nodes. Inverse distances blend its edges' much as Laplace would."""
     (left, bottom), (right, top) = space.mesh.bounds
-    x, y = space.nodes.T
+    x, y = space.nodes.T[:2]
     weights = 1 / (np.array([x - left, right - x, y - bottom, top - y]) + 1e-9 * (right - left))
     return np.pi / 2 * (EDGE_ANGLES[state] @ weights) / weights.sum(axis=0)
 

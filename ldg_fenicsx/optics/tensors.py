@@ -36,6 +36,19 @@ def tensor_from_reduced(q: Floats, q3: Floats | float) -> Floats:
     return np.tensordot(q, _BASIS[:2], axes=1) + np.multiply.outer(q3, _BASIS[2])
 
 
+def director_and_order(components: Floats) -> tuple[Floats, Floats]:
+    """Return the director, which is the axis of the largest eigenvalue, and s, which is 3/2 of that."""
+    eigenvalues, axes = np.linalg.eigh(tensor_from_components(components))
+    return axes[..., -1], 1.5 * eigenvalues[..., -1]
+
+
+def biaxiality(components: Floats) -> Floats:
+    """Return 1 - 6 (tr Q³)² / (tr Q²)³, which is 0 for a uniaxial tensor and at most 1."""
+    tensor = tensor_from_components(components)
+    square = (tensor**2).sum(axis=(-2, -1))
+    return np.clip((square**3 - 54 * np.linalg.det(tensor) ** 2) / np.maximum(square**3, 1e-100), 0, 1)
+
+
 @dataclass(frozen=True)
 class Permittivities:
     """Relative permittivities along and across the director, where the 3D order parameter is 1."""

@@ -23,6 +23,6 @@ def out_of_plane_notices(components: Floats, errors: Floats) -> tuple[Notice, ..
     message = (
         f"The director is more than {_LARGE_TILT_DEGREES}° out of the plane at {tilted.mean():.0%} of the "
         f"points (median {np.median(tilt[tilted]):.0f}° there). The reduced model takes it as in-plane, "
-        "so the parameters are biased."
+        "so the parameters are biased. 'model: full' fits all five components."
     )
     return (Notice("out_of_plane", message),)

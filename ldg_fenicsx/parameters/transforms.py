@@ -65,6 +65,23 @@ class Below(Transform):
 
 
 @dataclass(frozen=True)
+class Above(Transform):
+    """For a value above `floor`, whose distance from it matters by its factors."""
+
+    floor: float = 0.0
+
+    def coordinate(self, value: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return np.log(value - self.floor)
+
+    def value(self, coordinate: Any) -> Any:
+        return self.floor + np.exp(coordinate)
+
+    def slope(self, coordinate: Any) -> Any:
+        return np.exp(coordinate)
+
+
+@dataclass(frozen=True)
 class Linear(Transform):
     """For a value of either sign, in which `large` is a large change."""
 

@@ -90,7 +90,15 @@ def candidate_branches(solver: Solver, observations: Observations | None, ranks:
     if observations and (state == "data" or not model.named_states):
         with suppress(SolveError):
             branches += branches_near(solver, "data", _smoothed_field(solver, observations))
-    return branches
+    return [*branches, *(twin for branch in branches for twin in _twins(branch))]
+
+
+def _twins(branch: Branch) -> Iterator[Branch]:
+    solver, anchor = branch.solver, branch.anchor
+    for field in solver.model.twins(anchor.field):
+        yield Branch(
+            solver, f"{branch.name}, mirrored", solver.linearise(field, anchor.point), stable=branch.stable
+        )
 
 
 def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -> Choice:
@@ -115,7 +123,7 @@ def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -
     def fitted(pair: tuple[Experiment, Fit], rival: float = -np.inf) -> tuple[Fit, Floats]:
         candidate, start = pair
         best = objective(candidate).maximise(start.point, rival=rival)
-        return best, candidate.q_of(candidate.solution(best.point).field, best.point)
+        return best, candidate.model.q_of(candidate.solution(best.point).field, candidate.values(best.point))
 
     # The likeliest goes first, since a state that is far behind it needs no exact fit.
     favourite = max(started, key=lambda pair: pair[1].value)
@@ -181,7 +189,7 @@ def _best_of_trials(objective: Objective, fit: Fit) -> Fit:
 
 def _starts(experiment: Experiment, prior: Prior, free: Booleans) -> Iterator[Floats]:
     """The branch's anchor; then where the config hints at; then points on either side of the anchor."""
-    at_anchor = prior.space.typical.clip(*prior.bounds)
+    at_anchor = prior.possible_start()
     offset = experiment.predictor.branch.anchor.point - experiment.model_point(at_anchor)
     jacobian = experiment.link.jacobian(at_anchor)[free, : len(offset)]
     at_anchor[free] += np.linalg.lstsq(jacobian.T, offset)[0]
@@ -191,3 +199,4 @@ def _starts(experiment: Experiment, prior: Prior, free: Booleans) -> Iterator[Fl
     yield np.where(free & np.isfinite(hinted), hinted, at_anchor)
     for shift in _SHIFTS:
         yield at_anchor + shift * np.eye(len(free))[np.argmax(free)]
+    yield prior.possible_start()

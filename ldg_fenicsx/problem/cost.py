@@ -36,8 +36,8 @@ class _Growth(NamedTuple):
 
 
 # By the mesh's dimension: a solver's bytes, and the seconds of one factorisation.
-_SOLVER_BYTES = {1: _Growth(200, 1), 2: _Growth(730, 1.02)}
-_FACTORISATION_SECONDS = {1: _Growth(1e-6, 1), 2: _Growth(6e-8, 1.3)}
+_SOLVER_BYTES = {1: _Growth(200, 1), 2: _Growth(730, 1.02), 3: _Growth(730, 1.1)}
+_FACTORISATION_SECONDS = {1: _Growth(1e-6, 1), 2: _Growth(6e-8, 1.3), 3: _Growth(6e-8, 1.5)}
 
 
 def sizes_of(config: Config) -> list[Size]:

@@ -15,9 +15,9 @@ class Equilibrium:
     Attributes:
         state: Its name.
         parameters: The values at which it was solved.
-        points: The nodes, (n, 2).
-        triangles: Triples of rows of `points`.
-        q: (Q11, Q12) at the nodes, (n, 2).
+        points: The nodes, (n, 2), or in a deep well (n, 3).
+        triangles: Triples of rows of `points`; in a deep well, the fours of its tetrahedra.
+        q: (Q11, Q12) at the nodes, (n, 2). The full model has (Q11, Q12, q3, Q13, Q23).
         energy: Its energy, in the model's units.
         morse_index: The number of directions in which the energy falls; 0 for a minimiser.
         eigenvalues: The lowest eigenvalues of the energy's second variation.

@@ -73,9 +73,9 @@ class Experiment:
         """Return the model's solution, with its tangents."""
         return self.predictor.solution(self.model_point(point))
 
-    def q_of(self, field: Floats, point: Floats) -> Floats:
-        """Return the Q that the model's field shows at the nodes."""
-        return self.model.q_of(field, self.values(point))
+    def shown(self, field: Floats, point: Floats) -> Floats:
+        """Return the components of Q that the model's field shows at the nodes."""
+        return self.model.shown(field, self.values(point))
 
     def log_likelihood(self, point: Floats, *, fully: bool = False) -> float:
         """Return the log-likelihood of a field that SNES has accepted; `fully`, to the last digits."""

@@ -11,7 +11,7 @@ from ldg_fenicsx.config.loading import sets_key
 from ldg_fenicsx.config.parameters import CORRELATED_PAIR
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.measurement.observers import uncertain_optics
@@ -24,7 +24,7 @@ from ldg_fenicsx.parameters.wording import own_name
 from ldg_fenicsx.problem.curve_making import blank_curve
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.setup import Setup, blaming
-from ldg_fenicsx.problem.synthetic import blank_picture
+from ldg_fenicsx.problem.synthetic import blank_picture, blank_points
 from ldg_fenicsx.problem.wiring import Wiring
 
 # The order of the inferred parameters, by their owners.
@@ -49,7 +49,11 @@ def describe_kind(observations: Observations) -> str:
         return f"{' and '.join(observations.channels)} up to {observations.points[:, 0].max():.4g} V"
     if observations.light is not None:
         return f"the light in {observations.light.shape[1]} frames"
-    return _KINDS[observations.kind]
+    kind = _KINDS[observations.kind]
+    kind = (
+        kind if observations.components == IN_PLANE else kind.replace("Q", ", ".join(observations.components))
+    )
+    return kind + " at several heights" * (observations.heights is not None)
 
 
 def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
@@ -124,8 +128,8 @@ def _stand_in(setup: Setup) -> Observations:
         return blank_curve(setup.config, setup.synthetic.channels)
     if setup.synthetic.pixels:
         return blank_picture(setup.synthetic, setup.model.space.mesh)
-    points = setup.model.space.nodes
-    return Observations(points, np.ones_like(points), np.ones_like(points), setup.synthetic.observe)
+    at_nodes = setup.synthetic.model_copy(update={"points": None})
+    return blank_points(setup.model, at_nodes, np.random.default_rng(0))
 
 
 def _measurement_settings(model: Model, observations: Observations) -> Settings:

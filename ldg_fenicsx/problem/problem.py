@@ -250,6 +250,7 @@ def _assumptions(setup: Setup, experiment: Experiment) -> Iterator[Notice]:
     config, observations = setup.config, experiment.observations
     yield from setup.model.space.mesh.notices
     yield from observations.notices
+    yield from setup.model.caveats(observations)
     if config.noise_model == "empirical" and not (setup.synthetic and not setup.synthetic.noise):
         yield Notice(
             "empirical_noise",
@@ -267,8 +268,8 @@ def _with_empirical_sigma(observations: Observations) -> Observations:
     sd = observations.q.std(axis=0, ddof=1)
     if sd.min() <= 1e-9 * np.abs(observations.q).max():
         raise InputError(
-            f"noise: 'empirical' divides by the variance of {('Q11', 'Q12')[sd.argmin()]}, which is zero in"
-            " this data (as in the WORS). Set 'noise' to infer or to a number."
+            f"noise: 'empirical' divides by the variance of {observations.components[sd.argmin()]}, which is"
+            f" zero in this data (as in the WORS). Set 'noise' to infer or to a number."
         )
     sigma = np.broadcast_to(sd, observations.q.shape).copy()
-    return replace(observations, sigma=sigma, correlation=None, direction=None)
+    return replace(observations, sigma=sigma, correlation=None, correlations=None, direction=None)

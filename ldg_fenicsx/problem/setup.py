@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from scipy.spatial import KDTree
 
@@ -14,7 +15,7 @@ from ldg_fenicsx.config.priors import Inferred, Uncertain, is_roughly_known
 from ldg_fenicsx.config.schema import Config, SavedState
 from ldg_fenicsx.config.synthetic import Synthetic
 from ldg_fenicsx.data.curves import read_curve
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError, SolveError
 from ldg_fenicsx.geometry.coverage import covering_mesh
@@ -30,6 +31,7 @@ from ldg_fenicsx.problem.wells import WellFinder
 
 # As a share of the domain's size: the widest gap in a saved field.
 _WIDEST_GAP = 0.2
+_NEIGHBOURS = 6
 # The states that only a fit can settle.
 FITTED_STATES = ("auto", "search", "data")
 
@@ -186,15 +188,28 @@ def true_values(setups: Sequence[Setup], index: int) -> dict[str, float]:
 def saved_field(state: SavedState, model: Model) -> Floats:
     """Return the field in a state's file, at the nodes of a model."""
     space = model.space
-    saved = read_observations(Data(file=state.file), bounds=space.mesh.bounds, length=None)
-    gap = KDTree(saved.points).query(space.nodes)[0].max() / space.mesh.extent
+    saved = read_observations(
+        Data(file=state.file), bounds=space.mesh.bounds, length=None, **_extent_of(model.config)
+    )
+    if saved.components != model.components:
+        saved = saved.of_components(IN_PLANE)
+    distances, nearest = KDTree(saved.places).query(space.nodes[:, : saved.places.shape[1]])
+    gap = distances.max() / space.mesh.extent
+    if saved.components not in (IN_PLANE, model.components):
+        raise InputError(f"{state.file}: a saved field needs both Q11 and Q12.")
     if gap > _WIDEST_GAP:
         raise InputError(
             f"{state.file}: the saved field spans {span_of(saved.points)}, and does not cover the domain"
             f" {span_of(space.nodes)}."
         )
-    neighbours = 1 if gap < 1e-9 else 6
-    return model.field_from(Smoother(saved.points, saved.q, saved.sigma).at(space.nodes, neighbours))
+    if gap < 1e-9 or saved.heights is not None:
+        return model.field_from(saved.q[nearest])
+    return model.field_from(Smoother(saved.points, saved.q, saved.sigma).at(space.nodes[:, :2], _NEIGHBOURS))
+
+
+def _extent_of(config: Config) -> dict[str, Any]:
+    """How much of a file the config's model can use: further components, and heights."""
+    return {"whole": len(model_of(config).components) > len(IN_PLANE), "height": config.domain.height}
 
 
 def _scalings(setup: Setup) -> dict[str, float]:
@@ -213,7 +228,9 @@ def _read_setup(config: Config, well: Observations | None) -> Setup:
     if data and data.file:
         length = length if length and is_roughly_known(length) else None
         bounds = space.mesh.bounds if space else None
-        measured = well or read_observations(data, bounds=bounds, length=length, outliers=config.outliers)
+        measured = well or read_observations(
+            data, bounds=bounds, length=length, outliers=config.outliers, **_extent_of(config)
+        )
         cells = config.domain.first_cells * 2**config.domain.refine
         space = space or Space(covering_mesh(measured.points, cells), config.domain.degree)
         measured = within_domain(measured, config, space)

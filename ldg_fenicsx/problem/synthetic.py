@@ -12,7 +12,7 @@ from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.config.synthetic import Synthetic
 from ldg_fenicsx.data.grid import Grid
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.data.stacks import with_rough_q
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.branch import Branch
@@ -28,6 +28,7 @@ from ldg_fenicsx.measurement.parts import OBSERVERS, choose
 from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.optics.frames import Frames
+from ldg_fenicsx.optics.tensors import COMPONENTS
 from ldg_fenicsx.problem.curve_making import make_curve
 from ldg_fenicsx.problem.grading import graded_for_field
 from ldg_fenicsx.problem.setup import Setup
@@ -66,10 +67,17 @@ def make_observations(
     if settings.pixels:
         blank = replace(blank_picture(settings, setup.model.space.mesh), notices=tuple(notices))
         return _picture(setup.config, settings, blank, model, solution.field, truth, rng)
-    space = setup.model.space
-    points = _random_points(space, settings.points, rng) if settings.points else space.nodes
-    q = model.q_of(solution.field, truth, points if settings.points or model is not setup.model else None)
-    exact = Observations(points, q, np.ones_like(q), settings.observe, notices=tuple(notices))
+    exact = replace(blank_points(setup.model, settings, rng), notices=tuple(notices))
+    if model.view(exact.points[:1]):
+        is_at_nodes = not settings.points and model is setup.model
+        q = model.q_of(solution.field, truth, None if is_at_nodes else exact.points)
+    else:
+        columns = [model.components.index(name) for name in exact.components]
+        is_at_nodes = np.array_equal(exact.places, model.space.nodes)
+        q = (solution.field if is_at_nodes else model.space.evaluate(solution.field, exact.places))[
+            :, columns
+        ]
+    exact = replace(exact, q=q)
 
     observer = choose(OBSERVERS, setup.config, exact)
     if own := _of_observer(setup.config, settings, [parameter.name for parameter in observer.parameters]):
@@ -83,6 +91,16 @@ def make_observations(
     if settings.noise:
         double_angle += rng.vonmises(0, 1 / (2 * settings.noise) ** 2, len(q))
     return replace(exact, q=np.column_stack([np.cos(double_angle), np.sin(double_angle)]))
+
+
+def blank_points(model: Model, settings: Synthetic, rng: np.random.Generator) -> Observations:
+    """Return the places of synthetic data that is no picture, with a uniform field."""
+    space = model.space.plan if settings.averaged else model.space
+    places = _random_points(space, settings.points, rng) if settings.points else space.nodes
+    names = [name for name in model.components if name in (settings.components or COMPONENTS)]
+    components = tuple(names) if names and settings.observe == "tensor" else IN_PLANE
+    ones, heights = np.ones((len(places), len(components))), places[:, 2] if places.shape[1] > 2 else None
+    return Observations(places[:, :2], ones, ones, settings.observe, components=components, heights=heights)
 
 
 def blank_picture(settings: Synthetic, mesh: Mesh) -> Observations:
@@ -172,4 +190,9 @@ def _of_observer(config: Config, settings: Synthetic, names: Sequence[str]) -> d
 def _random_points(space: Space, count: int, rng: np.random.Generator) -> Floats:
     mesh = space.mesh
     corners = mesh.vertices[rng.choice(mesh.triangles, count, p=mesh.areas / mesh.areas.sum())]
-    return np.einsum("pc,pcx->px", rng.dirichlet(np.ones(3), count), corners)
+    points = np.einsum("pc,pcx->px", rng.dirichlet(np.ones(3), count), corners)
+    return (
+        points
+        if space.plan is space
+        else np.column_stack([points, rng.uniform(0, space.nodes[-1, 2], count)])
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.geometry.outline import depth_inside
 from ldg_fenicsx.geometry.space import Space
@@ -69,6 +69,13 @@ def without_cores(observations: Observations, model: Model) -> Observations:
 
 def as_guide(observations: Observations, config: Config, space: Space) -> Observations | None:
     """Return the observations in which to look for defects and states, if they show the director."""
+    if not set(IN_PLANE) <= set(observations.components):
+        if config.boundary.uses_data or config.state == "data":
+            raise InputError(
+                "A boundary or a state that is taken from the data needs both Q11 and Q12 in it."
+            )
+        return None
+    observations = observations.of_components(IN_PLANE)
     microscope, frames = config.microscope, observations.frames
     if frames and microscope and (not frames.show_the_director or (microscope.retardance or 0) > 0.5):
         if config.boundary.uses_data or config.state == "data":
@@ -86,5 +93,5 @@ def as_guide(observations: Observations, config: Config, space: Space) -> Observ
 
 def span_of(points: Floats) -> str:
     """Return the bounding box of some points as text."""
-    (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
+    (left, bottom), (right, top) = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     return f"[{left:.4g}, {right:.4g}] × [{bottom:.4g}, {top:.4g}]"

@@ -118,7 +118,7 @@ def agreement_exhibit(summary: Mapping[str, Any]) -> Exhibit | None:
 
 def _agreement(summary: Mapping[str, Any], names: Sequence[str]) -> Figure:
     entries = summary["experiments"]
-    figure, axes = wrapped_panels(len(names), size=(3.3, 1.3 + 0.2 * len(entries)))
+    figure, axes = wrapped_panels(len(names), size=(3.3, 1.4 + 0.2 * len(entries)))
     for name, panel in zip(names, axes, strict=True):
         for entry in entries:
             alone = entry["alone"].get(name, {})
@@ -241,7 +241,7 @@ def _joint(draws: Mapping[str, Floats], names: list[str], truth: Mapping[str, fl
 
 
 def _traces(draws: Mapping[str, Floats], burn_in: Mapping[str, Floats]) -> Figure:
-    figure, axes = panels(len(draws), 3, (3.4, 1.9), width_ratios=[1, 2, 1])
+    figure, axes = panels(len(draws), 3, (3.4, 2.0), is_plain=True, width_ratios=[1, 2, 1])
     for (name, chains), (early, kept, memory) in zip(draws.items(), axes, strict=True):
         for panel, values in ((early, burn_in.get(name, np.empty((0, 0)))), (kept, chains)):
             every = 1 + values.shape[1] // _MOST_STEPS
@@ -281,9 +281,7 @@ def _running(draws: Mapping[str, Floats], truth: Mapping[str, float]) -> Figure:
 
 
 def _legend_above(figure: Figure, axes: Axes) -> None:
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, fontsize=8, frameon=False
-    )
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper center", ncols=3, fontsize=8, frameon=False)
 
 
 def _mark_truth(axes: Axes, value: float | None) -> None:

@@ -10,13 +10,15 @@ from matplotlib.figure import Figure
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.optics import Polarisers
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.measurement.angle_noise import angle_differences
 from ldg_fenicsx.optics import crossed_polarisers
 from ldg_fenicsx.problem.equilibrium import Equilibrium
-from ldg_fenicsx.report.rasters import DotRaster, MeshRaster, colour_bar, triangulation
+from ldg_fenicsx.report.rasters import DotRaster, MeshRaster, colour_bar, draw_segments, frame, triangulation
 from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
+from ldg_fenicsx.report.tensors import CAPTION, draw_tensor, rows_for
 from ldg_fenicsx.storage.study import StoredExperiment
 
 _PANEL = (3.7, 3.1)
@@ -25,13 +27,17 @@ _MOST_DOTS, _MOST_FRAMES = 70_000, 4
 _OVERLAP, _LARGEST_DOT = 1.15, 0.045
 # A share of the usual order below which no angle is compared.
 _FAINT = 0.15
+_SHARE_OF_VOLUME = 0.3
 
 type Defects = Sequence[Mapping[str, float]]
 
 
-def solution_figure(found: Equilibrium, polarisers: Polarisers) -> Figure:
+def solution_figure(found: Equilibrium, space: Space, polarisers: Polarisers) -> Figure:
     """Return a solution as a director field, as a vector field and between crossed polarisers."""
-    figure = _field_figure(Mesh(found.points, found.triangles), found.q, found.summary["defects"], polarisers)
+    figure, axes = panels(1 + (found.q.shape[1] > 2) * rows_for(space), 3, _PANEL)
+    _draw_field(axes[0], space, found.q, found.summary["defects"], polarisers)
+    if len(axes) > 1:
+        draw_tensor(axes[1:], space, found.q)
     values = ", ".join(f"{name} = {value:.4g}" for name, value in found.parameters.items())
     figure.suptitle(
         f"{found.state} at {values}: energy {found.energy:.6g}, Morse index {found.morse_index}", fontsize=11
@@ -39,12 +45,12 @@ def solution_figure(found: Equilibrium, polarisers: Polarisers) -> Figure:
     return figure
 
 
-def gallery(solutions: Sequence[Equilibrium]) -> Figure:
+def gallery(solutions: Sequence[Equilibrium], space: Space) -> Figure:
     """Return a small picture of each solution."""
-    figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2))
-    raster = MeshRaster(Mesh(solutions[0].points, solutions[0].triangles), pixels=240)
+    figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2), is_plain=False)
+    raster = MeshRaster(space.node_mesh, pixels=240)
     for number, (found, panel) in enumerate(zip(solutions, axes, strict=True), 1):
-        _draw_director(panel, raster, found.q, found.summary["defects"], across=12)
+        _draw_director(panel, raster, space.from_above(found.q)[:, :2], found.summary["defects"], across=12)
         name = "" if found.state.startswith("solution") else f" {found.state}"
         panel.set_title(f"{number}.{name}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
         panel.set_axis_off()
@@ -53,11 +59,21 @@ def gallery(solutions: Sequence[Equilibrium]) -> Figure:
 
 def comparison_exhibit(experiment: StoredExperiment) -> Exhibit:
     """Return one experiment's data beside its fit."""
+    data = experiment.observations
+    figure = (
+        _frames_compared
+        if data.light is not None
+        else _comparison
+        if data.components == IN_PLANE
+        else _components_compared
+    )
     return Exhibit(
         experiment.prefix.replace("/", "_") + "data_fit_residual",
         "The data, the best fit at the same points, and the data less the fit. Structure in the residual is"
-        " what the model misses.",
-        partial(_comparison if experiment.observations.light is None else _frames_compared, experiment),
+        " what the model misses."
+        + " A volume is shown by the points nearest its middle."
+        * (data.heights is not None),
+        partial(figure, experiment),
         effort=10,
     )
 
@@ -67,17 +83,16 @@ def fit_exhibits(
 ) -> Iterator[Exhibit]:
     """Yield the figures of a single fit: against its data, by itself, and on its mesh."""
     yield comparison_exhibit(experiment)
-    polarisers, mesh = (
-        Polarisers.model_validate(experiment.record["config"]["polarisers"]),
-        experiment.space.node_mesh,
-    )
+    polarisers = Polarisers.model_validate(experiment.record["config"]["polarisers"])
     yield Exhibit(
         "field",
         "The best fit: the order with the director and any defects; Q as a vector field; and its look between"
         " crossed polarisers (ray optics, no diffraction).",
-        partial(_field_figure, mesh, experiment.best_q, defects, polarisers),
+        partial(_field_figure, experiment, defects, polarisers),
         effort=8,
     )
+    if experiment.best_q.shape[1] > 2:
+        yield Exhibit("tensor", CAPTION, partial(_tensor_figure, experiment), effort=8)
     yield Exhibit(
         "mesh",
         "The mesh." if sd_field is None else "The mesh, and how much the field varies over the posterior.",
@@ -95,38 +110,53 @@ def _mesh_figure(experiment: StoredExperiment, sd_field: Floats | None) -> Figur
         linewidth=0.3,
         rasterized=len(mesh.triangles) > 5000,
     )
-    _frame(
-        axes[0, 0], mesh, f"{len(experiment.space.mesh.triangles):,} triangles, P{experiment.space.degree}"
-    )
+    frame(axes[0, 0], mesh, f"{len(experiment.space.mesh.triangles):,} triangles, P{experiment.space.degree}")
     if sd_field is not None:
         raster = MeshRaster(mesh)
-        colour_bar(raster.shade(axes[0, 1], raster.sample(np.linalg.norm(sd_field, axis=1)), "magma"))
-        _frame(axes[0, 1], mesh, "Posterior sd of Q")
+        colour_bar(
+            raster.shade(
+                axes[0, 1],
+                raster.sample(experiment.space.from_above(np.linalg.norm(sd_field, axis=1))),
+                "magma",
+            )
+        )
+        frame(axes[0, 1], mesh, "Posterior sd of Q")
     return figure
 
 
-def _field_figure(mesh: Mesh, q: Floats, defects: Defects, polarisers: Polarisers) -> Figure:
-    figure, ((director, vector, microscope),) = panels(1, 3, _PANEL)
+def _field_figure(experiment: StoredExperiment, defects: Defects, polarisers: Polarisers) -> Figure:
+    figure, axes = panels(1, 3, _PANEL)
+    _draw_field(axes[0], experiment.space, experiment.best_q, defects, polarisers)
+    return figure
+
+
+def _tensor_figure(experiment: StoredExperiment) -> Figure:
+    figure, axes = panels(rows_for(experiment.space), 3, _PANEL)
+    draw_tensor(axes, experiment.space, experiment.best_q)
+    return figure
+
+
+def _draw_field(axes: Any, space: Space, field: Floats, defects: Defects, polarisers: Polarisers) -> None:
+    (director, vector, microscope), mesh, q = axes, space.node_mesh, space.from_above(field)[:, :2]
     raster = MeshRaster(mesh)
     at_pixels = raster.sample(q)
     colour_bar(_draw_director(director, raster, q, defects), label="s")
-    _frame(director, mesh, "Order and director")
+    frame(director, mesh, "Order and director")
     points, values, spacing = _on_grid(mesh, q, 18)
     colour_bar(raster.shade(vector, np.linalg.norm(at_pixels, axis=1), "YlGnBu_r"), label="|Q|")
     longest = np.linalg.norm(q, axis=1).max() or 1.0
     vector.quiver(
         *points.T, *values.T, pivot="middle", angles="xy", scale_units="xy", scale=longest / (0.9 * spacing)
     )
-    _frame(vector, mesh, "(Q₁₁, Q₁₂)")
+    frame(vector, mesh, "(Q₁₁, Q₁₂)")
     intensity = crossed_polarisers(at_pixels, polarisers)
     colour_bar(raster.shade(microscope, intensity, "gray"), label="transmission")
-    _frame(microscope, mesh, "Crossed polarisers")
-    return figure
+    frame(microscope, mesh, "Crossed polarisers")
 
 
 def _comparison(experiment: StoredExperiment) -> Figure:
     data = experiment.observations
-    dots = _Dots(data.points, experiment.space.mesh)
+    dots = _Dots(data, experiment.space.mesh)
     pair, spacing = (data.q[dots.shown], experiment.predicted[dots.shown]), dots.extent / 16
     figure, axes = panels(1 if data.kind == "angle" else 2, 3, (3.5, 3.0))
     # Where the fit has almost no order, as in a picture's margin, an angle is only noise.
@@ -153,18 +183,32 @@ def _comparison(experiment: StoredExperiment) -> Figure:
     return figure
 
 
+def _components_compared(experiment: StoredExperiment) -> Figure:
+    data = experiment.observations
+    figure, axes = panels(len(data.components), 3, (3.5, 2.6))
+    dots = _Dots(data, experiment.space.mesh)
+    for column, (name, row) in enumerate(zip(data.components, axes, strict=True)):
+        pair = data.q[dots.shown, column], experiment.predicted[dots.shown, column]
+        lowest, highest = np.quantile(pair, [0.001, 0.999])
+        for panel, values, title in zip(row, pair, (f"{name}, data", "Fit"), strict=False):
+            image = dots.draw(panel, values, title, "viridis", (lowest, highest))
+        colour_bar(image)
+        colour_bar(dots.draw_signed(row[2], pair[0] - pair[1], "Residual"))
+    return figure
+
+
 def _frames_compared(experiment: StoredExperiment) -> Figure:
     data, mesh = experiment.observations, experiment.space.mesh
     frames = np.unique(np.linspace(0, data.fitted.shape[1] - 1, _MOST_FRAMES).round().astype(int))
     figure, axes = panels(len(frames), 3, (3.5, 2.8))
-    dots = _Dots(data.points, mesh)
+    dots = _Dots(data, mesh)
     pair = data.fitted[dots.shown], experiment.predicted[dots.shown]
     lowest, highest = np.quantile(pair[0], [0.001, 0.999])
-    for frame, row in zip(frames, axes, strict=True):
-        for panel, light, title in zip(row, pair, (f"Frame {frame + 1}", "Fit"), strict=False):
-            image = dots.draw(panel, light[:, frame], title, "gray", (lowest, highest))
+    for number, row in zip(frames, axes, strict=True):
+        for panel, light, title in zip(row, pair, (f"Frame {number + 1}", "Fit"), strict=False):
+            image = dots.draw(panel, light[:, number], title, "gray", (lowest, highest))
         colour_bar(image, label="counts")
-        errors = (pair[0] - pair[1])[:, frame] / data.sigma[dots.shown, frame]
+        errors = (pair[0] - pair[1])[:, number] / data.sigma[dots.shown, number]
         colour_bar(dots.draw_signed(row[2], errors, "Residual"), label="in units of the noise")
     return figure
 
@@ -172,8 +216,13 @@ def _frames_compared(experiment: StoredExperiment) -> Figure:
 class _Dots:
     """Draws values at the observations, or at a sample of them, as squares that about tile their area."""
 
-    def __init__(self, points: Floats, mesh: Mesh) -> None:
-        self.shown = np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS])
+    def __init__(self, data: Observations, mesh: Mesh) -> None:
+        points, rows = data.points, np.arange(len(data.points))
+        if data.heights is not None:
+            # Of a volume, only the points nearest its middle.
+            offsets = np.abs(data.heights - np.quantile(data.heights, 0.5, method="lower"))
+            rows = rows[offsets <= np.quantile(offsets, _SHARE_OF_VOLUME)]
+        self.shown = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_DOTS])
         self.points, self._mesh = points[self.shown], mesh
         # A picture may have a margin round the domain.
         self._bounds = np.array(
@@ -188,7 +237,7 @@ class _Dots:
     def draw(self, panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
         """Draw one value for each of `points`."""
         image = self._raster.dots(panel, values, colours, limits)
-        _frame(panel, self._mesh, title, self._bounds)
+        frame(panel, self._mesh, title, self._bounds)
         return image
 
     def draw_signed(self, panel: Axes, values: Floats, title: str) -> Any:
@@ -224,23 +273,7 @@ def _draw_lines(axes: Axes, points: Floats, q: Floats, spacing: float, colour: s
     theta = np.arctan2(q[:, 1], q[:, 0]) / 2
     half = 0.38 * spacing * np.column_stack([np.cos(theta), np.sin(theta)])
     has_director = np.linalg.norm(q, axis=1) > 1e-6 * np.abs(q).max()
-    _draw_segments(axes, np.stack([points - half, points + half], axis=1)[has_director], colour, 0.9)
-
-
-def _draw_segments(axes: Axes, ends: Floats, colour: str, width: float) -> None:
-    """As one line with gaps, since a PDF is slow to take many."""
-    broken = np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2)
-    axes.plot(*broken.T, color=colour, linewidth=width, solid_capstyle="butt")
-
-
-def _frame(axes: Axes, mesh: Mesh, title: str, bounds: Floats | None = None) -> None:
-    _draw_segments(axes, mesh.vertices[mesh.boundary_edges], "black", 0.6)
-    lower, upper = (mesh.bounds if bounds is None else bounds) + np.array([[-0.02], [0.02]]) * mesh.extent
-    axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", xlabel="x", ylabel="y")
-    axes.set_title(title, fontsize=10)
-    axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
-    # All panels of a figure have the same x and y.
-    axes.label_outer(remove_inner_ticks=True)
+    draw_segments(axes, np.stack([points - half, points + half], axis=1)[has_director], colour, 0.9)
 
 
 def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]:

@@ -14,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.files import write_whole
+from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.report import cell, curves, fields, instrument, joint, tables
 from ldg_fenicsx.report.saving import Drawing, Exhibit
@@ -110,6 +111,7 @@ def write_landscape_page(
     solutions: Sequence[Equilibrium],
     branches: Sequence[Sequence[Mapping[str, Any]]],
     along: str,
+    space: Space,
 ) -> None:
     """Write the report of a search, whose solutions were followed in the parameter `along`."""
     values = ", ".join(f"{name} = {value:g}" for name, value in solutions[0].parameters.items())
@@ -117,7 +119,7 @@ def write_landscape_page(
         Exhibit(
             "gallery",
             "The solutions in rising energy: order, director and defects.",
-            partial(fields.gallery, solutions),
+            partial(fields.gallery, solutions, space),
         ),
         Exhibit(
             "bifurcation",

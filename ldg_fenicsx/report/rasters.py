@@ -90,6 +90,23 @@ def colour_bar(image: Any, **options: Any) -> Colorbar:
     return bar
 
 
+def draw_segments(axes: Axes, ends: Floats, colour: str, width: float) -> None:
+    """Draw segments as one line with gaps, since a PDF is slow to take many."""
+    broken = np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2)
+    axes.plot(*broken.T, color=colour, linewidth=width, solid_capstyle="butt")
+
+
+def frame(axes: Axes, mesh: Mesh, title: str, bounds: Floats | None = None) -> None:
+    """Give a panel the domain's outline, its limits and a title."""
+    draw_segments(axes, mesh.vertices[mesh.boundary_edges], "black", 0.6)
+    lower, upper = (mesh.bounds if bounds is None else bounds) + np.array([[-0.02], [0.02]]) * mesh.extent
+    axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal", xlabel="x", ylabel="y")
+    axes.set_title(title, fontsize=10)
+    axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    # All panels of a figure have the same x and y.
+    axes.label_outer(remove_inner_ticks=True)
+
+
 def triangulation(mesh: Mesh) -> Triangulation:
     """Return a mesh as matplotlib takes it."""
     return Triangulation(mesh.vertices[:, 0], mesh.vertices[:, 1], mesh.triangles)

@@ -24,6 +24,8 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals want TrueType
     "axes.titley": 1.0,  # or each drawing measures every tick to place the title
 }
+# In inches: the margins of a plain panel, the room for a legend above all, and the labels' distances.
+_LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND, _X_LABEL, _Y_LABEL = 0.78, 0.17, 0.47, 0.2, 0.15, 0.25, 0.56
 _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻", "+")
 
 
@@ -79,10 +81,24 @@ def _as_power(match: re.Match[str]) -> str:
 
 
 def panels(
-    rows: int, columns: int, size: tuple[float, float] = (3.3, 2.7), **options: Any
+    rows: int, columns: int, size: tuple[float, float] = (3.3, 2.7), *, is_plain: bool = False, **options: Any
 ) -> tuple[Figure, Any]:
-    """Return a figure and its two-dimensional array of axes; `size` is one panel's, in inches."""
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    """Return a figure and its two-dimensional array of axes; `size` is one panel's, in inches.
+
+    Plain panels have no colour bar and nothing else beside them. They get fixed margins, which is quicker.
+    """
+    width, height = size[0] * columns, size[1] * rows + is_plain * _LEGEND
+    figure = Figure(figsize=(width, height), layout=None if is_plain else "constrained")
+    inner = size[0] - _LEFT - _RIGHT, size[1] - _BOTTOM - _TOP
+    if is_plain:
+        options["gridspec_kw"] = {
+            "left": _LEFT / width,
+            "right": 1 - _RIGHT / width,
+            "bottom": _BOTTOM / height,
+            "top": 1 - (_TOP + _LEGEND) / height,
+            "wspace": (_LEFT + _RIGHT) / inner[0],
+            "hspace": (_BOTTOM + _TOP) / inner[1],
+        }
     axes = figure.subplots(rows, columns, squeeze=False, **options)
     for panel in axes.flat:
         panel.tick_params(labelsize=8)
@@ -90,15 +106,19 @@ def panels(
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter(_PlainTicks())
             axis.get_offset_text().set_fontsize(8)
+        if is_plain:
+            place = panel.get_position()
+            panel.xaxis.set_label_coords(0.5, -_X_LABEL / (place.height * height))
+            panel.yaxis.set_label_coords(-_Y_LABEL / (place.width * width), 0.5)
     return figure, axes
 
 
 def wrapped_panels(
-    count: int, across: int = 3, size: tuple[float, float] = (3.3, 2.7)
+    count: int, across: int = 3, size: tuple[float, float] = (3.3, 2.7), *, is_plain: bool = True
 ) -> tuple[Figure, list[Any]]:
     """Return a figure with `count` panels in rows of `across`, and a flat list of them."""
     across = 2 if count == 4 and across == 3 else min(count, across)
-    figure, axes = panels(-(-count // across), across, size)
+    figure, axes = panels(-(-count // across), across, size, is_plain=is_plain)
     for spare in axes.flat[count:]:
         spare.remove()
     return figure, list(axes.flat[:count])

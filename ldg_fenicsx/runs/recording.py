@@ -56,10 +56,11 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
         "sources": dict(problem.wiring.sources[index]),
         "state": experiment.state,
         "state_margins": problem.choices[index].margins,
-        "degree": space.degree,
+        "space": space.record(),
         # A resumed run takes an automatic mesh from the file, and needs its named sides.
         "groups": {name: edges.tolist() for name, edges in space.mesh.groups.items() if is_automatic},
         "kind": observations.kind,
+        "components": observations.components,
         "has_uncertainties": observations.has_uncertainties,
         **likelihood.observer.record(field, experiment.values(problem.best.point)),
     }
@@ -70,6 +71,6 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
         prefix,
         space,
         observations,
-        experiment.q_of(field, problem.best.point),
+        experiment.shown(field, problem.best.point),
         predicted,
     )

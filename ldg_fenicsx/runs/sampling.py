@@ -71,7 +71,7 @@ class Chains:
         for row in np.flatnonzero((draws >= 0) & ((draws + 1) % self._field_every == 0)):
             for index, experiment in enumerate(problem.experiments):
                 field = experiment.predictor.solve(experiment.model_point(block.points[row]))
-                fields[prefix_of(index, is_joint=problem.is_joint), int(draws[row])] = experiment.q_of(
+                fields[prefix_of(index, is_joint=problem.is_joint), int(draws[row])] = experiment.shown(
                     field, block.points[row]
                 )
         segment.state, segment.steps, segment.solves = state, segment.steps + BLOCK, segment.solves + solves

@@ -23,6 +23,7 @@ SEVERE = (
     "input_conflict",
     "elastic_limit",
     "anisotropy_limit",
+    "temperature_limit",
     "improper_posterior",
     "unidentifiable",
     "state_ambiguous",

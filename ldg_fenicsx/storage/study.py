@@ -11,9 +11,9 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.geometry.domain import restored_space
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.geometry.stack import Stack
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.transforms import transform_from
@@ -34,6 +34,8 @@ _OBSERVED = {
     "footprint": ("footprint", ("observation", "axis")),
     "light": ("light", ("observation", "frame")),
     "shared_sigma": ("shared_sigma", ("observation", "calibration")),
+    "heights": ("heights", ("observation",)),
+    "correlations": ("correlations", ("observation", "component", "other_component")),
 }
 
 
@@ -147,11 +149,15 @@ def _read_experiment(file: h5py.File, record: dict[str, Any], prefix: str) -> St
     group = file[prefix or "/"]
     observed = group["observed_data"]
     arrays = {name: observed[path][()] for name, (path, _) in _OBSERVED.items() if path in observed}
-    observations = Observations(kind=record["kind"], has_uncertainties=record["has_uncertainties"], **arrays)
-    sides = {name: np.array(edges, dtype=np.int64) for name, edges in record.get("groups", {}).items()}
+    observations = Observations(
+        kind=record["kind"],
+        has_uncertainties=record["has_uncertainties"],
+        components=tuple(record["components"]),
+        **arrays,
+    )
+    sides = {name: np.array(edges, dtype=np.int64) for name, edges in record["groups"].items()}
     mesh = Mesh(group["mesh/vertices"][()], group["mesh/triangles"][()].astype(np.int64), sides)
-    degree = record.get("degree") or record["config"]["domain"]["degree"]
-    space = Stack(mesh, 2) if record["kind"] == "curve" else Space(mesh, degree)
+    space = restored_space(mesh, record["space"])
     best_q = group["fields/best"][()]
     if version_of(file) == 1:
         predicted = record["scale"] * space.evaluate(best_q, observations.points)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.data.observations import IN_PLANE
 from ldg_fenicsx.models.constants import material_constants
 from ldg_fenicsx.parameters.transforms import LOGARITHM
 
@@ -29,6 +30,11 @@ def upgraded_study(config: dict[str, Any], record: dict[str, Any]) -> dict[str, 
         key: record[key] for key in ("state", "state_margins", "kind", "has_uncertainties", "scale")
     }
     experiment |= {"config": config, "sources": {name: name for name in [*record["names"], *held]}}
+    experiment |= {
+        "space": {"kind": "Space", "degree": config["domain"]["degree"]},
+        "groups": {},
+        "components": IN_PLANE,
+    }
     priors = {
         name: prior | {"transform": LOGARITHM.record(), "owner": _OWNERS.get(name, "material"), "unit": ""}
         for name, prior in record["priors"].items()

@@ -1,0 +1,189 @@
+"""The whole Landau-de Gennes model, whose unknown is a symmetric, traceless 3 × 3 tensor."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.config.material import Material
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.geometry.boundary import Wall
+from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.models.anchoring import ANCHORING
+from ldg_fenicsx.models.constants import bulk_order, constant_formulas, depth_of, material_inputs
+from ldg_fenicsx.models.elasticity import BEND_OVER_SPLAY, splay_and_bend
+from ldg_fenicsx.models.model import Omission
+from ldg_fenicsx.models.reduced import ALPHA, BETA, RATIO, ReducedModel
+from ldg_fenicsx.models.terms import ENERGY_TERMS
+from ldg_fenicsx.optics.tensors import COMPONENTS
+from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
+from ldg_fenicsx.parameters.transforms import Above
+
+# At this tau the nematic ceases to exist, and its order has a square root.
+SUPERHEATING = -1 / 8
+TAU = Parameter(
+    "tau",
+    typical=1.0,
+    broad=(-0.12, 100),
+    limits=(-0.1249, 1e4),
+    transform=Above(SUPERHEATING),
+    symbol="τ",
+    description="For `model: full`: -3AC/B², likewise. It is 1 at the special temperature, and 0 at T*.",
+)
+_TYPICAL_ABOVE_SUPERCOOLING = -0.05
+# The weights of the components' squares in ½ tr Q².
+_WEIGHTS = (1, 1, 3, 1, 1)
+_IN_PLANE, _Q3, _TILTS = slice(2), 2, slice(3, 5)
+# A share of the wall's order that is zero but for the solver's error.
+_VANISHING = 1e-6
+_OF_OTHER_SIGN = Notice(
+    "temperature_limit",
+    "tau must be positive below T*, where A < 0, and negative above it. So near T*, A says little about B and"
+    " C. Check A or T, or measure further from T*.",
+)
+_MELTED = Notice(
+    "temperature_limit",
+    "The nematic exists only for tau above -1/8. Check tau, or the temperature of the warmest sample.",
+)
+
+
+class FullModel(ReducedModel):
+    """E = ∫ ½ |∇Q|² + (g(Q) - g(bulk)) / (2 alpha), with g = -⅔ tau beta tr Q² - ⅔ √beta tr Q³ + ¼ (tr Q²)².
+
+    The walls hold the director in the plane. So do the plates of a deep well, which leave its angle free.
+    """
+
+    components = COMPONENTS
+    example = "alpha: 0.004, beta: 1, tau: 1"
+    implausibility_advice = ReducedModel.implausibility_advice.replace(
+        "and A.", "and A, and that tau is not near 0."
+    )
+
+    def __init__(self, config: Config, space: Space, measured: Observations | None = None) -> None:
+        for term in ENERGY_TERMS:
+            if term.parameter.name in config.settings and term.parameter != ANCHORING:
+                raise InputError(
+                    f"{term.parameter.key} is a term of the reduced model alone, and 'model: full' has one"
+                    " elastic constant and no field. Remove one of the two."
+                )
+        super().__init__(config, space, measured)
+        known = config.material.constants() if config.material else {}
+        tau = replace(TAU, typical=_TYPICAL_ABOVE_SUPERCOOLING) if known.get("A", 0) > 0 else TAU
+        alpha, beta, *others = self.settings.items()
+        self.settings = dict([alpha, beta, (tau, config.settings[TAU.name]), *others])
+        self.wall_parameters |= {BETA.name, TAU.name}
+
+    def energy(self, field: Any, wall_field: Any, values: Values, dx: Any, ds: Any) -> Any:
+        from ufl import grad, sqrt
+
+        def half_square(parts: Any) -> Any:
+            return sum(weight * parts[number] ** 2 for number, weight in enumerate(_WEIGHTS))
+
+        beta, tau = values["beta"], values["tau"]
+
+        def bulk(square: Any, cube: Any) -> Any:
+            return -2 / 3 * tau * beta * square - 2 / 3 * sqrt(beta) * cube + square**2 / 4
+
+        q11, q12, q3, q13, q23 = field
+        # The determinant of a traceless tensor is a third of tr Q³.
+        determinant = 2 * q3 * (q3**2 - q11**2 - q12**2) + 2 * q12 * q13 * q23
+        determinant += q11 * (q13**2 - q23**2) + q3 * (q13**2 + q23**2)
+        order = bulk_order(beta, tau)
+        excess = bulk(2 * half_square(field), 3 * determinant) - bulk(2 * order**2 / 3, 2 * order**3 / 9)
+        total = half_square([grad(part) for part in field]) * dx(degree=2 * self.space.degree - 2)
+        total += excess * (0.5 / values["alpha"]) * dx
+        if ANCHORING.name in values:
+            total += values[ANCHORING.name] * half_square(field - wall_field) * ds
+        if BEND_OVER_SPLAY.name in values:
+            # Only the check for what was left out asks for this.
+            total += splay_and_bend.form(field, wall_field, {**values, "beta": order**2 / 4}, dx, ds)
+        return total
+
+    @property
+    def held_entries(self) -> Integers:
+        count, heights = len(self.components), self.space.nodes[:, 2:]
+        plates = np.flatnonzero(((heights == 0) | (heights == heights.max(initial=0))).any(axis=1))
+        return np.union1d(super().held_entries, count * plates[:, None] + np.arange(_Q3, count))
+
+    @property
+    def fully_held_nodes(self) -> Integers:
+        return np.setdiff1d(super().fully_held_nodes, self.wall.nodes[self.wall.plate_rows])
+
+    def bulk_amplitude(self, values: Values) -> float:
+        return float(bulk_order(values["beta"], values["tau"]) / 2)
+
+    def field_from(self, q: Floats) -> Floats:
+        if q.shape[1] == len(self.components):
+            return q
+        field = np.zeros(self.field_shape)
+        field[:, _IN_PLANE], field[:, _Q3] = q, -np.linalg.norm(q, axis=1).max() / 3
+        return field
+
+    def shown(self, field: Floats, values: Values) -> Floats:
+        return field
+
+    def twins(self, field: Floats) -> Iterator[Floats]:
+        if np.abs(field[:, _TILTS]).max() > _VANISHING * self.order and not self.config.boundary.uses_data:
+            yield field * (1, 1, 1, -1, -1)
+
+    def caveats(self, observations: Observations) -> list[Notice]:
+        has = set(observations.components)
+        gaps = {
+            "Without q3, tau shows only in the shape of the cores, so B and C may be weak or undetermined": {
+                "q3"
+            },
+            "Without Q12, a state cannot be told from its mirror image": {"Q12"},
+            "Without Q11 and Q12, the director is not seen, so set 'state' if you know it": {"Q11", "Q12"},
+            "Without Q13 and Q23, a director that leaves the plane looks like a lower order": {"Q13", "Q23"},
+        }
+        lacks = [sentence for sentence, needed in gaps.items() if not needed & has]
+        return [Notice("partial_tensor", ". ".join(lacks) + ".")] if lacks else []
+
+    def omissions(self, field: Floats, values: Values) -> list[Omission]:
+        line = "model: reduced, with parameters: {bend_over_splay: {}}"
+        return [
+            replace(omission, line=line) if omission.term == BEND_OVER_SPLAY else omission
+            for omission in super().omissions(field, values)
+        ]
+
+    @classmethod
+    def catalogue(cls) -> list[Parameter]:
+        return [ALPHA, BETA, TAU, ANCHORING]
+
+    @classmethod
+    def inputs(cls, config: Config) -> Settings:
+        return material_inputs(config.material)
+
+    @classmethod
+    def quantities(cls, config: Config) -> list[Quantity]:
+        material = (config.material or Material()).model_copy(update={"regime": "any"})
+        order = Quantity("bulk_order", bulk_order, ("beta", "tau"), "derived", symbol="s")
+        return [RATIO, order, *constant_formulas(material)]
+
+    @classmethod
+    def scalings(cls, config: Config) -> list[Quantity]:
+        # B, C and L are the material's, so beta is too, and tau is in proportion to -A.
+        of_size = [each for each in super().scalings(config) if each.name in (ALPHA.name, ANCHORING.name)]
+        return [*of_size, replace(depth_of(config.material or Material()), name=TAU.name)]
+
+    @classmethod
+    def conditions(cls, config: Config) -> list[Condition]:
+        same_sign = depth_of(config.material or Material()).then(
+            "", lambda depth, tau: np.sign(depth) * tau, "tau"
+        )
+        return [
+            Condition(Quantity("", lambda tau: tau - SUPERHEATING, ("tau",)), _MELTED),
+            Condition(same_sign, _OF_OTHER_SIGN),
+        ]
+
+    def _values_of(self, wall: Wall, values: Values) -> Floats:
+        on_wall = np.zeros((len(wall.nodes), len(self.components)))
+        on_wall[:, _IN_PLANE], on_wall[:, _Q3] = (
+            super()._values_of(wall, values),
+            -self.bulk_amplitude(values) / 3,
+        )
+        return on_wall
