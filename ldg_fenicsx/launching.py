@@ -29,7 +29,6 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 # Imports and figures make many lasting objects, which Python's default would search again and again.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _received: dict[str, float] = {}  # when each signal first came
-_owned: list[int] = []
 _followers: list[subprocess.Popen[bytes]] = []  # the processes that are passed every signal
 
 
@@ -79,16 +78,10 @@ def is_first_launched() -> bool:
 
 def prepare_process() -> None:
     """Set up a process that runs nothing but a job of ours. Call it before NumPy is imported."""
-    _owned.append(os.getpid())
     default_to_one_thread()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # arviz-stats would load xarray and pandas if it found them, which takes longer than all its work here.
     sys.modules.update(dict.fromkeys({"arviz_base", "xarray"} - sys.modules.keys()))  # type: ignore[arg-type]
-
-
-def owns_process() -> bool:
-    """Say whether `prepare_process` has been called, so that no user's program waits for this job."""
-    return bool(_owned)
 
 
 def default_to_one_thread() -> None:
@@ -121,7 +114,7 @@ def listening_for_signals() -> Iterator[None]:
 
 @contextmanager
 def passing_signals_to(processes: Sequence[subprocess.Popen[bytes]]) -> Iterator[None]:
-    """Send on every signal that is noted, as a launcher does."""
+    """Ask other processes to stop whenever this one is asked to, as a launcher does."""
     _followers[:] = processes
     try:
         yield
@@ -140,7 +133,7 @@ def _note(number: int, frame: object) -> None:
     if number == signal.SIGINT and time.monotonic() - first > 1:
         os._exit(Stopped.exit_status)
     for process in _followers:
-        process.send_signal(number)
+        process.terminate()  # A terminal has sent them its Ctrl-C already, and a second would end them.
 
 
 def _is_any_set(variables: Iterable[str]) -> bool:

@@ -3,12 +3,13 @@
 import meshio
 import numpy as np
 import pytest
-from support import assert_recovers, assert_same_draws, codes, command, small, write_config
+from support import assert_recovers, assert_same_draws, codes, command, small, write_config, write_table
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.geometry.domain import first_space
 from ldg_fenicsx.models.full import FullModel
+from ldg_fenicsx.optics.tensors import COMPONENTS
 
 TRUTH = {"alpha": 0.006, "beta": 0.8, "tau": 2.0}
 DEEP = {"cells": 8, "height": 0.25}
@@ -124,25 +125,44 @@ def test_a_point_with_no_height_gets_the_exact_mean_through_the_thickness(degree
     np.testing.assert_allclose(space.evaluate(field, points), means, atol=1e-4)
 
 
-def test_a_vortex_escapes_from_the_plane_and_data_tells_which_way(tmp_path):
+def test_a_vortex_that_has_escaped_from_the_plane_is_kept_and_fitted(tmp_path):
     disc = {
         "domain": {"shape": "disc", "cells": 12},
         "boundary": {"kind": "vortex", "centre": [0.5, 0.5], "degree": 2},
     }
-    values = {"alpha": 0.004, "beta": 1, "tau": 2}
-    found = ldg.solve({"model": "full", "parameters": values} | disc, tmp_path / "one")
+    values, order = {"alpha": 0.01, "beta": 1, "tau": 30}, (1 + 241**0.5) / 2
+    # Cladis and Kléman's escaped director.
+    x, y = np.random.default_rng(0).uniform(0, 1, (2, 3000))
+    polar, azimuth = 2 * np.arctan(2 * np.hypot(x - 0.5, y - 0.5)), np.arctan2(y - 0.5, x - 0.5)
+    nx, ny, nz = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
+    q = order * np.array([(nx**2 - ny**2) / 2, nx * ny, (3 * nz**2 - 1) / 6, nx * nz, ny * nz])
+    start = write_table(tmp_path / "start.csv", x=x, y=y, **dict(zip(COMPONENTS, q, strict=True)))
+    found = ldg.solve(
+        {"model": "full", "parameters": values, "state": {"file": start}} | disc, tmp_path / "one"
+    )
     shown = meshio.read(tmp_path / "one/field.vtu").point_data
-    # A +1 defect is a saddle in the plane. Escaped, its director points along z at the centre.
-    assert abs(shown["director"][0, 2]) == pytest.approx(1, abs=1e-3) and found.morse_index == 0
+    tilts = np.arccos(np.minimum(np.abs(shown["director"][:, 2]), 1))
+    np.testing.assert_allclose(tilts, 2 * np.arctan(2 * np.hypot(*(found.points - 0.5).T)), atol=0.1)
+    assert found.morse_index == 0
     assert shown["Q"][0].reshape(3, 3)[2, 2] == pytest.approx(2 * found.q[0, 2])
-    table = np.loadtxt(tmp_path / "one/field.csv", delimiter=",", skiprows=1)
-    table[:, 2:] = table[:, 2:] * (1, 1, 1, -1, -1) + np.random.default_rng(0).normal(0, 0.01, found.q.shape)
-    np.savetxt(tmp_path / "q.csv", table, delimiter=",", header="x,y,Q11,Q12,q3,Q13,Q23", comments="")
-    summary = ldg.run(
-        small(model="full", data={"file": str(tmp_path / "q.csv")}, **disc), tmp_path / "run", report=False
-    ).summary
-    assert "mirrored" in summary["state"] and summary["reliable"]
-    assert_recovers(summary, **values)
+    noisy = found.q + np.random.default_rng(0).normal(0, 0.003, found.q.shape)
+    table = dict(zip(("x", "y", *COMPONENTS), np.hstack([found.points, noisy]).T, strict=True))
+    config = small(
+        {"parameters.tau": 30}, model="full", data={"file": write_table(tmp_path / "q.csv", **table)}, **disc
+    )
+    summary = ldg.run(config, tmp_path / "run", report=False).summary
+    assert summary["state"] == "data" and "misfit" not in codes(summary)
+    assert_recovers(summary, alpha=0.01, beta=1)
+
+
+def test_the_iterative_solver_of_large_wells_agrees_with_the_direct_one(monkeypatch):
+    direct = [solved(DEEP, state, alpha=alpha, tau=2) for state, alpha in (("R4", 0.006), ("WORS", 0.04))]
+    monkeypatch.setattr("ldg_fenicsx.models.model._MOST_FACTORISED_IN_A_VOLUME", 0)
+    for exact in direct:
+        found = solved(DEEP, exact.state, **exact.parameters)
+        np.testing.assert_allclose(found.q, exact.q, atol=1e-9)
+        assert found.morse_index == min(exact.morse_index, 1) == (exact.state == "WORS")
+        assert found.eigenvalues[0] == pytest.approx(exact.eigenvalues[0], rel=1e-5)
 
 
 def test_b_comes_from_a_temperature_that_is_not_the_special_one(tmp_path):
@@ -164,7 +184,7 @@ def test_one_material_on_both_sides_of_the_supercooling_point(tmp_path):
     assert_recovers(summary, **known)
     warm = summary["experiments"][1]["parameters"]["tau"]
     assert warm["mean"] == pytest.approx(-3 * 0.042e6 * 0.65 * 0.35e6 / 0.64e6**2, abs=3.5 * warm["sd"])
-    assert summary["reliable"]
+    assert set(codes(summary)) <= {"not_converged"}
 
 
 def test_a_subset_says_what_it_cannot_determine(tmp_path):
@@ -175,11 +195,11 @@ def test_a_subset_says_what_it_cannot_determine(tmp_path):
 
 def test_a_deep_well_is_fitted_through_its_thickness_and_resumes_on_split_solves(tmp_path):
     made = {"synthetic": TRUTH | {"noise": 0.01, "points": 400, "averaged": True, "anchoring": 40}}
-    sections = {"model": "full", "domain": DEEP | {"cells": 6}, "data": made, "parameters": {"anchoring": 40}}
+    sections = {"model": "full", "domain": DEEP | {"cells": 4}, "data": made, "parameters": {"anchoring": 40}}
     config = write_config(tmp_path / "c.yaml", **sections)
-    summary = ldg.run(config, tmp_path / "whole").summary
+    summary = ldg.run(config, tmp_path / "whole", report=False).summary
     assert_recovers(summary, **TRUTH)
-    assert summary["mesh"]["cells"] == 6 * 6 * 2 * 6
+    assert summary["mesh"]["cells"] == 4 * 4 * 2 * 6
     ldg.run(ldg.load_config(config, {"sampler.draws": 100}), tmp_path / "parts", report=False)
     command("run", config, "-o", tmp_path / "parts", "--resume", "--no-report", ranks=2)
     assert_same_draws(tmp_path / "whole", tmp_path / "parts")

@@ -20,8 +20,9 @@ needs_two_cores = pytest.mark.skipif(allowed_cores() < 2, reason="only one core 
 ENDLESS = {"sampler": {"chains": 2, "draws": 1_000_000}, "job": {"checkpoint_seconds": 0.1}}
 
 
-def children(job):
-    return [int(word) for word in Path(f"/proc/{job.pid}/task/{job.pid}/children").read_text().split()]
+def children(process):
+    lists = Path(f"/proc/{process}/task").glob("*/children")
+    return [int(word) for path in lists for word in path.read_text().split()]
 
 
 def is_running(process):
@@ -43,9 +44,11 @@ def test_three_processes_give_the_draws_of_one(tmp_path):
     config = small({"sampler.chains": 4, "sampler.draws": 200, "state": "auto"})
     ldg.run(config, tmp_path / "one", report=False)
     with hired(3) as crew:
+        workers = children(os.getpid())
         job = partial(run_case, folder=tmp_path / "three", resume=False, overwrite=False, report=False)
         on_cores(job, config, crew)
         assert crew.size == 3
+    assert not [path for worker in workers for path in Path("/dev/shm").glob(f"mpich_shm_{worker:x}_*")]
     assert_same_draws(tmp_path / "one", tmp_path / "three")
 
 
@@ -55,7 +58,7 @@ def test_the_answer_is_printed_before_the_figures_are_drawn(tmp_path):
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as job:
         assert any(line.startswith("alpha ") for line in job.stdout)
         assert (tmp_path / "run/summary.json").exists() and not (tmp_path / "run/report.html").exists()
-        assert len(children(job)) == min(allowed_cores(), 4) - 1
+        assert len(children(job.pid)) == min(allowed_cores(), 4) - 1
         assert job.stdout.read().rstrip().endswith("report.html")
     assert job.returncode == 0
     assert len(list(tmp_path.glob("run/figures/*"))) == 16
@@ -64,7 +67,7 @@ def test_the_answer_is_printed_before_the_figures_are_drawn(tmp_path):
 @needs_two_cores
 def test_no_worker_outlives_a_killed_job(tmp_path):
     job = sampling(tmp_path)
-    workers = children(job)
+    workers = children(job.pid)
     job.kill()
     job.communicate(timeout=20)  # It returns once the workers have closed their stderr.
     time.sleep(0.2)
@@ -74,7 +77,7 @@ def test_no_worker_outlives_a_killed_job(tmp_path):
 @needs_two_cores
 def test_a_killed_worker_ends_the_job_with_one_message(tmp_path):
     job = sampling(tmp_path)
-    os.kill(children(job)[0], signal.SIGKILL)
+    os.kill(children(job.pid)[0], signal.SIGKILL)
     _, errors = job.communicate(timeout=60)
     assert job.returncode == 1
     assert errors.count("Error: One of the job's processes was killed") == 1 and "Traceback" not in errors

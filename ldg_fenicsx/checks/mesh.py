@@ -11,6 +11,7 @@ from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.checks.quantities import estimands, is_constant
 from ldg_fenicsx.errors import InputError, Notice, SolveError, attribute
 from ldg_fenicsx.forward.branch import Branch
+from ldg_fenicsx.geometry.domain import how_to_refine
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.problem.experiment import Experiment, build_observer
@@ -20,7 +21,6 @@ from ldg_fenicsx.problem.problem import Problem
 _LARGEST_SHIFT = 0.5  # posterior sd
 # The shift falls with the square of the mesh size; this margin allows for its unevenness.
 _MARGIN = 1.5
-_PRACTICAL_TRIANGLES = 1e6
 # One linear step says nothing of longer distances in a coordinate.
 _LONGEST_STEP = 5.0
 # A finer mesh that changes the information by this factor is more than one linear step away.
@@ -148,19 +148,10 @@ def judge_mesh(
 
 
 def _advice(experiment: Experiment, finer: float) -> str:
-    domain = experiment.config.domain
-    if experiment.config.refines_mesh:
-        return (
-            f"The automatic mesh stopped at {experiment.model.size.unknowns:,.0f} unknowns. Quote the shift"
-            f" as a systematic error."
-        )
-    if domain.is_automatic:
+    config, model = experiment.config, experiment.model
+    if config.refines_mesh:
+        size = f"{model.size.unknowns:,.0f} unknowns"
+        return f"The automatic mesh stopped at {size}. Quote the shift as a systematic error."
+    if config.domain.is_automatic:
         return "Synthetic data with no noise is fitted on the mesh that made it. Add data.synthetic.noise."
-    if domain.height:
-        return f"Raise domain.cells about {finer:.2g} times, or quote the shift as a systematic error."
-    advice = "Set domain.cells to auto, which refines the mesh where it matters"
-    if finer**2 * len(experiment.model.space.cells) > _PRACTICAL_TRIANGLES:
-        return f"{advice}: an even one would have to be about {finer:,.0f} times finer."
-    if domain.mesh:
-        return f"{advice}, or domain.refine to {domain.refine + int(np.ceil(np.log2(finer)))}."
-    return f"{advice}, or to about {int(np.ceil(domain.first_cells * finer))}."
+    return how_to_refine(config.domain, model.space, finer)

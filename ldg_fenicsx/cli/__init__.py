@@ -11,6 +11,7 @@ from ldg_fenicsx import __version__
 from ldg_fenicsx.cli import jobs, optics, setup
 from ldg_fenicsx.errors import LdgError, Stopped, describe
 from ldg_fenicsx.launching import ForeignLauncher, is_first_launched, is_first_rank, prepare_process
+from ldg_fenicsx.parallel.watchdog import allow_prompt_exits
 
 # A launcher kills all its processes once one has failed, so the silent ones let the first one speak.
 _SPEAKING_SECONDS = 5
@@ -52,6 +53,7 @@ class _LogLines(logging.Handler):
 def main() -> None:
     """Run the command line, and turn any error into one message and an exit status."""
     prepare_process()
+    allow_prompt_exits()
     logger = logging.getLogger("ldg_fenicsx")
     logger.handlers, logger.propagate = [_LogLines()], False
     logger.setLevel(logging.INFO)

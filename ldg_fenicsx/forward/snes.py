@@ -4,7 +4,7 @@ import itertools
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from petsc4py import PETSc
@@ -28,11 +28,22 @@ _MUMPS_OPTIONS = {
     "mat_mumps_icntl_14": 100,  # per cent of spare workspace, for the pivoting at saddles
     "mat_mumps_icntl_24": 1,  # survive a zero pivot, as at a bifurcation
 }
+# For a mesh whose factors would be too large. MINRES also takes the indefinite Jacobian of a saddle.
+_ITERATIVE_OPTIONS = {
+    "ksp_type": "minres",
+    "ksp_rtol": 1e-9,
+    "ksp_max_it": 3000,
+    "pc_type": "bjacobi",
+    "sub_pc_type": "icc",
+    "sub_pc_factor_shift_type": "positive_definite",
+}
 _FACTORISATIONS = {"quick": 8, "damped": 40}
 # A factorisation is kept while each step shrinks the residual by this factor. One that serves many solves
 # is worth keeping for longer.
 _WORTH_KEEPING = {"own": 0.15, "shared": 0.4}
 _serial_numbers = itertools.count()
+
+type Method = Literal["banded", "sparse", "iterative"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +128,11 @@ class Iteration:
 
 
 class Solvers:
-    """A SNES with the user's options, and a direct solver for the tangents and the Morse index.
+    """A SNES with the user's options, and a linear solver for the tangents and the Morse index.
 
     Attributes:
         snes: The nonlinear solver.
-        direct: The SNES's own linear solver, unless the user has changed that.
+        linear: The SNES's own linear solver, unless the user has changed that.
         user_tolerance: The user's `snes_atol`, if there is one.
     """
 
@@ -132,11 +143,11 @@ class Solvers:
         residual: PETSc.Vec,
         given: Mapping[str, Any],
         *,
-        is_banded: bool,
+        method: Method,
     ) -> None:
         self._given, self._prefix = dict(given), f"ldg{next(_serial_numbers)}_"
         changes_linear_solver = any(not key.startswith("snes_") for key in given)
-        options = _options(given, changes_linear_solver, is_banded)
+        options = _options(given, changes_linear_solver, method)
         database = PETSc.Options(self._prefix)
         for key, value in options.items():
             database[key] = value
@@ -146,11 +157,11 @@ class Solvers:
         self.snes.setOptionsPrefix(self._prefix)
         self.snes.setFunction(iteration.residual, residual)
         self.snes.setJacobian(iteration.jacobian, matrix)
-        self.direct = self.snes.getKSP()
+        self.linear = self.snes.getKSP()
         if changes_linear_solver:
-            self.direct = PETSc.KSP().create(matrix.comm)
-            self.direct.setOptionsPrefix(f"{self._prefix}direct_")
-            self.direct.setFromOptions()
+            self.linear = PETSc.KSP().create(matrix.comm)
+            self.linear.setOptionsPrefix(f"{self._prefix}direct_")
+            self.linear.setFromOptions()
         self._refusing_bad_options(self.snes.setFromOptions)
         self.snes.setLineSearchPreCheck(iteration.limit_step)
         self.user_tolerance = self.snes.atol if "snes_atol" in given else None
@@ -174,10 +185,12 @@ class Solvers:
             raise InputError(f"solver.petsc: PETSc refused {self._given}: {reason}") from None
 
 
-def _options(given: Mapping[str, Any], changes_linear_solver: bool, is_banded: bool) -> dict[str, Any]:
+def _options(given: Mapping[str, Any], changes_linear_solver: bool, method: Method) -> dict[str, Any]:
     has_mumps = PETSc.Sys.hasExternalPackage("mumps")
     direct: dict[str, Any] = dict(_DIRECT_OPTIONS)
-    if is_banded:
+    if method == "iterative":
+        direct = dict(_ITERATIVE_OPTIONS)
+    elif method == "banded":
         direct |= {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "natural"}
     else:
         direct |= _MUMPS_OPTIONS if has_mumps else {"pc_factor_mat_ordering_type": "nd"}

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.forward.assembly import Assembler
-from ldg_fenicsx.forward.snes import Iteration, Solution, Solvers
+from ldg_fenicsx.forward.snes import Iteration, Method, Solution, Solvers
 from ldg_fenicsx.models.model import Model, Omission
 from ldg_fenicsx.parameters.space import DIFFERENCE_STEP
 
@@ -20,6 +20,8 @@ TOLERANCE = 1e-11
 LONGEST_STEP = 0.4
 # For one-sided differences in the wall's values.
 _WALL_STEP = 1e-7
+# Far below the share of a random load that one mode has.
+_PROBE_TOLERANCE = 1e-7
 
 
 class Solver:
@@ -42,10 +44,12 @@ class Solver:
         self._x, self._right_side = self.matrix.createVecs()
         self._step, snes_residual = self.matrix.createVecs()
         self._iteration = Iteration(self.assembler)
+        self.is_iterative = model.size.is_solved_iteratively
+        method: Method = "iterative" if self.is_iterative else "banded" if model.is_banded else "sparse"
         self._solvers = Solvers(
-            self._iteration, self.matrix, snes_residual, petsc_options or {}, is_banded=model.is_banded
+            self._iteration, self.matrix, snes_residual, petsc_options or {}, method=method
         )
-        self.snes, self.direct = self._solvers.snes, self._solvers.direct
+        self.snes, self.linear = self._solvers.snes, self._solvers.linear
         self._solvers.try_options(lambda: self.newton(np.zeros(model.field_shape), model.anchor, damped=True))
 
     def newton(
@@ -134,15 +138,20 @@ class Solver:
         return np.array(tangents)
 
     def factorise(self, field: Floats, point: Floats, *, shift: float = 0.0) -> int:
-        """Factorise the Jacobian plus `shift` times the mass, and count the directions of instability."""
+        """Factorise the Jacobian plus `shift` times the mass, and count the directions of instability.
+
+        An iterative solver only tells whether there are any, and then counts 1.
+        """
         self._load(field, point)
         self.assembler.jacobian(self.matrix)
         self._iteration.factorised = None
         if shift:
             self.matrix.axpy(shift, self.mass, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        self.direct.setOperators(self.matrix)
-        self.direct.setUp()
-        return self.direct.getPC().getFactorMatrix().getInertia()[0] - self.model.maximised_count
+        self.linear.setOperators(self.matrix)
+        self.linear.setUp()
+        if self.is_iterative:
+            return int(not self._is_positive_definite())
+        return self.linear.getPC().getFactorMatrix().getInertia()[0] - self.model.maximised_count
 
     def newton_step(self) -> Floats:
         """Return Newton's step from the field that was last factorised."""
@@ -181,14 +190,26 @@ class Solver:
         self.assembler.mass(matrix)
         return matrix
 
+    def _is_positive_definite(self) -> bool:
+        """Conjugate gradients cannot solve for a random load without meeting any negative curvature."""
+        probe = PETSc.KSP().create(self.assembler.comm)
+        probe.setType(PETSc.KSP.Type.CG)
+        probe.setPC(self.linear.getPC())
+        probe.setTolerances(rtol=_PROBE_TOLERANCE)
+        self.assembler.scatter_load(
+            np.random.default_rng(0).normal(size=self.model.field_shape), self._right_side
+        )
+        probe.solve(self._right_side, self._step)
+        has_converged = probe.reason > 0
+        probe.destroy()
+        return bool(has_converged)
+
     def _tangent_with_moving_wall(self, field: Floats, point: Floats, axis: Floats) -> Floats:
         """The wall's values are no UFL expression, so the residual is differenced along with them."""
-        ends = []
-        for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP):
-            moved = self.constrained(field, point + step * axis)
-            ends.append(moved + self.newton_step())
+        ends = [point + step * axis for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP)]
+        moved, residuals = ([work(field, end) for end in ends] for work in (self.constrained, self.residual))
         self._load(field, point)
-        return (ends[0] - ends[1]) / (2 * DIFFERENCE_STEP)
+        return (moved[0] - moved[1] - self.response_to(residuals[0] - residuals[1])) / (2 * DIFFERENCE_STEP)
 
     def _with_wall_shifted(self, solution: Solution, direction: Floats | None) -> Floats:
         assert direction is not None
@@ -206,5 +227,5 @@ class Solver:
         self.assembler.set_field(self._x)
 
     def _back_substitute(self) -> Floats:
-        self.direct.solve(self._right_side, self._step)
+        self.linear.solve(self._right_side, self._step)
         return self.assembler.gather(self._step)

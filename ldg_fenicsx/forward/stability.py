@@ -26,9 +26,9 @@ def lowest_modes(solver: Solver, solution: Solution, count: int) -> tuple[Floats
     problem.setDimensions(min(count + 2, solver.assembler.free_count))
     problem.setTarget(0.0)
     problem.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-    problem.setTolerances(1e-10)
+    problem.setTolerances(1e-6 if solver.is_iterative else 1e-10)
     problem.getST().setType(SLEPc.ST.Type.SINVERT)
-    problem.getST().setKSP(solver.direct)
+    problem.getST().setKSP(solver.linear)
     problem.solve()
     if problem.getConverged() < count:
         raise SolveError("SLEPc did not find the lowest eigenvalues. Try a finer mesh.")

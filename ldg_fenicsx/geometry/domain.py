@@ -14,6 +14,8 @@ from ldg_fenicsx.geometry.shapes import disc_mesh, polygon_mesh, polygon_size
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.geometry.stack import Stack
 
+_PRACTICAL_TRIANGLES = 1e6
+
 
 def first_space(domain: Domain) -> Space:
     """Return the space that a domain has, or that an automatic mesh starts from."""
@@ -45,6 +47,19 @@ def refined_space(domain: Domain, space: Space) -> Space:
     """Return a space of the domain with half the mesh size of the given one."""
     finer = replace(space, mesh=_refined_mesh(domain, space.mesh))
     return replace(finer, layers=2 * finer.layers) if isinstance(finer, Layers) else finer
+
+
+def how_to_refine(domain: Domain, space: Space, finer: float) -> str:
+    """Return a sentence on what to set for a mesh that is so many times finer."""
+    even = f"domain.cells to about {int(np.ceil(domain.first_cells * finer))}"
+    if domain.mesh:
+        even = f"domain.refine to {domain.refine + int(np.ceil(np.log2(finer)))}"
+    if domain.height:
+        return f"Set {even}, or quote the shift as a systematic error."
+    advice = "Set domain.cells to auto, which refines the mesh where it matters"
+    if finer**2 * len(space.cells) > _PRACTICAL_TRIANGLES:
+        return f"{advice}: an even one would have to be about {finer:,.0f} times finer."
+    return f"{advice}, or {even}."
 
 
 def restored_space(mesh: Mesh, record: dict[str, Any]) -> Space:

@@ -1,6 +1,5 @@
 """The whole Landau-de Gennes model, whose unknown is a symmetric, traceless 3 × 3 tensor."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -37,9 +36,7 @@ TAU = Parameter(
 _TYPICAL_ABOVE_SUPERCOOLING = -0.05
 # The weights of the components' squares in ½ tr Q².
 _WEIGHTS = (1, 1, 3, 1, 1)
-_IN_PLANE, _Q3, _TILTS = slice(2), 2, slice(3, 5)
-# A share of the wall's order that is zero but for the solver's error.
-_VANISHING = 1e-6
+_IN_PLANE, _Q3 = slice(2), 2
 _OF_OTHER_SIGN = Notice(
     "temperature_limit",
     "tau must be positive below T*, where A < 0, and negative above it. So near T*, A says little about B and"
@@ -125,10 +122,6 @@ class FullModel(ReducedModel):
 
     def shown(self, field: Floats, values: Values) -> Floats:
         return field
-
-    def twins(self, field: Floats) -> Iterator[Floats]:
-        if np.abs(field[:, _TILTS]).max() > _VANISHING * self.order and not self.config.boundary.uses_data:
-            yield field * (1, 1, 1, -1, -1)
 
     def caveats(self, observations: Observations) -> list[Notice]:
         has = set(observations.components)

@@ -20,6 +20,8 @@ from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.parameters.parameter import Condition, Parameter, Quantity, Settings, Values
 from ldg_fenicsx.parameters.space import ParameterSpace
 
+_MOST_FACTORISED_IN_A_VOLUME = 60_000
+
 # Turns a field's samples at some points, shaped (component, point), into (Q11, Q12) there.
 type View = Callable[[Floats, Values], Floats]
 
@@ -68,6 +70,11 @@ class Size(NamedTuple):
     unknowns: float
     components: int
     dimension: int
+
+    @property
+    def is_solved_iteratively(self) -> bool:
+        """Whether the Jacobian's factors would cost far more than an iterative solver does."""
+        return self.dimension == 3 and self.unknowns > _MOST_FACTORISED_IN_A_VOLUME
 
     @property
     def refined(self) -> "Size":
@@ -246,10 +253,6 @@ class Model(ABC):
     def merger(self, state: str, field: Floats) -> tuple[str, list[Notice]]:
         """Return what a state's branch has become at `field`, with a note if that is another state."""
         return state, []
-
-    def twins(self, field: Floats) -> Iterator[Floats]:
-        """Yield the mirror images of a solution that no start leads to, and that data may tell from it."""
-        yield from ()
 
     # The Q that it shows.
 

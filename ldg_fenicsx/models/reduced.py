@@ -12,7 +12,7 @@ from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import IN_PLANE, Observations
 from ldg_fenicsx.errors import InputError, Notice
 from ldg_fenicsx.geometry.boundary import Wall, build_wall
 from ldg_fenicsx.geometry.defects import Defect, find_defects
@@ -82,9 +82,8 @@ class ReducedModel(Model):
     def __init__(self, config: Config, space: Space, measured: Observations | None = None) -> None:
         super().__init__(config, space, measured)
         boundary, given = config.boundary, config.settings
-        self.wall = build_wall(
-            space, boundary, smoother_of(measured) if measured and boundary.uses_data else None
-        )
+        smoother = smoother_of(measured.of_components(IN_PLANE)) if measured and boundary.uses_data else None
+        self.wall = build_wall(space, boundary, smoother)
         self.order = float(np.linalg.norm(self.wall.q(), axis=1).max()) or 1.0
         terms = [term for term in ENERGY_TERMS if term.parameter.name in given]
         self._has_bulk_order = any(condition.order == "bulk" for condition in boundary.conditions)

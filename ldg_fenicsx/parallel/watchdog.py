@@ -9,13 +9,15 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ldg_fenicsx.errors import Stopped
-from ldg_fenicsx.launching import is_first_rank, owns_process
+from ldg_fenicsx.launching import is_first_rank
 
 _GRACE_SECONDS = 2
+_may_exit = threading.Event()
 _MESSAGE = "Stopped early by a signal. Run the same command with --resume to continue.\n"
 _PROGRAM = f"""
 import os, signal, sys, time
@@ -30,10 +32,15 @@ if os.read(0, 1):
 """
 
 
+def allow_prompt_exits() -> None:
+    """Declare that this process is the command itself, and that no user's program waits for its job."""
+    _may_exit.set()
+
+
 @contextmanager
 def stopping_promptly(*, is_needed: bool) -> Iterator[None]:
-    """Exit soon after a signal, during work that has nothing to save. A user's program is left alone."""
-    if not (is_needed and owns_process()):
+    """Exit soon after a signal, during work that has nothing to save. Only the command does."""
+    if not (is_needed and _may_exit.is_set()):
         yield
         return
     words = [sys.executable, "-I", "-S", "-c", _PROGRAM, str(os.getpid()), _MESSAGE * is_first_rank()]

@@ -4,6 +4,7 @@ Each is a fresh interpreter, since a fork is unsafe once MPI has started. This m
 so that they can start while the first process is still importing.
 """
 
+import ctypes
 import gc
 import logging
 import os
@@ -30,6 +31,8 @@ _USEFUL_ANYWAY = 4
 _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; from ldg_fenicsx.parallel.workers import serve; serve()"
 # A process that has waited so long for the others finds something else to do.
 IDLE_SECONDS = 0.05
+_SET_PARENT_DEATH_SIGNAL = 1
+_SECONDS_TO_LEAVE = 5
 _READY, _ALERT = "ready", "alert"
 
 # An error, or None and a result.
@@ -88,7 +91,7 @@ class Crew:
                 message = link.recv()
             except (EOFError, OSError):
                 if self.rank:
-                    os._exit(1)
+                    raise SystemExit from None
                 message = (_lost_worker(), None)
             if message == _ALERT:
                 self._is_alerted = True
@@ -130,26 +133,32 @@ def hired(size: int) -> Iterator[Crew | None]:
         with passing_signals_to(processes):
             yield Crew(links)
     finally:
-        for process in processes:
-            process.kill()
-            process.communicate()
         for link in links:
             link.close()
+        for process in processes:
+            # One that is killed leaves MPI's shared memory behind.
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_SECONDS_TO_LEAVE)
+            process.kill()
+            process.communicate()
 
 
 def serve() -> None:
     """Be a worker: wait for a job, and do it in silence. The first process reports every error."""
     prepare_process()
     logging.getLogger("ldg_fenicsx").addHandler(logging.NullHandler())
+    # Linux can end a worker even in the middle of a long solve, when no thread of Python's runs.
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     threading.Thread(target=_end_with_first_process, daemon=True).start()
     link = Connection(int(sys.argv[1]))
     with listening_for_signals(), suppress(LdgError, EOFError, ConnectionError):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         import_module("ldg_fenicsx.commands.run")
-        gc.freeze()
         _send(link, _READY)
         job, rank, size = link.recv()
         job(comm=Crew([link], rank, size))
+    gc.freeze()
 
 
 def _start_worker() -> tuple[Connection, subprocess.Popen[bytes]]:

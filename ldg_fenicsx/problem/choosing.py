@@ -90,15 +90,7 @@ def candidate_branches(solver: Solver, observations: Observations | None, ranks:
     if observations and (state == "data" or not model.named_states):
         with suppress(SolveError):
             branches += branches_near(solver, "data", _smoothed_field(solver, observations))
-    return [*branches, *(twin for branch in branches for twin in _twins(branch))]
-
-
-def _twins(branch: Branch) -> Iterator[Branch]:
-    solver, anchor = branch.solver, branch.anchor
-    for field in solver.model.twins(anchor.field):
-        yield Branch(
-            solver, f"{branch.name}, mirrored", solver.linearise(field, anchor.point), stable=branch.stable
-        )
+    return branches
 
 
 def choose_state(candidates: Sequence[Experiment], prior: Prior, ranks: Ranks) -> Choice:

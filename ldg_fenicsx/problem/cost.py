@@ -1,6 +1,6 @@
 """The memory and the time that a job will take, from its config alone.
 
-The constants are from square wells of 20,000 to 500,000 unknowns, on one core of a 2.6 GHz server.
+The constants are from flat and deep square wells of 20,000 to 500,000 unknowns, on one core of a server.
 """
 
 from collections.abc import Sequence
@@ -35,9 +35,25 @@ class _Growth(NamedTuple):
         return self.factor * size.components * size.unknowns**self.power
 
 
-# By the mesh's dimension: a solver's bytes, and the seconds of one factorisation.
-_SOLVER_BYTES = {1: _Growth(200, 1), 2: _Growth(730, 1.02), 3: _Growth(730, 1.1)}
-_FACTORISATION_SECONDS = {1: _Growth(1e-6, 1), 2: _Growth(6e-8, 1.3), 3: _Growth(6e-8, 1.5)}
+class _Costs(NamedTuple):
+    """A solver's bytes, and the seconds in which it takes up a new Jacobian."""
+
+    memory: _Growth
+    seconds: _Growth
+
+
+# By the mesh's dimension.
+_FACTORISING = {
+    1: _Costs(_Growth(200, 1), _Growth(1e-6, 1)),
+    2: _Costs(_Growth(730, 1.02), _Growth(6e-8, 1.3)),
+    3: _Costs(_Growth(70, 1.3), _Growth(1.3e-8, 1.67)),
+}
+_ITERATING = _Costs(_Growth(280, 1), _Growth(6e-7, 1.25))
+
+
+def _costs(size: Size) -> tuple[float, float]:
+    costs = _ITERATING if size.is_solved_iteratively else _FACTORISING[size.dimension]
+    return costs.memory.at(size), costs.seconds.at(size)
 
 
 def sizes_of(config: Config) -> list[Size]:
@@ -52,9 +68,9 @@ def is_large(sizes: Sequence[Size]) -> bool:
 
 def peak_bytes(config: Config, sizes: Sequence[Size], *, fits: bool) -> float:
     """Return the memory of one process of a job that `fits`, or that only solves."""
-    solvers = sum(_SOLVER_BYTES[size.dimension].at(size) for size in sizes)
+    solvers = sum(_costs(size)[0] for size in sizes)
     if fits and config.checks.mesh:
-        solvers += max(_SOLVER_BYTES[size.dimension].at(size.refined) for size in sizes)
+        solvers += max(_costs(size.refined)[0] for size in sizes)
     kept = fits * _FIT_BYTES * sum(size.unknowns for size in sizes)
     return _PROCESS_BYTES + solvers / config.job.ranks_per_chain + kept
 
@@ -87,12 +103,12 @@ def processes_that_fit(config: Config) -> int:
 
 def describe_cost(config: Config, sizes: Sequence[Size], groups: int) -> str | None:
     """Return a sentence on the time and the memory of a run on so many groups of ranks, if it is long."""
-    sampler, factorisation = config.sampler, _FACTORISATION_SECONDS
+    sampler = config.sampler
     steps = (sampler.burn_in + sampler.draws) * -(-sampler.chains // groups) * (sampler.method != "surrogate")
     seconds = sum(
         steps * _RESIDUAL_SECONDS * size.unknowns * size.components / 2
-        + _FACTORISATIONS * factorisation[size.dimension].at(size) * (1 + 1 / groups) / 2
-        + config.checks.mesh * 5 * factorisation[size.dimension].at(size.refined)
+        + _FACTORISATIONS * _costs(size)[1] * (1 + 1 / groups) / 2
+        + config.checks.mesh * 5 * _costs(size.refined)[1]
         for size in sizes
     )
     if seconds < _LONG_SECONDS:

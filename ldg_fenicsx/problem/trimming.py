@@ -12,6 +12,7 @@ from ldg_fenicsx.geometry.outline import depth_inside
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.measurement.effects import usable_pixels
 from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.optics.tensors import COMPONENTS
 
 _FEWEST_POINTS = 3
 # The least share of the domain's size that data must span.
@@ -75,7 +76,8 @@ def as_guide(observations: Observations, config: Config, space: Space) -> Observ
                 "A boundary or a state that is taken from the data needs both Q11 and Q12 in it."
             )
         return None
-    observations = observations.of_components(IN_PLANE)
+    if observations.components != COMPONENTS:
+        observations = observations.of_components(IN_PLANE)
     microscope, frames = config.microscope, observations.frames
     if frames and microscope and (not frames.show_the_director or (microscope.retardance or 0) > 0.5):
         if config.boundary.uses_data or config.state == "data":

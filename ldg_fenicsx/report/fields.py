@@ -140,7 +140,7 @@ def _draw_field(axes: Any, space: Space, field: Floats, defects: Defects, polari
     (director, vector, microscope), mesh, q = axes, space.node_mesh, space.from_above(field)[:, :2]
     raster = MeshRaster(mesh)
     at_pixels = raster.sample(q)
-    colour_bar(_draw_director(director, raster, q, defects), label="s")
+    colour_bar(_draw_director(director, raster, q, defects), label="s" if field.shape[1] == 2 else "|Q|")
     frame(director, mesh, "Order and director")
     points, values, spacing = _on_grid(mesh, q, 18)
     colour_bar(raster.shade(vector, np.linalg.norm(at_pixels, axis=1), "YlGnBu_r"), label="|Q|")

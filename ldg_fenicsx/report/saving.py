@@ -25,7 +25,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.titley": 1.0,  # or each drawing measures every tick to place the title
 }
 # In inches: the margins of a plain panel, the room for a legend above all, and the labels' distances.
-_LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND, _X_LABEL, _Y_LABEL = 0.78, 0.17, 0.47, 0.2, 0.15, 0.25, 0.56
+_LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND, _X_LABEL, _Y_LABEL = 0.78, 0.17, 0.5, 0.23, 0.15, 0.25, 0.56
 _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻", "+")
 
 

@@ -48,16 +48,17 @@ def meshed_problem(setups: Sequence[Setup], ranks: Ranks, stored: Sequence[Space
 
 
 def _on_spaces(observed: Sequence[Observed], spaces: dict[int, Space], ranks: Ranks) -> list[Observed]:
-    moved = list(observed)
-    for index, space in spaces.items():
-        part = observed[index]
-        if not space.is_same(part.setup.model.space):
-            mesh = replace(space.mesh, notices=part.setup.model.space.mesh.notices)
-            model = part.setup.model.on(replace(space, mesh=mesh))
+    moved = []
+    for index, part in enumerate(observed):
+        model = part.setup.model
+        if index in spaces and not spaces[index].is_same(model.space):
+            mesh = replace(spaces[index].mesh, notices=model.space.mesh.notices)
+            model = model.on(replace(spaces[index], mesh=mesh))
+        # A solver whose wall has been fitted would carry that over into the next fit.
+        if model is not part.setup.model or part.solver.assembler.held_wall is not None:
             solver = build_solver(model, ranks.group)
-            moved[index] = replace(
-                part, setup=replace(part.setup, model=model), solver=solver, true_branch=None
-            )
+            part = replace(part, setup=replace(part.setup, model=model), solver=solver, true_branch=None)
+        moved.append(part)
     return moved
 
 
