@@ -13,6 +13,7 @@ from ldg_fenicsx.forward.descent import relax
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import named_branch
 from ldg_fenicsx.geometry.domain import first_space
+from ldg_fenicsx.models.model import Size
 from ldg_fenicsx.models.reduced import ReducedModel
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -228,7 +229,7 @@ def test_the_solver_takes_another_number_of_components_and_dimensions():
         SimpleNamespace(vertices=nodes, extent=1.0),
     )
     model = SimpleNamespace(
-        space=SimpleNamespace(nodes=nodes, cells=cells, mesh=mesh, degree=1),
+        space=SimpleNamespace(nodes=nodes, cells=cells, vertices=nodes, mesh=mesh, degree=1),
         components=["theta"],
         field_shape=(201, 1),
         parameters=ParameterSpace([load]),
@@ -236,7 +237,8 @@ def test_the_solver_takes_another_number_of_components_and_dimensions():
             nodes=np.array([0, 200]), edge_midpoints=nodes[[0, 200]], edge_parts=np.zeros(2, int)
         ),
         wall_periods=None,
-        zeroed_entries=[],
+        held_entries=np.array([0, 200]),
+        size=Size(201, 1, 1),
         form_constants={},
         coefficients=None,
         is_banded=False,

@@ -47,9 +47,12 @@ class Assembler:
         self._field, self._wall_field = fem.Function(functions), fem.Function(functions)
         held = np.flatnonzero(np.isin(self._local_entries, model.held_entries)).astype(np.int32)
         # These only mark the Jacobian's rows, since every iterate has the wall's values already.
+        count = self._components
         self._conditions = [
-            fem.dirichletbc(0.0, held[held % self._components == number], functions.sub(number))
-            for number in range(self._components)
+            fem.dirichletbc(0.0, held[held % count == number], functions.sub(number))
+            if count > 1
+            else fem.dirichletbc(self._wall_field, held)
+            for number in range(count)
         ]
         self._fixed = held[held < self._owned]
         self.free_count: int = comm.allreduce(self._owned - len(self._fixed))

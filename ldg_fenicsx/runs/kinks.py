@@ -12,7 +12,7 @@ from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.warping import Warp
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.surrogate.interpolant import Box
-from ldg_fenicsx.surrogate.kink import Kink, Merger, find_merger, trace_kink
+from ldg_fenicsx.surrogate.kink import Kink, Merger, Softening, find_merger, trace_kink
 
 # The symmetric side can be a thousand times as wide as the broken one, so it counts until it is this far
 # below the best fit.
@@ -42,10 +42,12 @@ class Crossing:
     clouds: Floats
 
 
-def find_crossing(problem: Problem, index: int, box: Box, ridge: Sequence[Fit]) -> Crossing | None:
-    """Return the kink in or near an experiment's box, or None if it has none. Collective over a group."""
+def find_crossing(
+    problem: Problem, index: int, softening: Softening, box: Box, ridge: Sequence[Fit]
+) -> Crossing | None:
+    """Return the kink that an experiment's softening leads to, or None. Collective over a group."""
     experiment, rng = problem.experiments[index], np.random.default_rng(0)
-    if not (merger := find_merger(experiment.predictor.branch, problem.solutions[index], box)):
+    if not (merger := find_merger(experiment.predictor.branch, problem.solutions[index], softening)):
         return None
     symmetric = _symmetric_fit(problem, index, merger)
     clouds = np.array([_cloud(fit, rng) for fit in [*ridge, *symmetric]]).clip(*problem.prior.bounds)

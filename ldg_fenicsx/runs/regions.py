@@ -15,6 +15,7 @@ from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.runs.kinks import Crossing, find_crossing
 from ldg_fenicsx.surrogate.interpolant import Box
+from ldg_fenicsx.surrogate.kink import find_softening
 from ldg_fenicsx.surrogate.tiling import cover, cover_kink
 
 log = logging.getLogger(__name__)
@@ -87,7 +88,9 @@ def build_predictors(
         tolerance = float(np.clip(_TOLERANCE_SHARE * narrowest, _TIGHTEST, _LOOSEST)) * looseness
         tolerance *= experiment.model.residual_allowance
         predictor, centre = experiment.predictor, experiment.model_point(problem.best.point)
-        crossing = find_crossing(problem, index, box, ridge)
+        softening = find_softening(predictor.branch, problem.solutions[index], box)
+        predictor.may_extrapolate = softening is None
+        crossing = find_crossing(problem, index, softening, box, ridge) if softening else None
         if crossing and cover_kink(predictor, crossing.kink, crossing.ends, centre, tolerance, ranks.share):
             crossings.append(crossing)
         else:

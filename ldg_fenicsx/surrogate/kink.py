@@ -6,7 +6,7 @@ the parameters fits it. In that root it is smooth.
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.forward.stability import lowest_modes
 from ldg_fenicsx.surrogate.interpolant import Box, Degrees, Interpolant, Patch
 
-# A kink matters if it lies within this many times the box's reach across it, and the second distance.
+# A kink matters if it lies within this many times the box's reach across it, and within the second distance.
 _REACHES, _FURTHEST = 3, 0.7
 # In a coordinate: the step by which an eigenvalue is differenced; the secant's last step, which stays clear
 # of the singular point and leaves a far smaller error; and the error allowed in the curve.
@@ -93,24 +93,37 @@ class KinkedBox(Box):
         return points
 
 
-def find_merger(branch: Branch, centre: Solution, box: Box) -> Merger | None:
-    """Return the bifurcation in or near a box through which a stable state goes on, or None. Collective."""
+class Softening(NamedTuple):
+    """Along which coordinate a state's lowest eigenvalue would reach zero, and how far from a point."""
+
+    axis: int
+    offset: float
+
+
+def find_softening(branch: Branch, centre: Solution, box: Box) -> Softening | None:
+    """Return where a stable state may lose its stability, if that is in or near a box. Collective."""
     direction = branch.solver.model.bifurcation_direction * box.axes.any(axis=0)
     if not (branch.stable and direction.any()):
         return None
     axis = int(np.abs(direction).argmax())
-    across = np.eye(len(direction))[axis]
-    with suppress(SolveError):
+    try:
         softness = _softness(branch, centre)
-        slope = (_softness(branch, branch.solve(centre.point + _STEP * across)) - softness) / _STEP
-        # The step may cross the curve, where the eigenvalue has a corner. That only overstates the distance
-        # while the eigenvalue is tiny.
-        offset, reach = (
-            -softness / (slope or np.finfo(float).tiny),
-            np.abs(box.axes @ direction) @ box.widths / 2,
-        )
-        if abs(offset) > min(_REACHES * float(reach) + 10 * _STEP, _FURTHEST):
-            return None
+        moved = _softness(branch, branch.solve(centre.point + _LAST_STEP * np.eye(len(direction))[axis]))
+    except SolveError:
+        return Softening(axis, 0.0)
+    # The step is short, since the eigenvalue has a corner at the curve.
+    offset = _LAST_STEP * softness / (softness - moved or np.finfo(float).eps)
+    reach = float(np.abs(box.axes @ direction) @ box.widths / 2)
+    return Softening(axis, offset) if abs(offset) < _REACHES * reach + 10 * _STEP else None
+
+
+def find_merger(branch: Branch, centre: Solution, softening: Softening) -> Merger | None:
+    """Return the bifurcation that a softening leads to, if the state goes on through it. Collective."""
+    axis, offset = softening
+    if abs(offset) > _FURTHEST:
+        return None
+    across = np.eye(len(centre.point))[axis]
+    with suppress(SolveError):
         parent = Branch(branch.solver, branch.name, _symmetric(branch, centre, axis, offset), stable=False)
         moved = parent.solve(centre.point + _STEP * across)
         slope = (_softness(parent, moved) - _softness(parent, parent.anchor)) / _STEP

@@ -30,6 +30,7 @@ class Predictor:
         patches: The interpolants that `tiling.cover` has built, the best first.
         tolerance: The residual norm that they were built for.
         centre: The solution whose factorisation corrects nearby predictions.
+        may_extrapolate: Whether the state keeps its stability well beyond the patches.
         solves: How often SNES or continuation has been asked.
     """
 
@@ -38,6 +39,7 @@ class Predictor:
         self.patches: list[Patch] = []
         self.tolerance = TOLERANCE
         self.centre: Solution | None = None
+        self.may_extrapolate = False
         self.solves = 0
         self._last: tuple[Solution, Patch | None] | None = None
 
@@ -62,7 +64,12 @@ class Predictor:
 
         That needs no factorisation. A lone patch serves a little beyond its box too, where SNES agrees.
         """
-        if len(self.patches) == 1 and self.centre and (patch := self.patches[0]).accurate:
+        if (
+            self.may_extrapolate
+            and len(self.patches) == 1
+            and self.centre
+            and (patch := self.patches[0]).accurate
+        ):
             box = patch.box
             if (np.abs(2 * box.position(point) - box.lower - box.upper) < _BEYOND_BOX * box.widths).all():
                 guess = patch.field(point)
