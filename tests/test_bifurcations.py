@@ -41,10 +41,10 @@ def quadrature(states, data):
     return means, np.sqrt(moments[2] / moments[0] - means**2)
 
 
-@pytest.mark.parametrize("distance", [-0.01, -0.001, 0.02], ids=["broken", "across", "symmetric"])
-def test_a_posterior_at_a_kink_converges_to_the_quadrature(distance, states, tmp_path):
+@pytest.mark.parametrize(("distance", "seed"), [(-0.01, 3), (-0.001, 3), (0.02, 3), (0.0001, 2)])
+def test_a_posterior_at_a_kink_converges_to_the_quadrature(distance, seed, states, tmp_path):
     truth = states["D1"].solve(alpha=critical_alpha(states, 1.0) * np.exp(distance), beta=1.0)
-    data = truth.q + np.random.default_rng(3).normal(0, NOISE, truth.q.shape)
+    data = truth.q + np.random.default_rng(seed).normal(0, NOISE, truth.q.shape)
     (x, y), (q11, q12) = truth.points.T, data.T
     config = {
         "state": "D1",
@@ -56,7 +56,7 @@ def test_a_posterior_at_a_kink_converges_to_the_quadrature(distance, states, tmp
         "checks": {"mesh": False, "left_out": False},
     }
     summary = ldg.run(config, tmp_path / "run", report=False).summary
-    assert "not_converged" not in codes(summary)
+    assert not {"not_converged", "misfit"} & set(codes(summary))
     assert summary["sampler"]["method"] == "independence"
     for name, mean, sd in zip(("alpha", "beta"), *quadrature(states, data), strict=True):
         entry = summary["parameters"][name]

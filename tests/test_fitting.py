@@ -28,6 +28,12 @@ class Squares:
     def __init__(self, residuals, depends_on=(True, True, True), edge=np.inf):
         self.residuals, self.depends_on, self.edge, self.calls = residuals, np.array(depends_on), edge, 0
 
+    def bend(self, start, end, movable):
+        return end
+
+    def across(self, point, movable):
+        return None
+
     def expand(self, point, bounds, is_free):
         self.calls += 1
         if point[0] > self.edge:

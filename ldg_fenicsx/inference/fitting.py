@@ -1,6 +1,7 @@
 """The best fit, by Gauss-Newton steps in a trust region."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -113,7 +114,7 @@ class Objective:
             if fit.value < rival and self._most_to_gain(fit, hold) < _SHARE_OF_LEAD * (rival - fit.value):
                 break
             try:
-                trial = self.at((fit.point + step).clip(*self.bounds), hold=hold)
+                trial = self.at(self.stepped(fit.point, fit.point + step, hold), hold=hold)
             except SolveError:
                 trial, setbacks = fit, setbacks + 1
             if trial.value <= fit.value:
@@ -124,6 +125,28 @@ class Objective:
             radius = min(2 * radius, _LARGEST_RADIUS) if kept_promise else np.abs(step).max() / 2
             fit = trial
         return fit
+
+    def stepped(self, start: Floats, end: Floats, hold: Floats | None) -> Floats:
+        """Return the end of a step within the bounds, bent as the terms ask with `hold @ end` unchanged."""
+        for term in self.terms:
+            end = term.bend(start, end.clip(*self.bounds), self._movable(hold))
+        return end.clip(*self.bounds)
+
+    def best_beyond_kinks(self, fit: Fit, *, hold: Floats, tolerance: float) -> Fit:
+        """Return the better of a fit, and of those on the other side of each term's kink."""
+        for term in self.terms:
+            if (start := term.across(fit.point, self._movable(hold))) is not None:
+                with suppress(SolveError):
+                    other = self.maximise(start, hold=hold, tolerance=tolerance)
+                    fit = other if other.value > fit.value else fit
+        return fit
+
+    def _movable(self, hold: Floats | None) -> Floats:
+        """The projection onto the steps that are allowed."""
+        movable = np.diag(self._free * 1.0)
+        if hold is not None and (held := hold * self._free).any():
+            movable -= np.outer(held, held) / (held @ held)
+        return movable
 
     @property
     def _free(self) -> Booleans:

@@ -30,6 +30,12 @@ class Term(Protocol):
     def approximate(self, points: Floats) -> Floats:
         """Return cheap values at many points, with NaN where there is none."""
 
+    def bend(self, start: Floats, end: Floats, movable: Floats) -> Floats:
+        """Return the end of a fit's step, moved by the projection `movable` if it must follow a ridge."""
+
+    def across(self, point: Floats, movable: Floats) -> Floats | None:
+        """Return a start beyond a kink, from which a fit may end higher than it does here; or None."""
+
     def expand(self, point: Floats, bounds: Floats, is_free: Booleans) -> Expansion:
         """Return it to second order, with its noise at the best level within `bounds` if that is free."""
 

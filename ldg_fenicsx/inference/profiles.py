@@ -65,12 +65,15 @@ def walk(
         if start is None:
             return fits[1:], "limit"
         try:
-            fit = objective.maximise(start, hold=direction, tolerance=0.01 * stride**2)
+            fit = objective.maximise(
+                objective.stepped(last.point, start, direction), hold=direction, tolerance=0.01 * stride**2
+            )
         except SolveError:
             if (failures := failures + 1) > _MOST_FAILURES:
                 return fits[1:], "state"
             step /= 3
             continue
+        fit = objective.best_beyond_kinks(fit, hold=direction, tolerance=0.01 * stride**2)
         fits.append(fit)
         level = fit.value + log_weight(fit.point)
         top = max(top, level)

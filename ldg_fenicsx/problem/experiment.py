@@ -13,10 +13,14 @@ from ldg_fenicsx.measurement.likelihood import Likelihood, OnBasis
 from ldg_fenicsx.measurement.parts import NOISE, NOISE_MODELS, OBSERVERS, NoiseModel, Observer, choose
 from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.parameters.expansion import Expansion
-from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.parameters.space import ParameterSpace, differentiate
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.surrogate.interpolant import Patch
+from ldg_fenicsx.surrogate.kink import CLEARANCE
 from ldg_fenicsx.surrogate.predictor import Predictor
+
+# Newton's steps towards a distance from a critical curve, and the slope of that distance which they need.
+_BENDING_STEPS, _LEAST_SLOPE = 4, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +117,35 @@ class Experiment:
                 )
                 is_pending &= ~here
         return log_likelihoods
+
+    def bend(self, start: Floats, end: Floats, movable: Floats) -> Floats:
+        """Return the end of a fit's step, bent to follow any critical curve beside it."""
+        kink = self.predictor.kink
+        aim = kink.aim(self.model_point(start), self.model_point(end)) if kink else None
+        if aim is None or (bent := self.at_distance(end, aim, movable)) is None:
+            return end
+        return bent if np.abs(bent - end).max() < 2 * np.abs(end - start).max() else end
+
+    def across(self, point: Floats, movable: Floats) -> Floats | None:
+        """Return a point on the symmetric side of the critical curve, if this one is on the broken side."""
+        kink = self.predictor.kink
+        is_broken = kink and self.predictor.has_rival and kink.distance(self.model_point(point)) > 0
+        return self.at_distance(point, -CLEARANCE, movable) if is_broken else None
+
+    def at_distance(self, point: Floats, distance: float, movable: Floats) -> Floats | None:
+        """Return a point so far from the critical curve, reached by the projection `movable`; or None."""
+        kink = self.predictor.kink
+        assert kink is not None
+
+        def miss(points: Floats) -> Floats:
+            return kink.distance(self.model_point(points)) - distance
+
+        for _ in range(_BENDING_STEPS):
+            slopes = differentiate(miss, point)
+            if (along := slopes @ movable @ slopes) < _LEAST_SLOPE**2:
+                return None
+            point = point - miss(point) * (movable @ slopes) / along
+        return point if abs(miss(point)) < abs(distance) / 10 else None
 
     def expand(self, point: Floats, bounds: Floats, is_free: Booleans) -> Expansion:
         """Return the log-likelihood to second order, with the noise at its best level if that is free."""

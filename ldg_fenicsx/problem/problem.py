@@ -26,6 +26,7 @@ from ldg_fenicsx.problem.choosing import Choice, candidate_branches, choose_stat
 from ldg_fenicsx.problem.curve_fitting import fit_curve
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.free_wall import settle_wall
+from ldg_fenicsx.problem.kinked_fit import settle_kink
 from ldg_fenicsx.problem.layout import lay_out, preview_layout
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.settling import first_likelihood, settle_instrument
@@ -173,7 +174,7 @@ def _fit_alone(
     if setup.config.cell:
         return fit_curve(candidates[0], prior, ranks)
     choice = settle_instrument(choose_state(candidates, prior, ranks), part.observations, prior)
-    return settle_wall(choice, prior) if setup.config.boundary.uses_data else (choice, [])
+    return settle_wall(choice, prior) if setup.config.boundary.uses_data else (settle_kink(choice, prior), [])
 
 
 def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> Observed:

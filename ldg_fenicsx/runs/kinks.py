@@ -11,7 +11,6 @@ from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.warping import Warp
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.surrogate.interpolant import Box
 from ldg_fenicsx.surrogate.kink import Kink, Merger, Softening, find_merger, trace_kink
 
 # The symmetric side can be a thousand times as wide as the broken one, so it counts until it is this far
@@ -43,24 +42,35 @@ class Crossing:
 
 
 def find_crossing(
-    problem: Problem, index: int, softening: Softening, box: Box, ridge: Sequence[Fit]
+    problem: Problem, index: int, softening: Softening, ridge: Sequence[Fit]
 ) -> Crossing | None:
     """Return the kink that an experiment's softening leads to, or None. Collective over a group."""
     experiment, rng = problem.experiments[index], np.random.default_rng(0)
-    if not (merger := find_merger(experiment.predictor.branch, problem.solutions[index], softening)):
+    known = experiment.predictor.kink
+    merger = (
+        known.merger
+        if known
+        else find_merger(experiment.predictor.branch, problem.solutions[index], softening)
+    )
+    if not merger:
         return None
     symmetric = _symmetric_fit(problem, index, merger)
     clouds = np.array([_cloud(fit, rng) for fit in [*ridge, *symmetric]]).clip(*problem.prior.bounds)
-    covered = np.vstack([box.corners, *experiment.model_point(clouds[len(ridge) :])])
+    fits = [*ridge, *symmetric]
+    covered = experiment.model_point(clouds.reshape(-1, clouds.shape[-1]))
     lower, upper = covered.min(axis=0), covered.max(axis=0)
     added = np.minimum((_WIDENING - 1) * (upper - lower) / 2, _MOST_ADDED)
     if not (kink := trace_kink(merger, lower - added, upper + added)):
         return None
-    distances = kink.distance(covered)
-    ends = _widened(-distances.min()), _widened(distances[: len(box.corners)].max())
+    # Only a fit on the broken side says how far that side's mass reaches.
+    distances = kink.distance(covered).reshape(clouds.shape[:2])
+    is_broken = kink.distance(experiment.model_point(np.array([fit.point for fit in fits]))) > 0
+    is_broken[len(ridge) :] = False
+    ends = _widened(-distances.min()), _widened(distances[is_broken].max(initial=0))
+    experiment.predictor.kink = kink
     warp = _warp(problem, index, kink, _LINEAR_SHARE * ends[1])
     if warp:
-        clouds = _straightened(clouds, [*ridge, *symmetric], warp, has_symmetric=bool(symmetric))
+        clouds = _straightened(clouds, fits, warp, has_symmetric=bool(symmetric))
     return Crossing(kink, (-ends[0], ends[1]), warp, clouds)
 
 

@@ -90,7 +90,7 @@ def build_predictors(
         predictor, centre = experiment.predictor, experiment.model_point(problem.best.point)
         softening = find_softening(predictor.branch, problem.solutions[index], box)
         predictor.may_extrapolate = softening is None
-        crossing = find_crossing(problem, index, softening, box, ridge) if softening else None
+        crossing = find_crossing(problem, index, softening, ridge) if softening else None
         if crossing and cover_kink(predictor, crossing.kink, crossing.ends, centre, tolerance, ranks.share):
             crossings.append(crossing)
         else:

@@ -48,12 +48,6 @@ class Box:
         """The length of each side."""
         return self.upper - self.lower
 
-    @property
-    def corners(self) -> Floats:
-        """Its corners, or some thousand of them if it has more."""
-        signs = itertools.islice(itertools.product((-1.0, 1.0), repeat=len(self.axes)), 4096)
-        return self.point(np.array(list(signs)))
-
     def position(self, points: Floats) -> Floats:
         """Return where points lie along the box's axes."""
         return points @ self.axes.T
@@ -62,6 +56,11 @@ class Box:
         """Tell which points lie in the box."""
         position = self.position(points)
         return ((position >= self.lower) & (position <= self.upper)).all(axis=-1)
+
+    def gap(self, point: Floats) -> float:
+        """Return how far a point lies outside the box, along the axis where that is furthest."""
+        position = self.position(point)
+        return float(np.abs(position - position.clip(self.lower, self.upper)).max())
 
     def point(self, unit_position: Floats) -> Floats:
         """Return the point at a position that runs from -1 to 1 along each side."""
@@ -72,8 +71,8 @@ class Box:
         return self.point(_POINTS[list(degrees)])
 
     def is_on_first_side(self, degrees: Degrees) -> bool:
-        """Tell whether a node lies at the lower end of the first axis."""
-        return bool(_POINTS[degrees[0]] == -1)
+        """Tell whether a node lies where the first position is zero, at the lower end of the box."""
+        return bool(_POINTS[degrees[0]] == -1 and self.lower[0] == 0)
 
     def halves(self, axis: int) -> list["Box"]:
         """Return the two halves on either side of the middle of one axis."""

@@ -22,6 +22,10 @@ _REACHES, _FURTHEST = 3, 0.7
 # In a coordinate: the step by which an eigenvalue is differenced; the secant's last step, which stays clear
 # of the singular point and leaves a far smaller error; and the error allowed in the curve.
 _STEP, _LAST_STEP, _CURVE_TOLERANCE = 1e-3, 1e-5, 1e-8
+# Within this distance the square root rules. One step of a fit leaves at least the second share of it.
+_NEAR, _LEAST_SHRINKING = 0.05, 0.3
+# A fit keeps this far from the curve, on which the Jacobian is singular.
+CLEARANCE = 2e-5
 _MOST_SECANT_STEPS, _MOST_NODES = 12, 150
 
 
@@ -34,12 +38,14 @@ class Merger:
         axis: The coordinate that crosses the curve.
         slope: That of the parent's lowest eigenvalue along it. The broken side has a negative one.
         crossing: A point on the curve.
+        mode: What the broken state adds to the parent there, for a distance of 1.
     """
 
     parent: Branch
     axis: int
     slope: float
     crossing: Floats
+    mode: Floats
 
     def critical_value(self, start: Floats) -> float:
         """Return the coordinate at which the parent turns unstable, with the others as in `start`."""
@@ -63,6 +69,34 @@ class Kink:
         box = self.curve.box
         nearest = box.position(points).clip(box.lower, box.upper) @ box.axes
         return self.sign * (points[..., self.merger.axis] - self.curve.field(nearest)[..., 0])
+
+    def solve(self, point: Floats) -> Solution | None:
+        """Return the stable solution at a point near the curve, where continuation is slow; or else None."""
+        distance, solver = float(self.distance(point)), self.merger.parent.solver
+        if not (distance < _NEAR and self.curve.box.contains(point)):
+            return None
+        parent = self.merger.parent.solve(point)
+        if not parent.morse_index:
+            return parent
+        added = np.sqrt(abs(distance)) * self.merger.mode
+        field = solver.newton(parent.field + added, point)
+        if field is None or np.vdot(field - parent.field, added) <= 0:
+            return None
+        solution = solver.linearise(field, point)
+        return None if solution.morse_index else solution
+
+    def aim(self, start: Floats, end: Floats) -> float | None:
+        """Return the distance that a fit's step should reach to stay on its side, or None for a straight one.
+
+        A step takes the field as linear, which on the broken side is true of the distance's root.
+        """
+        distance = float(self.distance(start))
+        if distance > _NEAR or not self.curve.box.contains(end):
+            return None
+        if distance <= 0:
+            return -CLEARANCE if self.distance(end) > -CLEARANCE else None
+        change = float(self.distance(start + _LAST_STEP * (end - start)) - distance) / _LAST_STEP
+        return max(distance * max(1 + change / (2 * distance), _LEAST_SHRINKING) ** 2, CLEARANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +165,9 @@ def find_merger(branch: Branch, centre: Solution, softening: Softening) -> Merge
         crossing = centre.point + (critical - centre.point[axis]) * across
         # It raises an error if the state ends at the curve, and goes on as another minimiser if it merges.
         beyond = crossing - 10 * _STEP * np.sign(slope) * across
-        if branch.solve(beyond).morse_index < parent.solve(beyond).morse_index:
-            return Merger(parent, axis, slope, crossing)
+        broken, saddle = branch.solve(beyond), parent.solve(beyond)
+        if broken.morse_index < saddle.morse_index:
+            return Merger(parent, axis, slope, crossing, (broken.field - saddle.field) / np.sqrt(10 * _STEP))
     return None
 
 

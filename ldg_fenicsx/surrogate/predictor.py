@@ -11,6 +11,7 @@ from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.forward.solver import TOLERANCE
 from ldg_fenicsx.surrogate.interpolant import Patch
+from ldg_fenicsx.surrogate.kink import Kink
 
 # The largest change that SNES may make to a prediction, relative to the field, without suspicion of a jump.
 _TRUSTED_CORRECTION = 0.02
@@ -30,6 +31,8 @@ class Predictor:
         patches: The interpolants that `tiling.cover` has built, the best first.
         tolerance: The residual norm that they were built for.
         centre: The solution whose factorisation corrects nearby predictions.
+        kink: The bifurcation beside the best fit, if there is one.
+        has_rival: Whether the symmetric state beyond it fits about as well.
         may_extrapolate: Whether the state keeps its stability well beyond the patches.
         solves: How often SNES or continuation has been asked.
     """
@@ -39,7 +42,8 @@ class Predictor:
         self.patches: list[Patch] = []
         self.tolerance = TOLERANCE
         self.centre: Solution | None = None
-        self.may_extrapolate = False
+        self.kink: Kink | None = None
+        self.has_rival = self.may_extrapolate = False
         self.solves = 0
         self._last: tuple[Solution, Patch | None] | None = None
 
@@ -86,7 +90,7 @@ class Predictor:
     def continued(self, point: Floats) -> Solution:
         """Return the solution by continuation along the branch, with no help from the patches."""
         self._count_solve()
-        return self.branch.solve(point)
+        return (self.kink and self.kink.solve(point)) or self.branch.solve(point)
 
     def solve(self, point: Floats, *, fully: bool = False) -> Floats:
         """Return the field to the patches' tolerance, or `fully`, to that of continuation."""

@@ -95,16 +95,17 @@ def cover_kink(
     # No node may lie on the curve, where the Jacobian is singular. So the symmetric patch reaches over it,
     # and gives the broken one its values there.
     flat = KinkedBox.beside(kink, (ends[0], _OVERLAP * min(-ends[0], ends[1])), is_broken=False)
-    unbroken = _interpolate(symmetric, flat, share).patch
+    symmetric.patches = _accurate_patches(symmetric, flat, share, _solve_node)
     predictor.solves = symmetric.solves
-    if not (unbroken and unbroken.accurate):
+    if not symmetric.patches:
         return False
 
     def solve_node(predictor: Predictor, interpolant: Interpolant, degrees: Degrees) -> _Node | None:
         point, solver = interpolant.box.node(degrees), predictor.solver
         if interpolant.box.is_on_first_side(degrees):
             guessed = _residual(predictor, interpolant(degrees), point) if interpolant.degrees else np.inf
-            return unbroken.field(point), guessed
+            nearest = min(symmetric.patches, key=lambda patch: patch.box.gap(point))
+            return nearest.field(point), guessed
         if (node := _solve_node(predictor, interpolant, degrees)) is None:
             return None
         # Near the curve a small residual still leaves a large error, which one more step removes.
@@ -112,12 +113,25 @@ def cover_kink(
         return node[0] + solver.newton_step(), node[1]
 
     rooted = KinkedBox.beside(kink, (0.0, np.sqrt(ends[1])), is_broken=True)
-    broken = _interpolate(predictor, rooted, share, solve_node).patch
-    if not (broken and broken.accurate):
+    if not (broken := _accurate_patches(predictor, rooted, share, solve_node)):
         return False
-    predictor.patches = [broken, unbroken]
-    predictor.centre = predictor.continued(centre)
+    predictor.patches, predictor.centre = [*broken, *symmetric.patches], predictor.continued(centre)
     return True
+
+
+def _accurate_patches(
+    predictor: Predictor, box: Box, share: Share, solve_node: Callable[..., _Node | None], halvings: int = 3
+) -> list[Patch]:
+    """Patches that cover the whole box, after so many halvings at most; or else none."""
+    patch, worst_axis, _ = _interpolate(predictor, box, share, solve_node)
+    if patch and patch.accurate:
+        return [patch]
+    patches = []
+    for half in box.halves(worst_axis) if halvings and patch else ():
+        if not (found := _accurate_patches(predictor, half, share, solve_node, halvings - 1)):
+            return []
+        patches += found
+    return patches
 
 
 def _interpolate(
