@@ -11,6 +11,7 @@ from isolation import alone
 from waiting import ROOT, timed
 
 MADE = {"alpha": 0.004, "beta": 1.0, "tau": 2.0, "noise": 0.02, "points": 2000}
+SIZES = (16, 24, 32)
 MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 CG = {"ksp_type": "cg", "ksp_rtol": 1e-9}
 LINEAR_SOLVERS = {
@@ -63,7 +64,7 @@ def solvers(folder):
 
 def sizes(folder):
     print("| Cells | Unknowns | s | Peak MB | Smallest ESS | Warnings |\n|---|---|---|---|---|---|")
-    for cells in (16, 24, 32):
+    for cells in SIZES:
         (folder / "well.yaml").write_text(json.dumps(well(cells)))
         seconds, peak, summary = timed(ROOT, folder / "well.yaml", 2)
         ess = min(entry["ess"] for entry in summary["parameters"].values())

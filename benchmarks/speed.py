@@ -3,6 +3,7 @@
 Each is timed in a process of its own, from its first import to its last draw.
 """
 
+import sys
 import time
 
 from isolation import alone, run
@@ -65,7 +66,8 @@ def main():
     print(
         "| Case | Method | s | ESS | ESS/s against textbook | emcee | tinyDA |\n|---|---|---|---|---|---|---|"
     )
-    for case, settings in CASES.items():
+    for case in sys.argv[1:] or CASES:
+        settings = CASES[case]
         results = {method: alone(peer, method, *settings) for method in PEERS}
         results |= {method: alone(ours, method, *settings) for method in ("metropolis", "auto", "surrogate")}
         rates = {method: ess / seconds for method, (seconds, ess) in results.items()}

@@ -48,7 +48,7 @@ class Domain(Section):
         _USUAL_CELLS,
         description=(
             "Mesh edges across the shorter side, or [`auto`](model.md#a-mesh-that-chooses-itself), which is"
-            " the default for all but the reduced model."
+            " the default for most other models than the reduced one."
         ),
     )
     diagonal: Literal["left", "right"] = Field(

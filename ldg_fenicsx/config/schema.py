@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
 from ldg_fenicsx.config.base import InputPath, Number, Positive, Section
 from ldg_fenicsx.config.cell import CELL_VALUES, Cell
 from ldg_fenicsx.config.data import OF_CURVES, Data
+from ldg_fenicsx.config.defaults import with_defaults_of_model
 from ldg_fenicsx.config.domain import Boundary, Domain
 from ldg_fenicsx.config.field import AppliedField, GivenDefect
 from ldg_fenicsx.config.instrument import Instrument
@@ -41,17 +42,6 @@ Sweep = Annotated[
     | Annotated[list[dict[str, Any]], Tag("<cases>")],
     Discriminator(lambda value: "<cases>" if isinstance(value, list) else "<product>"),
 ]
-
-# They give an ESS of over 2,000, in a few seconds.
-_SAMPLER_OF_A_CELL = {"draws": 900, "burn_in": 100}
-
-
-def _has_order(condition: Any) -> bool:
-    return isinstance(condition, dict) and condition.get("kind") not in ("data", "free")
-
-
-def _with_bulk_order(condition: Any) -> Any:
-    return {"order": "bulk"} | condition if _has_order(condition) else condition
 
 
 class Config(Section):
@@ -170,43 +160,8 @@ class Config(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _fewer_draws_for_a_cell(cls, given: Any) -> Any:
-        is_cell = isinstance(given, dict) and given.get("model") == "cell" and not given.get("experiments")
-        if is_cell and isinstance(sampler := given.get("sampler", {}), dict):
-            return given | {"sampler": _SAMPLER_OF_A_CELL | sampler}
-        return given
-
-    @model_validator(mode="before")
-    @classmethod
-    def _automatic_mesh_unless_reduced(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or given.get("model", "reduced") == "reduced":
-            return given
-        domain = given.get("domain", {})
-        if isinstance(domain, dict) and not (domain.get("mesh") or domain.get("height")):
-            return given | {"domain": {"cells": "auto"} | domain}
-        return given
-
-    @model_validator(mode="before")
-    @classmethod
-    def _defaults_of_the_full_model(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or given.get("model") != "full":
-            return given
-        if isinstance(boundary := given.get("boundary", {}), dict):
-            groups = boundary.get("groups", {})
-            # Otherwise the groups inherit the order.
-            if isinstance(groups, dict) and not _has_order(boundary):
-                boundary = boundary | {
-                    "groups": {name: _with_bulk_order(each) for name, each in groups.items()}
-                }
-            given = given | {"boundary": _with_bulk_order(boundary)}
-        if isinstance(material := given.get("material"), dict):
-            if material.get("regime") == "special":
-                raise ValueError(
-                    "'model: full' has the special temperature as 'parameters: {tau: 1}'. Remove"
-                    " material.regime."
-                )
-            given = given | {"material": material | {"regime": "any"}}
-        return given
+    def _with_defaults_of_model(cls, given: Any) -> Any:
+        return with_defaults_of_model(given) if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _keys_fit_the_model(self) -> Self:

@@ -19,6 +19,7 @@ _NEGLIGIBLE_DROP = 20
 # The patches reach this many times as far as the mass does, for the profiles, but no further than the
 # second number beyond it. They reach at least the third from the curve.
 _WIDENING, _MOST_ADDED, _LEAST_WIDTH = 1.8, 0.3, 0.02
+# The points in the cloud about each fit, and their largest sd in a coordinate.
 _CLOUD, _WIDEST_SD = 400, 0.3
 # The distance below which the warp is linear, as a share of the broken side's width.
 _LINEAR_SHARE = 1e-3
@@ -55,8 +56,8 @@ def find_crossing(
     if not merger:
         return None
     symmetric = _symmetric_fit(problem, index, merger)
-    clouds = np.array([_cloud(fit, rng) for fit in [*ridge, *symmetric]]).clip(*problem.prior.bounds)
     fits = [*ridge, *symmetric]
+    clouds = np.array([_cloud(fit, rng) for fit in fits]).clip(*problem.prior.bounds)
     covered = experiment.model_point(clouds.reshape(-1, clouds.shape[-1]))
     lower, upper = covered.min(axis=0), covered.max(axis=0)
     added = np.minimum((_WIDENING - 1) * (upper - lower) / 2, _MOST_ADDED)
