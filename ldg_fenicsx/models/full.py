@@ -126,7 +126,7 @@ class FullModel(ReducedModel):
     def caveats(self, observations: Observations) -> list[Notice]:
         has = set(observations.components)
         gaps = {
-            "Without q3, tau shows only in the shape of the cores, so B and C may be weak or undetermined": {
+            "Without q3, tau shows only in the shape of the cores, so L, B and C may be weak or undetermined": {
                 "q3"
             },
             "Without Q12, a state cannot be told from its mirror image": {"Q12"},
