@@ -37,6 +37,13 @@ _TYPICAL_ABOVE_SUPERCOOLING = -0.05
 # The weights of the components' squares in ½ tr Q².
 _WEIGHTS = (1, 1, 3, 1, 1)
 _IN_PLANE, _Q3 = slice(2), 2
+# What data cannot show if it has none of some components.
+_GAPS = {
+    ("q3",): "Without q3, tau barely shows, so L, B and C may be weak or undetermined",
+    ("Q12",): "Without Q12, a state cannot be told from its mirror image",
+    ("Q11", "Q12"): "Without Q11 and Q12, the director is not seen, so set 'state' if you know it",
+    ("Q13", "Q23"): "Without Q13 and Q23, a director that leaves the plane looks like a lower order",
+}
 _OF_OTHER_SIGN = Notice(
     "temperature_limit",
     "tau must be positive below T*, where A < 0, and negative above it. So near T*, A says little about B and"
@@ -125,15 +132,7 @@ class FullModel(ReducedModel):
 
     def caveats(self, observations: Observations) -> list[Notice]:
         has = set(observations.components)
-        gaps = {
-            "Without q3, tau shows only in the shape of the cores, so L, B and C may be weak or undetermined": {
-                "q3"
-            },
-            "Without Q12, a state cannot be told from its mirror image": {"Q12"},
-            "Without Q11 and Q12, the director is not seen, so set 'state' if you know it": {"Q11", "Q12"},
-            "Without Q13 and Q23, a director that leaves the plane looks like a lower order": {"Q13", "Q23"},
-        }
-        lacks = [sentence for sentence, needed in gaps.items() if not needed & has]
+        lacks = [sentence for needed, sentence in _GAPS.items() if not has.intersection(needed)]
         return [Notice("partial_tensor", ". ".join(lacks) + ".")] if lacks else []
 
     def omissions(self, field: Floats, values: Values) -> list[Omission]:
