@@ -27,7 +27,10 @@ def settle_kink(choice: Choice, prior: Prior) -> Choice:
     centre, branch = experiment.solution(point), experiment.predictor.branch
     varies = experiment.link.varies[: len(centre.point)]
     axes = np.eye(len(varies))[varies]
-    beside = Box(axes @ centre.point - _BESIDE, axes @ centre.point + _BESIDE, axes, ~varies * centre.point)
+    # A fit that has overshot into the symmetric state feels no pull back, however far it has gone.
+    has_merged = experiment.model.merger(experiment.state, centre.field)[0] != experiment.state
+    reach = _TRACED if has_merged else _BESIDE
+    beside = Box(axes @ centre.point - reach, axes @ centre.point + reach, axes, ~varies * centre.point)
     softening = find_softening(branch, centre, beside)
     if not (merger := softening and find_merger(branch, centre, softening)):
         return choice
