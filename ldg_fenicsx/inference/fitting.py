@@ -129,22 +129,23 @@ class Objective:
     def stepped(self, start: Floats, end: Floats, hold: Floats | None) -> Floats:
         """Return the end of a step within the bounds, bent as the terms ask with `hold @ end` unchanged."""
         for term in self.terms:
-            end = term.bend(start, end.clip(*self.bounds), self._movable(hold))
+            end = term.bend(start, end.clip(*self.bounds), self._movable(end, hold))
         return end.clip(*self.bounds)
 
     def best_beyond_kinks(self, fit: Fit, *, hold: Floats, tolerance: float) -> Fit:
         """Return the better of a fit, and of those on the other side of each term's kink."""
         for term in self.terms:
-            if (start := term.across(fit.point, self._movable(hold))) is not None:
+            if (start := term.across(fit.point, self._movable(fit.point, hold))) is not None:
                 with suppress(SolveError):
                     other = self.maximise(start, hold=hold, tolerance=tolerance)
                     fit = other if other.value > fit.value else fit
         return fit
 
-    def _movable(self, hold: Floats | None) -> Floats:
-        """The projection onto the steps that are allowed."""
-        movable = np.diag(self._free * 1.0)
-        if hold is not None and (held := hold * self._free).any():
+    def _movable(self, point: Floats, hold: Floats | None) -> Floats:
+        """The projection onto the steps from a point that keep what is held, or is at a bound."""
+        moves = self._free & (self.bounds[0] < point) & (point < self.bounds[1])
+        movable = np.diag(moves * 1.0)
+        if hold is not None and (held := hold * moves).any():
             movable -= np.outer(held, held) / (held @ held)
         return movable
 

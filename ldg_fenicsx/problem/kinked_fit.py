@@ -44,12 +44,11 @@ def settle_kink(choice: Choice, prior: Prior) -> Choice:
     if not (kink := _traced(merger, reached, varies)):
         return choice
     experiment.predictor.kink = kink
+    across = np.diag(choice.free * np.sign(experiment.link.jacobian(point)[:, merger.axis]) ** 2)
     by_side: dict[bool, Fit] = {}
     for fit, distance in product(fits, (-CLEARANCE, _RESTART)):
         is_there = distance * kink.distance(experiment.model_point(fit.point)) > 0
-        start = (
-            fit.point if is_there else experiment.at_distance(fit.point, distance, np.diag(choice.free * 1.0))
-        )
+        start = fit.point if is_there else experiment.at_distance(fit.point, distance, across)
         with suppress(SolveError):
             found = objective.maximise(fit.point if start is None else start, tolerance=_TOLERANCE)
             reach = float(kink.distance(experiment.model_point(found.point)))
