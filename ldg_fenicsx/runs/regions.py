@@ -36,6 +36,8 @@ _WORTH_TURNING = 4
 _SLACK = 1e-10
 # The solver's tolerance, as a share of the posterior's narrowest width, and the range that it is kept in.
 _TOLERANCE_SHARE, _TIGHTEST, _LOOSEST = 3e-5, 1e-10, 1e-6
+# At this distance from a kink, the field changes about as fast as it does anywhere.
+_USUAL_DISTANCE = 0.3
 
 
 def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
@@ -91,13 +93,26 @@ def build_predictors(
         softening = find_softening(predictor.branch, problem.solutions[index], box)
         predictor.may_extrapolate = softening is None
         crossing = find_crossing(problem, index, softening, ridge) if softening else None
-        if crossing and cover_kink(predictor, crossing.kink, crossing.ends, centre, tolerance, ranks.share):
+        if crossing and cover_kink(
+            predictor,
+            crossing.kink,
+            crossing.ends,
+            centre,
+            tolerance * _steepness(crossing, centre),
+            ranks.share,
+        ):
             crossings.append(crossing)
         else:
             cover(predictor, box, centre, tolerance, ranks.share)
     patches = [patch for experiment in problem.experiments for patch in experiment.predictor.patches]
     log.info("Predictor: %d terms in %d patches", sum(len(patch.degrees) for patch in patches), len(patches))
     return crossings
+
+
+def _steepness(crossing: Crossing, centre: Floats) -> float:
+    """By how much the square root narrows a posterior at `centre`, which asks for no better a field."""
+    distance = float(crossing.kink.distance(centre))
+    return max(np.sqrt(_USUAL_DISTANCE / distance), 1.0) if distance > 0 else 1.0
 
 
 def _of_models(problem: Problem) -> Booleans:
