@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ldg_fenicsx import optics
     from ldg_fenicsx.commands.check import check
+    from ldg_fenicsx.commands.design import design
+    from ldg_fenicsx.commands.equilibrium import Equilibrium
     from ldg_fenicsx.commands.forward_model import ForwardModel
     from ldg_fenicsx.commands.landscape import landscape
     from ldg_fenicsx.commands.log_posterior import LogPosterior
     from ldg_fenicsx.commands.profile import profile
     from ldg_fenicsx.commands.report import write_report
+    from ldg_fenicsx.commands.result import Result, load_result
     from ldg_fenicsx.commands.run import run
     from ldg_fenicsx.commands.solve import simulate, solve
     from ldg_fenicsx.commands.sweep import run_sweep
     from ldg_fenicsx.errors import InputError, LdgError, SolveError, Stopped
-    from ldg_fenicsx.problem.equilibrium import Equilibrium
     from ldg_fenicsx.problem.loading import load_config
-    from ldg_fenicsx.storage.result import Result, load_result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Equilibrium",
     "ForwardModel",
@@ -34,6 +35,7 @@ __all__ = [
     "SolveError",
     "Stopped",
     "check",
+    "design",
     "landscape",
     "load_config",
     "load_result",
@@ -48,6 +50,7 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "commands.check": ("check",),
+    "commands.design": ("design",),
     "commands.landscape": ("landscape",),
     "commands.profile": ("profile",),
     "commands.report": ("write_report",),
@@ -56,10 +59,10 @@ _NAMES_BY_MODULE = {
     "commands.sweep": ("run_sweep",),
     "problem.loading": ("load_config",),
     "errors": ("InputError", "LdgError", "SolveError", "Stopped"),
-    "problem.equilibrium": ("Equilibrium",),
+    "commands.equilibrium": ("Equilibrium",),
     "commands.log_posterior": ("LogPosterior",),
     "commands.forward_model": ("ForwardModel",),
-    "storage.result": ("Result", "load_result"),
+    "commands.result": ("Result", "load_result"),
 }
 
 

@@ -11,7 +11,14 @@ from ldg_fenicsx.checks.instrument import judge_effects
 from ldg_fenicsx.checks.quantities import Estimand, estimands, is_constant
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.fitting import Fit, Objective
-from ldg_fenicsx.inference.profiles import INTERVAL_DROP, Profile, Walk, half_profile, whole_profile
+from ldg_fenicsx.inference.profiles import (
+    INTERVAL_DROP,
+    Profile,
+    Walk,
+    half_parabola,
+    half_profile,
+    whole_profile,
+)
 from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import describe_interval, plain_name
@@ -38,8 +45,11 @@ class Identifiability:
     notices: list[Notice]
 
 
-def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
-    """Profile each parameter and constant. Collective."""
+def judge_identifiability(problem: Problem, ranks: Ranks, *, gaussian_below: float = 0.0) -> Identifiability:
+    """Profile each parameter and constant. Collective.
+
+    A profile is taken as Gaussian, and is not traced, if its coordinate has an sd under `gaussian_below`.
+    """
     objective = Objective(problem.prior, problem.experiments, with_prior=False)
     likeliest = objective.maximise(problem.best.point)
     expansions = [
@@ -57,6 +67,8 @@ def judge_identifiability(problem: Problem, ranks: Ranks) -> Identifiability:
     distinct = list(dict.fromkeys(keys.values()))
 
     def walk_along(direction: Floats) -> Walk:
+        if direction @ likeliest.covariance @ direction < gaussian_below**2:
+            return half_parabola(likeliest, direction)
         focused = objective.focused(direction, expansions)
         return half_profile(focused, likeliest, direction, is_costly=problem.is_costly)
 

@@ -8,6 +8,7 @@ import time
 import click
 
 from ldg_fenicsx import __version__
+from ldg_fenicsx.caches import ensure_own_caches
 from ldg_fenicsx.cli import jobs, optics, setup
 from ldg_fenicsx.errors import LdgError, Stopped, describe
 from ldg_fenicsx.launching import ForeignLauncher, is_first_launched, is_first_rank, prepare_process
@@ -21,6 +22,7 @@ _SPEAKING_SECONDS = 5
     context_settings={"help_option_names": ["-h", "--help"]},
     commands=[
         jobs.run,
+        jobs.design,
         jobs.solve,
         jobs.simulate,
         jobs.profile,
@@ -28,6 +30,7 @@ _SPEAKING_SECONDS = 5
         jobs.report,
         setup.check,
         setup.init,
+        setup.schema,
         setup.doctor,
         optics.stokes,
         optics.material,
@@ -36,9 +39,11 @@ _SPEAKING_SECONDS = 5
 )
 @click.version_option(__version__, prog_name="ldg-fenicsx")
 def ldg() -> None:
-    """Landau-de Gennes parameters, with error bars, from a nematic's orientation field.
+    """A nematic's material constants, with error bars, from pictures or voltage curves.
 
-    To begin: ldg init, then ldg run demo.yaml -o results
+    To try it: ldg init, then ldg run demo.yaml -o results
+
+    For your own data: ldg init --from FILE
     """
 
 
@@ -58,6 +63,7 @@ def main() -> None:
     logger.handlers, logger.propagate = [_LogLines()], False
     logger.setLevel(logging.INFO)
     try:
+        ensure_own_caches()
         ldg(prog_name="ldg")
     except Exception as error:
         ours = error if isinstance(error, LdgError) else LdgError(describe(error))

@@ -49,17 +49,37 @@ def run(
                 else [tables.sweep_table(cases)]
             )
             terminal.show(shown, [], f"Report: {output / 'report.html'}")
-        if failed := [case for case in cases if case["status"] == "failed"]:
-            raise LdgError(
-                f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}:"
-                f" {failed[0]['message']}"
-            )
+        _refuse_failures(cases)
         return
     with terminal.progress_display() if is_first_rank() else nullcontext() as progress:
         job = partial(run_case, folder=output, **settings)
         on_cores(job, loaded, crew, progress=progress, announce=_show_run)
     if is_first_rank():
         click.echo(f"Report: {output / ('summary.json' if no_report else 'report.html')}")
+
+
+@click.command()
+@options.takes_config
+@options.output_folder
+@click.option("--goal", metavar="NAME", help="Rank a sweep by this quantity alone, as in --goal K1.")
+@options.overwrite
+def design(config: Path, changes: Sequence[str], output: Path, goal: str | None, overwrite: bool) -> None:
+    """Before measuring: the error bars to expect, and the best of a sweep."""
+    crew = _hire(config, changes)
+    command, loaded = _start("design", config, changes)
+    summary = command(loaded, output, goal=goal, overwrite=overwrite, comm=crew)
+    from ldg_fenicsx.report import design_tables, joint, terminal
+
+    if is_first_rank():
+        shown = (
+            [design_tables.ranking_table(summary)]
+            if loaded.sweep
+            else [design_tables.design_table(summary), joint.budget_table(summary)]
+        )
+        terminal.show(
+            shown, summary["warnings"], f"Report, with a map of the information: {output / 'report.html'}"
+        )
+    _refuse_failures(summary.get("cases", []))
 
 
 @click.command()
@@ -79,11 +99,9 @@ def solve(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -
     found = command(loaded, output, overwrite=overwrite).summary
     from ldg_fenicsx.report import tables, terminal
 
-    if is_first_rank() and "curves" in found:
-        terminal.show([tables.curves_table(found)], [], f"Curves: {output / 'field.csv'} and .png")
-    elif is_first_rank():
-        table = tables.Table(f"State {found['state']}", [], tables.equilibrium_rows(found))
-        terminal.show([table], found["warnings"], f"Field: {output / 'field.csv'}, .vtu and .png")
+    written = "Curves: {} and .png" if "curves" in found else "Field: {}, .vtu and .png"
+    if is_first_rank():
+        terminal.show([tables.solution_table(found)], found["warnings"], written.format(output / "field.csv"))
 
 
 @click.command()
@@ -153,18 +171,26 @@ def _start(name: str, config: Path, changes: Sequence[str]) -> tuple[Callable[..
     return getattr(api, name), options.read_config(config, changes)
 
 
+def _refuse_failures(cases: Sequence[Mapping[str, Any]]) -> None:
+    if failed := [case for case in cases if case["status"] == "failed"]:
+        raise LdgError(
+            f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}: {failed[0]['message']}"
+        )
+
+
 def _show_run(summary: Mapping[str, Any], *lines: str) -> None:
     from ldg_fenicsx.report import tables
 
-    _show_fit(tables.answer_table(summary), summary, tables.run_line(summary), *lines)
+    _show_fit(tables.answer_table(summary), summary, *lines)
 
 
 def _show_fit(answer: "Table", summary: Mapping[str, Any], *lines: str) -> None:
-    from ldg_fenicsx.report import instrument, joint, terminal
+    from ldg_fenicsx.report import instrument, joint, methods, tables, terminal
 
     if is_first_rank():
         experiments = joint.experiments_table(summary) if "experiments" in summary else None
         effects = None if experiments else instrument.effects_table(summary)
-        terminal.show(
-            [answer, experiments, effects, joint.budget_table(summary)], summary["warnings"], *lines
-        )
+        shown = [answer, experiments, effects, joint.budget_table(summary)]
+        effort = [tables.run_line(summary), ""] if "draws" in summary else []
+        quotable = ["For a methods section:", methods.methods_text(summary), ""]
+        terminal.show(shown, summary["warnings"], *effort, *quotable, *lines)

@@ -5,26 +5,36 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
+from shlex import quote
 
 import click
 
 import ldg_fenicsx as api
 from ldg_fenicsx.cli import options
-from ldg_fenicsx.errors import InputError, LdgError, suggest
-from ldg_fenicsx.files import refuse_to_overwrite, write_whole
+from ldg_fenicsx.errors import InputError, LdgError
 
 
 @click.command()
 @options.takes_config
-def check(config: Path, changes: Sequence[str]) -> None:
-    """Validate a config and its files, before queueing a job."""
-    click.echo(f"{api.check(options.read_config(config, changes))}\n{config} is valid.")
+@click.option("--plot", is_flag=True, help="Draw the data as it was read, under the domain and its walls.")
+@click.option("-o", "--output", type=options.PATH, metavar="FILE", help="The picture; by default check.png.")
+@options.overwrite
+def check(config: Path, changes: Sequence[str], plot: bool, output: Path | None, overwrite: bool) -> None:
+    """Validate a config and its files, and draw the data, with no solve."""
+    picture = output or (Path("check.png") if plot else None)
+    description = api.check(options.read_config(config, changes), plot=picture, overwrite=overwrite)
+    click.echo(f"{description}\n{config} is valid.")
 
 
 @click.command()
-@click.argument("example", default="demo")
+@click.argument("example", required=False)
+@click.option("--from", "file", type=options.PATH, metavar="FILE", help="Write a config for your own data.")
+@click.option(
+    "--model",
+    type=click.Choice(["director", "reduced", "full", "cell"]),
+    help="With --from: the model, if not the usual one for such a file.",
+)
 @click.option(
     "-o",
     "--output",
@@ -35,29 +45,36 @@ def check(config: Path, changes: Sequence[str]) -> None:
 )
 @click.option("--list", "list_only", is_flag=True, help="List the examples.")
 @options.overwrite
-def init(example: str, output: Path, list_only: bool, overwrite: bool) -> None:
-    """Write a bundled example: EXAMPLE.yaml and its data."""
-    files = {each.name: each for each in resources.files("ldg_fenicsx").joinpath("examples").iterdir()}
-    titles = {
-        name.removesuffix(".yaml"): files[name].read_text("utf-8").splitlines()[0].lstrip("# ")
-        for name in sorted(files)
-        if name.endswith(".yaml")
-    }
+def init(
+    example: str | None, file: Path | None, model: str | None, output: Path, list_only: bool, overwrite: bool
+) -> None:
+    """Write a bundled example, or a config for your own file."""
+    from ldg_fenicsx.commands import starting
+
     if list_only:
-        click.echo("\n".join(f"{name:<12}{title}" for name, title in titles.items()))
-        return
-    if example not in titles:
-        raise InputError(f"There is no example '{example}'. {suggest(example, titles)}")
-    wanted = {
-        output / name: each
-        for name, each in sorted(files.items())
-        if name.replace("_", ".").split(".")[0] == example
-    }
-    for path in wanted:
-        refuse_to_overwrite(path, overwrite=overwrite)
-    for path, source in wanted.items():
-        write_whole(path, source.read_bytes())
-    click.echo(f"Wrote {', '.join(map(str, wanted))}.\nNext: ldg run {output / f'{example}.yaml'} -o results")
+        click.echo("\n".join(f"{name:<12}{title}" for name, title in starting.example_titles().items()))
+    elif file and example:
+        raise InputError(f"Give either the example '{example}' or --from, but not both.")
+    elif file:
+        config = starting.write_draft(file, output, model, overwrite=overwrite)
+        click.echo(f"Wrote {config}. Fill in each ??? in it.\nNext: ldg check {quote(str(config))} --plot")
+    elif model:
+        raise InputError("--model goes with --from FILE. To see the examples, use --list.")
+    else:
+        paths = starting.write_example(example or "demo", output, overwrite=overwrite)
+        config = next(path for path in paths if path.suffix == ".yaml")
+        command = "design" if example == "design" else "run"
+        click.echo(
+            f"Wrote {', '.join(map(str, paths))}.\nNext: ldg {command} {quote(str(config))} -o results"
+        )
+
+
+@click.command()
+def schema() -> None:
+    """Print the config's JSON schema, by which editors complete keys."""
+    from ldg_fenicsx.problem.loading import schema_text
+
+    click.echo(schema_text(), nl=False)
 
 
 @click.command()

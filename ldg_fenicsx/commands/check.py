@@ -1,25 +1,38 @@
 """`ldg check`."""
 
+import logging
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from os import PathLike
+from pathlib import Path
 
 from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.files import refuse_to_overwrite, write_whole
 from ldg_fenicsx.geometry.coverage import spacing_of
 from ldg_fenicsx.problem.cost import describe_cost
 from ldg_fenicsx.problem.layout import describe_kind, preview_layout
 from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.problem.preview import previews
 from ldg_fenicsx.problem.setup import Setup, read_setups, true_values
 
+log = logging.getLogger(__name__)
+
+_MOST_DRAWN = 12
 # In metres. No cell is this large, but many are this many micrometres.
 _LARGEST_CELL = 0.02
 
 
-def check(config: ConfigSource) -> str:
+def check(config: ConfigSource, *, plot: str | PathLike[str] | None = None, overwrite: bool = False) -> str:
     """Read and validate a config and all its files, with no solve. It needs no DOLFINx.
 
     Args:
         config: A YAML file, a mapping, or the result of `load_config`.
+        plot: A PNG file in which to draw the data as it was read, under the domain's outline and walls. It
+            is drawn even if the data then proves to miss the domain.
+        overwrite: Whether `plot` may replace a file that is no picture of ldg's.
 
     Returns:
         What was understood, as text: the mesh, the data with any notes on it, and what will be inferred.
@@ -28,6 +41,34 @@ def check(config: ConfigSource) -> str:
         InputError: If the config or a file is not valid. In a sweep it names every case that is not.
     """
     loaded = load_config(config)
+    is_drawn = plot is not None and _draw(loaded, Path(plot), overwrite=overwrite)
+    try:
+        return _describe_all(loaded) + (f"\nPicture: {plot}" if is_drawn else "")
+    except InputError as error:
+        raise InputError(f"{error} {plot} shows the data as it was read.") if is_drawn else error from None
+
+
+def _draw(config: Config, path: Path, *, overwrite: bool) -> bool:
+    # Matplotlib takes a while to load.
+    from ldg_fenicsx.report.preview import preview_figure
+    from ldg_fenicsx.report.saving import Exhibit, as_png, is_our_png
+
+    if path.suffix.lower() != ".png":
+        raise InputError(f"{path}: the picture is a PNG file. End its name in .png.")
+    refuse_to_overwrite(path, overwrite=overwrite or is_our_png(path))
+    found = []
+    for case in sweep_cases(config)[: _MOST_DRAWN + 1] or [{}]:
+        # A case that is not valid gets its message afterwards.
+        with suppress(InputError):
+            found += previews(load_case(config, case) if config.sweep else config)
+    if len(found) > _MOST_DRAWN:
+        log.info("The picture shows only the first %d experiments", _MOST_DRAWN)
+    if found:
+        write_whole(path, as_png(Exhibit("check", "", partial(preview_figure, found[:_MOST_DRAWN])).made()))
+    return bool(found)
+
+
+def _describe_all(loaded: Config) -> str:
     if not loaded.sweep:
         return _describe(loaded)
     descriptions, problems = [], []

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from ldg_fenicsx.commands.equilibrium import Equilibrium, as_equilibrium
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.models.cell import CellModel
 from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS
 from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.parameters.space import ParameterSpace
-from ldg_fenicsx.problem.cost import refuse_too_large
-from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.cost import refuse_too_large, sizes_of
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import only_setup, read_setups
 from ldg_fenicsx.problem.solving import single_branch, solve_at
@@ -32,7 +32,7 @@ class ForwardModel:
 
     def __init__(self, config: ConfigSource, *, comm: MPI.Intracomm | None = None) -> None:
         loaded = load_config(config)
-        refuse_too_large(loaded, fits=False)
+        refuse_too_large(loaded, sizes_of(loaded), fits=False)
         self._setup = only_setup(read_setups(loaded))
         model = self._setup.model
         try:
@@ -67,4 +67,5 @@ class ForwardModel:
             if not np.isfinite(space[name].transform.coordinate(value)):
                 lowest, highest = space[name].limits
                 raise InputError(f"{name}={value!r}: expected a number such as {lowest:g} to {highest:g}.")
-        return solve_at(self._branch, self._setup.values(truth_first=False, given=parameters), self._notices)
+        values = self._setup.values(truth_first=False, given=parameters)
+        return as_equilibrium(solve_at(self._branch, values, self._notices), self._branch.solver.model)

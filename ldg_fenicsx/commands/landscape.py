@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.commands.equilibrium import Equilibrium, as_equilibrium
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.commands.solve import write_field
 from ldg_fenicsx.config.loading import ConfigSource
@@ -19,7 +20,6 @@ from ldg_fenicsx.forward.landscape import find_solutions, follow_in_stiffness
 from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.parallel.ranks import MPI, Ranks
-from ldg_fenicsx.problem.equilibrium import Equilibrium
 from ldg_fenicsx.problem.setup import Setup, only_setup
 from ldg_fenicsx.problem.solving import build_solver, describe_solution
 from ldg_fenicsx.storage.folder import clear
@@ -121,7 +121,7 @@ def landscape(
 
 def _described(solver: Solver, solution: Solution, label: str) -> Equilibrium:
     """The minimisers of a well get their names after the search, which knows nothing of them."""
-    found = describe_solution(solver, solution, label)
+    found = as_equilibrium(describe_solution(solver, solution, label), solver.model)
     if found.morse_index or found.defects:
         return found
     return replace(found, state=solver.model.state_of(solution.field) or label)

@@ -9,7 +9,7 @@ from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.launching import one_thread
 from ldg_fenicsx.parallel.ranks import MPI, Ranks
-from ldg_fenicsx.problem.cost import refuse_too_large
+from ldg_fenicsx.problem.cost import refuse_too_large, sizes_of
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import read_setups
 from ldg_fenicsx.runs.meshing import meshed_problem
@@ -40,7 +40,7 @@ class LogPosterior:
         ranks = Ranks(MPI.COMM_SELF)
         with one_thread():
             loaded = load_config(config)
-            refuse_too_large(loaded, fits=False)
+            refuse_too_large(loaded, sizes_of(loaded), fits=False)
             problem = meshed_problem(read_setups(loaded), ranks)
             ridge = trace_ridge(problem, ranks)
             build_predictors(problem, enclose(problem, ridge), ridge, ranks)

@@ -4,11 +4,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ldg_fenicsx.commands.result import Result, load_result
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.runs.publishing import assemble
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import publishing
-from ldg_fenicsx.storage.result import Result, load_result, load_whole_result
+from ldg_fenicsx.storage.result import load_whole_result
 from ldg_fenicsx.storage.summaries import write_summary
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ldg_fenicsx.commands.report import publish, publish_numbers
+from ldg_fenicsx.commands.result import Result, load_result
 from ldg_fenicsx.commands.session import in_folder, on_cores
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import Stopped
@@ -19,7 +20,7 @@ from ldg_fenicsx.runs.job import sample
 from ldg_fenicsx.runs.sampling import Progress
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import publishing
-from ldg_fenicsx.storage.result import Result, load_result, load_whole_result
+from ldg_fenicsx.storage.result import load_whole_result
 
 # The slow imports that follow the last draw, in parts that each take a moment.
 _FOR_STATISTICS = ("scipy.stats", "scipy.signal", "arviz_stats.base")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks, joined
 from ldg_fenicsx.parallel.watchdog import stopping_promptly
 from ldg_fenicsx.parallel.workers import Crew, hired, useful_processes
@@ -31,6 +32,15 @@ def on_cores[T](job: Callable[..., T], source: ConfigSource, comm: Processes | N
         return job(config, comm=crew, **own)
 
 
+def checked_setups(config: Config, ranks: Ranks, *, fits: bool) -> list[Setup]:
+    """Form the groups of ranks, refuse a job that is too large, and read its files. Collective."""
+    ranks.form_groups(config.job.ranks_per_chain)
+    sizes = sizes_of(config)
+    refuse_too_large(config, sizes, fits=fits)
+    with stopping_promptly(is_needed=is_large(sizes)):
+        return read_setups(config)
+
+
 def in_folder[T](
     source: ConfigSource,
     folder: Path,
@@ -52,10 +62,7 @@ def in_folder[T](
         def whole() -> None:
             config = load_config(source)
             ranks.deadline = started + (config.job.wall_seconds or math.inf)
-            ranks.form_groups(config.job.ranks_per_chain)
-            refuse_too_large(config, fits=fits)
-            with stopping_promptly(is_needed=is_large(sizes_of(config))):
-                setups = read_setups(config)
+            setups = checked_setups(config, ranks, fits=fits)
             ranks.on_root(lambda: stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite)))
             # A job that can resume has chains to save, and watches over its other steps itself.
             with stopping_promptly(

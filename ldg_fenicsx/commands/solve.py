@@ -10,16 +10,17 @@ import meshio
 import numpy as np
 import yaml
 
+from ldg_fenicsx.commands.equilibrium import Equilibrium, as_equilibrium
 from ldg_fenicsx.commands.session import in_folder
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.data.writing import retardance_beside, write_curves, write_observations, write_picture
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.files import refuse_to_overwrite, replacing
+from ldg_fenicsx.files import refuse_to_overwrite, replacing, write_whole
 from ldg_fenicsx.optics.tensors import COMPONENTS, biaxiality, director_and_order, tensor_from_components
 from ldg_fenicsx.parallel.ranks import MPI, Ranks, joined
-from ldg_fenicsx.problem.cost import refuse_too_large
-from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.cost import refuse_too_large, sizes_of
+from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import Setup, only_setup, read_setups
 from ldg_fenicsx.problem.solving import build_solver, single_branch, solve_at, state_branch
@@ -58,24 +59,18 @@ def solve(
         setup = only_setup(setups)
         values = setup.values(truth_first=False)
         branch, notices = single_branch(setup, setup.model.parameters.point(values), ranks.group)
-        found = solve_at(branch, values, notices)
+        found = as_equilibrium(solve_at(branch, values, notices), branch.solver.model)
 
         def write() -> None:
-            from ldg_fenicsx.report.cell import solved_figure
-            from ldg_fenicsx.report.fields import solution_figure
-            from ldg_fenicsx.report.saving import save_figure
+            from ldg_fenicsx.report.saving import as_png
 
             clear(folder)
             if found.curves:
                 write_curves(folder / "field.csv", found.curves)
-                save_figure(solved_figure(found), folder / "field.png")
             else:
                 write_field(folder / "field.csv", found)
                 _write_vtu(folder / "field.vtu", found)
-                save_figure(
-                    solution_figure(found, branch.solver.model.space, setup.config.polarisers),
-                    folder / "field.png",
-                )
+            write_whole(folder / "field.png", as_png(found.figure()))
             write_summary(folder, summary_header("solve") | found.summary)
 
         ranks.on_root(write)
@@ -108,7 +103,7 @@ def simulate(
 
     def work() -> None:
         loaded = load_config(config)
-        refuse_too_large(loaded, fits=False)
+        refuse_too_large(loaded, sizes_of(loaded), fits=False)
         setup = only_setup(read_setups(loaded))
         if not setup.synthetic:
             raise InputError(
@@ -146,7 +141,7 @@ def simulate(
         ranks.gather(work)
 
 
-def write_field(path: Path, found: Equilibrium) -> None:
+def write_field(path: Path, found: SolvedState) -> None:
     """Write a solution as a table of its nodes and components, which can serve as data or as a state."""
     heights, names = found.points[:, 2] if found.points.shape[1] > 2 else None, COMPONENTS[: found.q.shape[1]]
     table = Observations(

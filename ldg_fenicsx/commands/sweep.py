@@ -1,6 +1,5 @@
 """`ldg run` on a config with a sweep."""
 
-import logging
 import math
 import time
 from contextlib import ExitStack
@@ -9,19 +8,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ldg_fenicsx.commands.cases import each_case
 from ldg_fenicsx.commands.run import run_case
 from ldg_fenicsx.commands.session import on_cores
-from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
+from ldg_fenicsx.config.loading import ConfigSource, sweep_cases
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.errors import InputError, LdgError, Stopped, describe
-from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks, joined, refuse_uneven_groups
+from ldg_fenicsx.errors import InputError, Stopped
+from ldg_fenicsx.parallel.ranks import MPI, Processes, joined, refuse_uneven_groups
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.runs.series import summarise_series
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import claimed, clear
 from ldg_fenicsx.storage.summaries import summary_header, write_summary
-
-log = logging.getLogger(__name__)
 
 
 def run_sweep(
@@ -78,26 +76,25 @@ def run_cases(
             elif Checkpoints(folder).exist():
                 raise InputError(f"{folder} holds a single run, not a sweep. Choose another output folder.")
 
-        def work() -> list[dict[str, Any]]:
-            """Teams of ranks take the cases in turn; with few cases a team has several groups."""
-            size = loaded.job.ranks_per_chain
-            teams = min(len(cases), ranks.world.size // size)
-            number = ranks.world.rank // size % teams
-            team = ranks.team(number)
-            stack.callback(team.Free)
-            entries = [
-                _run_one(loaded, index, folder, ranks, team, started=started, resume=resume, report=report)
-                for index in range(number, len(cases), teams)
-            ]
-            return entries if team.rank == 0 else []
+        def run_one(case: Config, number: int, team: MPI.Intracomm) -> dict[str, Any]:
+            result = run_case(
+                case,
+                folder / _folder_of(number),
+                resume=resume,
+                overwrite=False,
+                report=report,
+                comm=team,
+                job_started=started,
+            )
+            return result.summary
 
         loaded = load_config(config)
         cases = sweep_cases(loaded)
         ranks.deadline = started + (loaded.job.wall_seconds or math.inf)
         ranks.on_root(prepare)
-        entries = sorted(
-            (entry for part in ranks.gather(work) for entry in part), key=lambda entry: entry["case"]
-        )
+        entries = [
+            entry | {"folder": _folder_of(entry["case"])} for entry in each_case(loaded, ranks, run_one)
+        ]
         summary = summary_header("sweep") | {"cases": entries}
         if series := summarise_series(entries):
             summary["series"] = series
@@ -117,44 +114,5 @@ def run_cases(
     return summary
 
 
-def _run_one(
-    config: Config,
-    index: int,
-    folder: Path,
-    ranks: Ranks,
-    team: MPI.Intracomm,
-    *,
-    started: float,
-    resume: bool,
-    report: bool,
-) -> dict[str, Any]:
-    case = sweep_cases(config)[index]
-    entry = {
-        "case": index + 1,
-        "folder": f"cases/{index + 1:03}",
-        "values": case,
-        "status": "done",
-        "message": None,
-        "summary": None,
-    }
-    if team.allreduce(bool(ranks.reason_to_stop())):
-        return entry | {"status": "stopped"}
-    log.info("Case %d: %s", index + 1, case)
-    try:
-        result = run_case(
-            load_case(config, case),
-            folder / f"cases/{index + 1:03}",
-            resume=resume,
-            overwrite=False,
-            report=report,
-            comm=team,
-            job_started=started,
-        )
-    except Stopped:
-        return entry | {"status": "stopped"}
-    except Exception as error:
-        return entry | {
-            "status": "failed",
-            "message": str(error) if isinstance(error, LdgError) else describe(error),
-        }
-    return entry | {"summary": result.summary}
+def _folder_of(number: int) -> str:
+    return f"cases/{number:03}"

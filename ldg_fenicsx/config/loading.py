@@ -18,9 +18,13 @@ from ldg_fenicsx.errors import InputError
 
 type ConfigSource = Config | Mapping[str, Any] | str | PathLike[str]
 
+# What a drafted config has wherever only its user can know the value.
+BLANK = "???"
 _MOST_CASES = 10_000
 _MOST_EXPERIMENTS = 500
 _MOST_MESSAGES = 5
+# A mapping from Python may hold itself.
+_DEEPEST_BLANK = 4
 # A joint fit has one of each of these, so an experiment cannot override them.
 _KEYS_OF_THE_JOB = ("sampler", "job", "checks", "prior_correlation", "truth", "sweep", "experiments")
 
@@ -60,6 +64,16 @@ class _Origin:
             except ValidationError as error:
                 errors = error.errors()
         raise InputError("\n".join(explain(each, self.name, self.lines) for each in errors[:_MOST_MESSAGES]))
+
+    def refuse_blanks(self) -> None:
+        blanks = [
+            ".".join(map(str, path)) + (f" (line {self.lines[path]})" if path in self.lines else "")
+            for path in _blanks_in(self.mapping)
+        ]
+        if blanks:
+            raise InputError(
+                f"{self.name}: fill in each {BLANK}, as the comment beside it says: {', '.join(blanks)}."
+            )
 
     def accepts(self, case: Mapping[str, Any]) -> bool:
         """The sweep and the line numbers are left out, or trying n cases would take n² steps."""
@@ -125,6 +139,7 @@ def load_config(
         origin = _Origin(mapping, str(source), Path(source).parent.absolute(), lines)
     origin = replace(origin, parameter_names=parameter_names or origin.parameter_names)
     origin = origin.overridden(overrides or {})
+    origin.refuse_blanks()
     # A sweep's config need only be whole once a case is filled in, and one bad case must not refuse the rest.
     cases = sweep_cases(origin.only("sweep"))
     case = next(filter(origin.accepts, cases), cases[0]) if cases else {}
@@ -152,8 +167,8 @@ def experiment_configs(config: Config) -> list[Config]:
     """Return a whole config for each experiment of a joint fit, or else just `config`."""
     if config.sweep:
         raise InputError(
-            "sweep: only 'ldg run' and 'ldg check' take a sweep (in Python, run_sweep). Add --set sweep=null"
-            " for one case."
+            "sweep: only 'ldg run', 'ldg design' and 'ldg check' take a sweep (in Python, run_sweep). Add"
+            " --set sweep=null for one case."
         )
     return list(_origin_of(config).experiments()) if config.experiments else [config]
 
@@ -166,6 +181,14 @@ def sets_key(entry: Mapping[str, Any], key: str) -> bool:
             return False
         section = section[part]
     return True
+
+
+def _blanks_in(section: Mapping[str, Any], path: KeyPath = ()) -> Iterator[KeyPath]:
+    for key, value in section.items():
+        if isinstance(value, Mapping) and len(path) < _DEEPEST_BLANK:
+            yield from _blanks_in(value, (*path, key))
+        elif isinstance(value, str) and value == BLANK:
+            yield (*path, key)
 
 
 def _origin_of(config: Config) -> _Origin:

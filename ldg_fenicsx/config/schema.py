@@ -290,6 +290,17 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _truth_can_be_scaled(self) -> Self:
+        made, length = self.data and self.data.synthetic, self.material and self.material.length
+        if made and made.extrapolation_length and not (length and "anchoring" in self.settings):
+            raise ValueError(
+                "data.synthetic.extrapolation_length needs material.length and 'parameters: {anchoring: {}}'."
+            )
+        if made and made.K and not (self.field and self.field.physical):
+            raise ValueError("data.synthetic.K has no effect without a field in physical units. Remove it.")
+        return self
+
+    @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         pair = [self.parameters.settings[name] for name in CORRELATED_PAIR]
         if self.prior_correlation and not all(

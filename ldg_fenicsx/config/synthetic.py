@@ -8,6 +8,8 @@ from ldg_fenicsx.config.base import Count, NonNegative, Number, Positive, Sectio
 from ldg_fenicsx.config.cell import CELL_VALUES, Channel
 from ldg_fenicsx.config.instrument import EFFECT_KEYS, Instrument
 from ldg_fenicsx.config.microscope import Microscope
+from ldg_fenicsx.config.optics import Metres
+from ldg_fenicsx.config.priors import with_unit
 from ldg_fenicsx.config.units import in_unit
 
 StateName = Literal["D1", "D2", "R1", "R2", "R3", "R4", "WORS", "relaxed"]
@@ -24,6 +26,12 @@ class Synthetic(Section):
     alpha: Positive | None = Field(None, description="True alpha; else from `parameters` or `material`.")
     beta: Positive | None = Field(None, description="True beta; else from `parameters` or `material`.")
     anchoring: Positive | None = Field(None, description="True anchoring strength w; else from `parameters`.")
+    extrapolation_length: Metres | None = Field(
+        None, description="The true K/W, in place of `anchoring`, which then follows from `material.length`."
+    )
+    K: Annotated[Positive, with_unit("N")] | None = Field(
+        None, description="The true (K1 + K3)/2, from which a field in physical units gets its strength f."
+    )
     state: StateName | None = Field(None, description="True state, where it is not the config's `state`.")
     observe: Literal["tensor", "angle"] = Field(
         "tensor", description="Observe Q, or the director angle alone."
@@ -87,6 +95,10 @@ class Synthetic(Section):
             effects = self.true_instrument.given
         except ValidationError as error:
             raise ValueError(f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg'].lower()}.") from None
+        if self.anchoring:
+            self.refuse_unused({"extrapolation_length"}, "beside 'anchoring'")
+        if "field" in self.true_values:
+            self.refuse_unused({"K"}, "beside 'field'")
         if self.pixels:
             self.refuse_unused({"points"}, "beside 'pixels'")
         elif effects or self.margin or self.microscope:

@@ -68,6 +68,18 @@ def read_curve(data: Data, cell: Cell) -> Observations:
     return Observations(whole[:, :2], whole[:, 2:3], whole[:, 3:], "curve", has_sigma, tuple(notices))
 
 
+def curve_columns(table: Table) -> dict[str, str]:
+    """Return which of the voltage and the channels a table has by name, each with any unit that it states."""
+    found = {name: _named(table, name) for name in _SPELLINGS}
+    return {name: _split(columns[0], name)[1] for name, columns in found.items() if columns}
+
+
+def _named(table: Table, name: str) -> list[Column]:
+    prefix, _, stem = name.rpartition("_")
+    spellings = [prefix + spelling for spelling in _SPELLINGS[stem]]
+    return [column for column in table.columns if plain_name(_split(column, stem)[0]) in spellings]
+
+
 def _find_columns(table: Table, data: Data) -> dict[str, Column]:
     for key, names in (("columns", data.columns), ("units", data.units)):
         for name in sorted(names.keys() - set(_NAMES)):
@@ -76,9 +88,7 @@ def _find_columns(table: Table, data: Data) -> dict[str, Column]:
     # Naming a channel chooses it, and leaves out the others.
     wanted = [name for name in CHANNELS if name in columns] or list(CHANNELS)
     for name in ["voltage", *wanted, *(f"sigma_{name}" for name in wanted)]:
-        prefix, _, stem = name.rpartition("_")
-        spellings = [prefix + spelling for spelling in _SPELLINGS[stem]]
-        found = [column for column in table.columns if plain_name(_split(column, stem)[0]) in spellings]
+        found = _named(table, name)
         if len(found) > 1 and name not in columns:
             labels = ", ".join(column.label for column in found)
             raise InputError(f"{table.path}: the {name} could be any of {labels}. Choose with data.columns.")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ldg_fenicsx.config.data import Data
 from ldg_fenicsx.data.columns import Column, Table
 from ldg_fenicsx.data.names import plain_name, stem_and_unit
-from ldg_fenicsx.data.quantities import COMMON, QUANTITIES, WHOLE_QUANTITIES, Quantity, some_components
+from ldg_fenicsx.data.quantities import COMMON, QUANTITIES, Quantity, as_whole, some_components
 from ldg_fenicsx.data.vectors import VECTOR_NAMES, components_of
 from ldg_fenicsx.errors import InputError, suggest
 from ldg_fenicsx.optics.tensors import COMPONENTS
@@ -47,7 +47,7 @@ def find_quantity(
         columns = _look_up(table, _vector_key(table)) | columns
         complete = _complete(table, columns, data)
     if whole:
-        complete = [WHOLE_QUANTITIES[QUANTITIES.index(quantity)] for quantity in complete]
+        complete = [as_whole(quantity) for quantity in complete]
         present = [name for name in COMPONENTS if name in columns or _is_named(table, name)]
         complete = complete or [some_components(name) for name in present[:1]]
     if not complete:
@@ -97,7 +97,9 @@ def _refuse_other_time(table: Table) -> NDArray[Any]:
 
 def _chosen_keys(data: Data) -> dict[str, str | int]:
     known = [*COMMON, *VECTOR_NAMES]
-    known += [name for quantity in WHOLE_QUANTITIES for name in quantity.required + quantity.optional]
+    known += [
+        name for quantity in map(as_whole, QUANTITIES) for name in quantity.required + quantity.optional
+    ]
     by_plain_name = {plain_name(spelling): name for name in known for spelling in (name, _in_letters(name))}
     for name in data.columns:
         if plain_name(name) not in by_plain_name:

@@ -65,7 +65,7 @@ def find_placement(source: Source, bounds: Floats | None, length: float | None) 
     size, fills = np.ptp(frame, axis=0), data.fill_domain
     if bounds is None:
         stated = _stated_metres(source)
-        fills |= _is_in_pixels(source) and not data.pixel_size and (stated is None or length is None)
+        fills |= source.is_in_pixels and not data.pixel_size and (stated is None or length is None)
         shape = size if stated is None else size * stated / stated[0]
         bounds = np.array([[0, 0], shape / (shape.min() or 1.0) if fills else size])
     wanted = np.ptp(bounds, axis=0)
@@ -76,7 +76,7 @@ def find_placement(source: Source, bounds: Floats | None, length: float | None) 
         _given_scale(source, length) if data.pixel_size else _stated_scale(source, size, wanted, length)
     )
     placement = Placement(np.array(data.origin or (0.0, 0.0)), np.zeros(2), signs * scale, notices)
-    if data.origin is None and _is_in_pixels(source):
+    if data.origin is None and source.is_in_pixels:
         return replace(placement, anchor=lower_left, target=bounds[0])
     if data.origin is None and down:
         raise InputError(
@@ -90,7 +90,7 @@ def placed_heights(source: Source, placement: Placement, z: Floats, height: floa
     """Return the heights above the lower plate. A lattice, or data that fills the domain, begins on it."""
     fills, scale = source.data.fill_domain, abs(float(placement.scale[0]))
     lowest, highest = np.nanmin(source.samples["z"]), np.nanmax(source.samples["z"])
-    start = lowest if fills or _is_in_pixels(source) else 0.0
+    start = lowest if fills or source.is_in_pixels else 0.0
     bottom, top = scale * (lowest - start), scale * (highest - start)
     is_outside = bottom < -_MOST_STRETCH * height or top > (1 + _MOST_STRETCH) * height
     if is_outside or (fills and top < (1 - _MOST_STRETCH) * height):
@@ -110,10 +110,6 @@ def _upright(source: Source, signs: Floats) -> Placement:
     return Placement(
         np.zeros(2), np.zeros(2), signs * (1 if stated is None else stated / stated[0]), (), metres
     )
-
-
-def _is_in_pixels(source: Source) -> bool:
-    return source.samples.is_image or source.form.lattice is not None
 
 
 def _frame(source: Source) -> Floats:
@@ -203,7 +199,7 @@ def _stated_scale(
     stated = _stated_metres(source)
     if source.samples.is_image and stated is not None and data.length_unit is None:
         return stated / _needed(source, length, f"pixels of {length_text(stated[0])}"), ()
-    if _is_in_pixels(source) or (lengths and lengths.unit.dimension == "pixel"):
+    if source.is_in_pixels or (lengths and lengths.unit.dimension == "pixel"):
         raise InputError(
             f"{path}: x and y are in pixels. Set 'data.fill_domain: true' if the picture or its crop is the "
             "domain. Otherwise give data.pixel_size."

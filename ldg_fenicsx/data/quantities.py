@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -255,15 +256,16 @@ QUANTITIES = (
     Quantity(STOKES_COLUMNS, OPTIONAL_STOKES_COLUMNS, _PERMITTIVITIES | {"optics"}, _from_stokes),
     Quantity(("nx", "ny"), ("nz", *_POLAR_REST), _ANGLE_OPTIONS - {"angle_scale"}, _from_director),
 )
-# The same for the full model, which takes every component that a file gives.
-WHOLE_QUANTITIES = (
-    replace(
-        QUANTITIES[0],
-        optional=(*_TENSOR_REST, *(name for name in _ALL_OF_Q if "sigma" in name), _CORRELATION),
-        observe=_whole_tensor,
-    ),
-    QUANTITIES[1],
-    replace(QUANTITIES[2], observe=_whole_dielectric),
-    replace(QUANTITIES[3], observe=_whole_stokes),
-    QUANTITIES[4],
-)
+_FOR_THE_FULL_MODEL: dict[Any, dict[str, Any]] = {
+    _from_tensor: {
+        "optional": (*_TENSOR_REST, *(name for name in _ALL_OF_Q if "sigma" in name), _CORRELATION),
+        "observe": _whole_tensor,
+    },
+    _from_eps: {"observe": _whole_dielectric},
+    _from_stokes: {"observe": _whole_stokes},
+}
+
+
+def as_whole(quantity: Quantity) -> Quantity:
+    """Return a quantity as the full model reads it, with every component that a file gives."""
+    return replace(quantity, **_FOR_THE_FULL_MODEL.get(quantity.observe, {}))

@@ -55,6 +55,7 @@ def read_observations(
     outliers: bool = False,
     whole: bool = False,
     height: float | None = None,
+    ignoring_crop: bool = False,
 ) -> Observations:
     """Read `data.file`.
 
@@ -65,8 +66,11 @@ def read_observations(
         outliers: Whether bad pixels are left out of any blocks that are averaged.
         whole: Whether to take all of the tensor's components that the file gives, or only Q11 and Q12.
         height: The depth of the well, if it has one. The points then keep their z.
+        ignoring_crop: Whether to keep what lies outside `data.crop`, which still places the data.
     """
-    content = read_content(data, bounds=bounds, length=length, whole=whole, height=height)
+    content = read_content(
+        data, bounds=bounds, length=length, whole=whole, height=height, ignoring_crop=ignoring_crop
+    )
     return content.observations(outliers=outliers)
 
 
@@ -77,11 +81,13 @@ def read_content(
     length: float | None,
     whole: bool = False,
     height: float | None = None,
+    ignoring_crop: bool = False,
 ) -> FileContent:
     """Do the part of `read_observations` that comes before the binning."""
     source = load_stack(data) if data.microscope else load_source(data, whole=whole)
     data, samples, form = source.data, source.samples, source.form
-    chosen, notices = select_samples(samples, data, form, is_deep=bool(height))
+    wanted = data.model_copy(update={"crop": None}) if ignoring_crop else data
+    chosen, notices = select_samples(samples, wanted, form, is_deep=bool(height))
     placement = find_placement(source, None if bounds is None else np.asarray(bounds, dtype=float), length)
     notices = source.notices + notices + placement.notices
     pixels = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
@@ -99,7 +105,7 @@ def read_content(
     if not samples.is_image:
         notices += _repeats(samples.path, pixels.places)
     pixels = replace(pixels, grid=pixels.grid or find_grid(pixels.points), notices=notices + pixels.notices)
-    return FileContent(data, pixels, placement, is_grid=samples.is_image or form.lattice is not None)
+    return FileContent(data, pixels, placement, is_grid=source.is_in_pixels)
 
 
 def _repeats(path: Path, points: Floats) -> tuple[Notice, ...]:

@@ -39,6 +39,11 @@ class Source:
     pixel_size: tuple[float, float] | None
     notices: tuple[Notice, ...]
 
+    @property
+    def is_in_pixels(self) -> bool:
+        """Whether its x and y count pixels or the sites of a lattice."""
+        return self.samples.is_image or self.form.lattice is not None
+
 
 def load_source(data: Data, *, whole: bool = False) -> Source:
     """Read `data.file`, and any `data.retardance` that goes with it; if `whole`, for the full model."""

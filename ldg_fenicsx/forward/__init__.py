@@ -1,8 +1,10 @@
 """The Landau-de Gennes equations and their solutions. Only this package uses DOLFINx, UFL and PETSc."""
 
+from ldg_fenicsx.caches import ensure_own_caches
 from ldg_fenicsx.errors import LdgError
 from ldg_fenicsx.launching import start_mpi
 
+ensure_own_caches()
 try:
     start_mpi()  # The wheel of DOLFINx loads only after MPI.
     import petsc4py

@@ -1,7 +1,7 @@
 """Profile likelihoods, and what they say about identifiability."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -157,6 +157,17 @@ def half_profile(objective: Objective, best: Fit, direction: Floats, *, is_costl
     """Return the profile on the side of the best fit that `direction` points to; if costly, in few steps."""
     depth, stride = (DECISIVE_DROP + 1, _COSTLY_STRIDE) if is_costly else (NEGLIGIBLE_DROP, _PROFILE_STRIDE)
     return walk(objective, best, direction, depth=depth, stride=stride)
+
+
+def half_parabola(best: Fit, direction: Floats) -> Walk:
+    """Return what `half_profile` would if the likelihood were Gaussian. It takes no solve."""
+    heading = best.covariance @ direction
+    heading /= np.sqrt(direction @ heading)
+    fits = [
+        replace(best, point=best.point + np.sqrt(2 * drop) * heading, value=best.value - drop)
+        for drop in (INTERVAL_DROP, NEGLIGIBLE_DROP)
+    ]
+    return fits, "fell"
 
 
 def whole_profile(best: Fit, direction: Floats, below: Walk, above: Walk) -> Profile:

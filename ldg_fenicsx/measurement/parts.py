@@ -132,7 +132,7 @@ class NoiseModel(Part):
                 step = _STEP * np.abs(predicted).max() / length
                 effects[row] = (errors - self.errors(predicted + step * change, values)) / step
         # A residual of a right angle wraps round within the step, and has no derivative.
-        return np.where(np.abs(effects) * _STEP < 1e-2 * np.abs(errors).max(), effects, 0.0)
+        return np.where(np.abs(effects) * _STEP < 1e-2 * max(np.abs(errors).max(), 1), effects, 0.0)
 
     def can_judge_size(self, values: Values) -> bool:
         """Tell whether residuals with a variance well over 1 are a sign of a fault."""

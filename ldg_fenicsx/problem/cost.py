@@ -75,9 +75,9 @@ def peak_bytes(config: Config, sizes: Sequence[Size], *, fits: bool) -> float:
     return _PROCESS_BYTES + solvers / config.job.ranks_per_chain + kept
 
 
-def refuse_too_large(config: Config, *, fits: bool) -> None:
-    """Raise `InputError` if a job cannot have the memory that it needs."""
-    sizes, allowed = sizes_of(config), allowed_memory()
+def refuse_too_large(config: Config, sizes: Sequence[Size], *, fits: bool) -> None:
+    """Raise `InputError` if a job on meshes of these sizes cannot have the memory that it needs."""
+    allowed = allowed_memory()
     if (needed := peak_bytes(config, sizes, fits=fits)) <= allowed:
         return
     unchecked = config.model_copy(update={"checks": config.checks.model_copy(update={"mesh": False})})

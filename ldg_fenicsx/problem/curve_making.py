@@ -14,7 +14,7 @@ from ldg_fenicsx.forward.snes import Solution
 from ldg_fenicsx.geometry.mesh import rectangle_mesh
 from ldg_fenicsx.measurement.cell import CellObserver
 from ldg_fenicsx.models.cell import CellModel
-from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.equilibrium import SolvedState
 
 _HEIGHTS = 40
 
@@ -40,7 +40,7 @@ def make_curve(
     return Observations(blank.points, noisy.reshape(-1, 1), blank.sigma, "curve")
 
 
-def describe_curve(model: CellModel, solution: Solution, values: Mapping[str, float]) -> Equilibrium:
+def describe_curve(model: CellModel, solution: Solution, values: Mapping[str, float]) -> SolvedState:
     """Return a solution at the config's voltages, with each channel that the config gives enough for."""
     cell = model.cell
     possible = {"capacitance": cell.area, "retardance": "birefringence" in values}
@@ -59,7 +59,7 @@ def describe_curve(model: CellModel, solution: Solution, values: Mapping[str, fl
     grid = rectangle_mesh(
         (_HEIGHTS, max(len(voltages) - 1, 1)), min(_HEIGHTS, max(len(voltages) - 1, 1)), "right"
     )
-    return Equilibrium(
+    return SolvedState(
         state=cell.alignment,
         parameters={name: float(value) for name, value in values.items()},
         points=np.column_stack([np.repeat(voltages, len(heights)), np.tile(heights, len(voltages))]),

@@ -1,5 +1,6 @@
-"""One solution, as users get it."""
+"""One solution, with all that is reported of it."""
 
+from copy import deepcopy
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,23 +10,8 @@ from ldg_fenicsx.geometry.defects import Defect
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibrium:
-    """A solution of the equations.
-
-    Attributes:
-        state: Its name.
-        parameters: The values at which it was solved.
-        points: The nodes, (n, 2), or in a deep well (n, 3).
-        triangles: Triples of rows of `points`; in a deep well, the fours of its tetrahedra.
-        q: (Q11, Q12) at the nodes, (n, 2). The full model has (Q11, Q12, q3, Q13, Q23).
-        energy: Its energy, in the model's units.
-        morse_index: The number of directions in which the energy falls; 0 for a minimiser.
-        eigenvalues: The lowest eigenvalues of the energy's second variation.
-        defects: Its point defects, each with `x`, `y` and the director's `charge`.
-        warnings: Notes, each with a `code` and a `message`.
-        curves: Of a cell, its `voltage`, `mid_tilt` and channels. Its points are then voltages and heights,
-            its Q is (cos 2θ, sin 2θ) of the tilt, and its energy is NaN.
-    """
+class SolvedState:
+    """A solution of the equations. `Equilibrium` adds its pictures, and describes the attributes."""
 
     state: str
     parameters: dict[str, float]
@@ -42,5 +28,16 @@ class Equilibrium:
     @property
     def summary(self) -> dict[str, Any]:
         """All but the arrays, as summary.json holds it."""
-        left_out = ("points", "triangles", "q", "energy" if self.curves else "curves")
-        return {key: value for key, value in asdict(self).items() if key not in left_out}
+        summary = {
+            "state": self.state,
+            "parameters": dict(self.parameters),
+            "energy": self.energy,
+            "morse_index": self.morse_index,
+            "eigenvalues": list(self.eigenvalues),
+            "defects": [asdict(defect) for defect in self.defects],
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+        if self.curves:
+            del summary["energy"]
+            summary["curves"] = deepcopy(self.curves)
+        return summary

@@ -1,6 +1,7 @@
 """`domain.cells: auto`: refining a model's mesh, a few triangles at a time, until some error is small."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -85,10 +86,12 @@ def grade(coarse: Solved, measure: Callable[[Solved, Solved], Error]) -> Graded:
     return Graded(coarse, None, False)
 
 
-def graded_for_field(branch: Branch, point: Floats, *, finest: bool = False) -> tuple[Branch, list[Notice]]:
+def graded_for_field(
+    branch: Branch, point: Floats, *, finest: bool = False, tolerance: float = FIELD_TOLERANCE
+) -> tuple[Branch, list[Notice]]:
     """Return a branch on a mesh that resolves its field at one point, or on the `finest` that was tried."""
     solution, notices = solve_state(branch, point)
-    graded = grade(Solved(branch.solver, solution), _field_error)
+    graded = grade(Solved(branch.solver, solution), partial(_field_error, tolerance))
     solver, anchor = (finest and graded.fine) or graded.coarse
     if not graded.has_converged:
         message = (
@@ -109,8 +112,8 @@ def _better_space(coarse: Solved, fine: Solved, error: Error) -> Space:
     return Space(snapped(split(model.space.mesh, marked), domain), model.space.degree)
 
 
-def _field_error(coarse: Solved, fine: Solved) -> Error:
+def _field_error(tolerance: float, coarse: Solved, fine: Solved) -> Error:
     model = fine.solver.model
     change = fine.solution.field - model.carried_from(coarse.solver.model, coarse.solution.field)
     goal = model.space.node_shares[:, None] * change
-    return Error(np.sqrt(np.sum(goal * change)) / (FIELD_TOLERANCE * model.order), goal[None])
+    return Error(np.sqrt(np.sum(goal * change)) / (tolerance * model.order), goal[None])

@@ -1,6 +1,6 @@
 """Which parameters a fit has: what is inferred and what is fixed, and what its experiments share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -56,14 +56,21 @@ def describe_kind(observations: Observations) -> str:
     return kind + " at several heights" * (observations.heights is not None)
 
 
-def lay_out(models: Sequence[Model], data: Sequence[Observations]) -> Layout:
-    """Return the layout of a fit with one model, which carries its config, and one data set an experiment."""
+def lay_out(
+    models: Sequence[Model], data: Sequence[Observations], held: Sequence[Mapping[str, float]] = ()
+) -> Layout:
+    """Return the layout of a fit with one model, which carries its config, and one data set an experiment.
+
+    `held` may give each experiment some values to fix, whatever its config says of them.
+    """
     config = models[0].config
     settings: dict[str, tuple[Parameter, float | Inferred]] = {}
     sources, local_spaces = [], []
     for index, (model, observations) in enumerate(zip(models, data, strict=True)):
         with blaming(config, index + 1):
             local = model.settings | _measurement_settings(model, observations)
+            if held:
+                local = {parameter: held[index].get(parameter.name, local[parameter]) for parameter in local}
             names = {}
             derived = {quantity.name for quantity in model.derived(model.config)}
             for parameter, setting in (local | model.inputs(model.config)).items():

@@ -1,9 +1,11 @@
 """Loading a config, with the names of all the parameters that the models and the measurements have."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 from ldg_fenicsx.config import loading
+from ldg_fenicsx.config.json_schema import json_schema
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.measurement.parts import NOISE_MODELS, OBSERVERS, Part
@@ -27,6 +29,12 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None
         InputError: If the config is not valid. The message names the line, the key and the fix.
     """
     return loading.load_config(source, overrides, parameter_names=list(catalogue()))
+
+
+def schema_text() -> str:
+    """Return the JSON schema of a config, as the content of a file."""
+    schema = json_schema({name: parameter.description for name, parameter in catalogue().items()})
+    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
 
 
 def catalogue() -> dict[str, Parameter]:

@@ -1,7 +1,7 @@
 """An inverse problem made ready: its data, its states, its posterior and its best fit."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,7 +27,7 @@ from ldg_fenicsx.problem.curve_fitting import fit_curve
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.free_wall import settle_wall
 from ldg_fenicsx.problem.kinked_fit import settle_kink
-from ldg_fenicsx.problem.layout import lay_out, preview_layout
+from ldg_fenicsx.problem.layout import Layout, lay_out, preview_layout
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.settling import first_likelihood, settle_instrument
 from ldg_fenicsx.problem.setup import Setup, blaming, true_values
@@ -140,8 +140,24 @@ def build_problem(observed: Sequence[Observed], ranks: Ranks) -> Problem:
         with blaming(config, index + 1):
             choice, of_fit = _fit_alone(setup, part, link, layout.prior, ranks)
         choices.append(choice)
-        notices.append([*_assumptions(setup, choice.experiment), *choice.notices, *of_fit])
+        notices.append(of_fit)
+    problem = joined_problem(observed, layout, choices, notices)
+    log.info("Best fit: state %s, %s", problem.state, layout.prior.space.describe(problem.best.point))
+    return problem
 
+
+def joined_problem(
+    observed: Sequence[Observed],
+    layout: Layout,
+    choices: Sequence[Choice],
+    of_fits: Sequence[Sequence[Notice]],
+) -> Problem:
+    """Return the problem of experiments that have been fitted alone, with the notices of those fits."""
+    config = observed[0].setup.config
+    notices = [
+        [*_assumptions(part.setup, choice.experiment), *choice.notices, *of_fit]
+        for part, choice, of_fit in zip(observed, choices, of_fits, strict=True)
+    ]
     experiments = [choice.experiment for choice in choices]
     best = _fit_together(choices, layout.prior)
     solutions = [experiment.solution(best.point) for experiment in experiments]
@@ -149,7 +165,7 @@ def build_problem(observed: Sequence[Observed], ranks: Ranks) -> Problem:
     for part, sources in zip(observed, layout.wiring.sources, strict=True):
         for name in [name for name in part.truth if name in sources]:
             truth.setdefault(sources[name], part.truth[name])
-    problem = Problem(
+    return Problem(
         choices=choices,
         wiring=layout.wiring,
         posterior=Posterior(layout.prior, experiments),
@@ -161,8 +177,6 @@ def build_problem(observed: Sequence[Observed], ranks: Ranks) -> Problem:
         truth=truth | config.truth,
         notices=attribute(notices, is_joint=bool(config.experiments)),
     )
-    log.info("Best fit: state %s, %s", problem.state, layout.prior.space.describe(best.point))
-    return problem
 
 
 def _fit_alone(
@@ -186,19 +200,28 @@ def _observe(setups: Sequence[Setup], index: int, ranks: Ranks) -> Observed:
         observations = make_observations(
             setup, setup.synthetic, branch, truth, index, graded=setup.config.refines_mesh
         )
-        if setup.synthetic.pixels:
-            observations = within_domain(observations, setup.config, setup.model.space)
-            truth |= true_effects(setup.config, setup.synthetic, observations)
-        observations = without_cores(observations, setup.model)
-        centres = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
-        uncertain = {name: centres[name] for name in _inferred_inputs(setup)}
-        truth = setup.synthetic.true_values | truth | ({} if setup.config.cell else uncertain)
+        observations, truth = as_fitted(setup, observations, truth)
         if setup.synthetic.noise and not setup.config.cell:
             truth[NOISE.name] = 1.0 if setup.synthetic.microscope else setup.synthetic.noise
     assert observations is not None
     if setup.config.noise_model == "empirical":
-        observations = _with_empirical_sigma(observations)
+        observations = with_empirical_sigma(observations)
     return Observed(setup, solver, observations, branch, truth)
+
+
+def as_fitted(
+    setup: Setup, made: Observations, of_model: Mapping[str, float]
+) -> tuple[Observations, dict[str, float]]:
+    """Return the part of synthetic data that a fit uses, and all of its true values but the noise's."""
+    assert setup.synthetic is not None
+    truth = setup.synthetic.true_values | dict(of_model)
+    if setup.synthetic.pixels:
+        made = within_domain(made, setup.config, setup.model.space)
+        truth |= true_effects(setup.config, setup.synthetic, made)
+    if not setup.config.cell:
+        centres = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
+        truth |= {name: centres[name] for name in _inferred_inputs(setup)}
+    return without_cores(made, setup.model), truth
 
 
 def _inferred_inputs(setup: Setup) -> list[str]:
@@ -264,8 +287,8 @@ def _assumptions(setup: Setup, experiment: Experiment) -> Iterator[Notice]:
     yield from setup.model.assumptions(has_amplitude=has_amplitude)
 
 
-def _with_empirical_sigma(observations: Observations) -> Observations:
-    """The paper's stand-in for the noise: each component's sample variance over the points."""
+def with_empirical_sigma(observations: Observations) -> Observations:
+    """Return the data with the paper's stand-in for the noise, which is each component's sample variance."""
     sd = observations.q.std(axis=0, ddof=1)
     if sd.min() <= 1e-9 * np.abs(observations.q).max():
         raise InputError(

@@ -79,6 +79,20 @@ def settle_instrument(choice: Choice, observations: Observations, prior: Prior) 
     return replace(choice, experiment=experiment, alone=fit)
 
 
+def ideal_likelihood(
+    model: Model, observations: Observations, parameters: ParameterSpace, truth: Values
+) -> tuple[Observations, Likelihood]:
+    """Return the observations and the likelihood that a fit would settle on, if it found the `truth`."""
+    config = model.config
+    if _has_meaningless_margin(model, observations):
+        coverage = InstrumentProbe(config, observations, model).coverage(truth)
+        observations = observations.select(coverage > _LEAST_COVERAGE)
+    noise = build_noise(config, observations, outliers=False)
+    if NOISE_LENGTH in parameters.names and truth.get(NOISE_LENGTH):
+        noise = Correlated(noise, observations, truth[NOISE_LENGTH])
+    return observations, Likelihood(build_observer(config, observations, model), noise, parameters)
+
+
 def _has_meaningless_margin(model: Model, observations: Observations) -> bool:
     return bool(model.config.imaging) and observations.needs_director and not model.config.boundary.uses_data
 

@@ -26,6 +26,7 @@ from ldg_fenicsx.models import model_of
 from ldg_fenicsx.models.cell import WALL_TILT, CellModel, channels_of
 from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS, cell_inputs
 from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.models.physical_truth import physical_truth
 from ldg_fenicsx.problem.trimming import as_guide, span_of, within_domain, without_cores
 from ldg_fenicsx.problem.wells import WellFinder
 
@@ -75,7 +76,7 @@ class Setup:
             parameter.name: value for parameter, value in settings.items() if not isinstance(value, Inferred)
         }
         truth = self.synthetic.true_values if self.synthetic else {}
-        values = centres | self.model.implied_values(self.config)
+        values = centres | self.model.implied_values(self.config) | physical_truth(self.config)
         values |= (fixed | truth if truth_first else truth | fixed) | dict(given or {})
         for parameter in settings:
             if parameter.name not in values:
@@ -148,8 +149,8 @@ def only_setup(setups: Sequence[Setup]) -> Setup:
     """Return the set-up for a command that solves but does not fit, and so has no use for several."""
     if setups[0].config.experiments:
         raise InputError(
-            "experiments: only 'ldg run', 'ldg profile' and 'ldg check' take a joint fit. Add --set"
-            " experiments=null, and --set the keys of one experiment."
+            "experiments: only 'ldg run', 'ldg profile', 'ldg design' and 'ldg check' take a joint fit. Add"
+            " --set experiments=null, and --set the keys of one experiment."
         )
     return setups[0]
 
@@ -207,6 +208,13 @@ def saved_field(state: SavedState, model: Model) -> Floats:
     return model.field_from(Smoother(saved.points, saved.q, saved.sigma).at(space.nodes[:, :2], _NEIGHBOURS))
 
 
+def reading_options(config: Config, bounds: Floats | None) -> dict[str, Any]:
+    """Return the arguments of `read_observations` for a config whose domain has these bounds."""
+    length = config.material.length if config.material else None
+    length = length if length and is_roughly_known(length) else None
+    return {"bounds": bounds, "length": length, "outliers": config.outliers, **_extent_of(config)}
+
+
 def _extent_of(config: Config) -> dict[str, Any]:
     """How much of a file the config's model can use: further components, and heights."""
     return {"whole": len(model_of(config).components) > len(IN_PLANE), "height": config.domain.height}
@@ -222,14 +230,12 @@ def _read_setup(config: Config, well: Observations | None) -> Setup:
     if config.cell:
         curve = read_curve(config.data, config.cell) if config.data and config.data.file else None
         return Setup(config, CellModel(config, CellModel.build_space(config, curve), curve), curve)
-    data, length = config.data, config.material.length if config.material else None
+    data = config.data
     space = None if config.domain.shape == "data" else first_space(config.domain)
     measured = well
     if data and data.file:
-        length = length if length and is_roughly_known(length) else None
-        bounds = space.mesh.bounds if space else None
         measured = well or read_observations(
-            data, bounds=bounds, length=length, outliers=config.outliers, **_extent_of(config)
+            data, **reading_options(config, space.mesh.bounds if space else None)
         )
         cells = config.domain.first_cells * 2**config.domain.refine
         space = space or Space(covering_mesh(measured.points, cells), config.domain.degree)

@@ -15,7 +15,7 @@ from ldg_fenicsx.models.model import Model
 from ldg_fenicsx.models.symmetry import symmetry_notices
 from ldg_fenicsx.parallel.ranks import MPI
 from ldg_fenicsx.problem.curve_making import describe_curve
-from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.problem.grading import graded_for_field
 from ldg_fenicsx.problem.setup import Setup, saved_field
 
@@ -48,7 +48,7 @@ def single_branch(setup: Setup, point: Floats, comm: MPI.Intracomm) -> tuple[Bra
     return graded_for_field(branch, point) if is_graded else (branch, [])
 
 
-def solve_at(branch: Branch, values: Mapping[str, float], notices: Sequence[Notice] = ()) -> Equilibrium:
+def solve_at(branch: Branch, values: Mapping[str, float], notices: Sequence[Notice] = ()) -> SolvedState:
     """Return a state's solution at the values of all the model's parameters, with `notices` and its own."""
     model = branch.solver.model
     solution, own = solve_state(branch, model.parameters.point(values))
@@ -61,14 +61,14 @@ def solve_at(branch: Branch, values: Mapping[str, float], notices: Sequence[Noti
 
 def describe_solution(
     solver: Solver, solution: Solution, state: str, notices: Sequence[Notice] = ()
-) -> Equilibrium:
+) -> SolvedState:
     """Return a solution with its energy, stability and defects."""
     model = solver.model
     state, of_merger = model.merger(state, solution.field)
     values = model.parameters.named(solution.point)
     # Rounded, so that a value comes back from its coordinate as it was given.
     parameters = {name: float(f"{value:.14g}") for name, value in values.items()}
-    return Equilibrium(
+    return SolvedState(
         state=state,
         parameters=parameters,
         points=model.space.nodes,

@@ -61,30 +61,34 @@ def make_observations(
     if graded:
         branch = graded_for_field(branch, point, finest=True)[0]
         model, solution = branch.solver.model, branch.anchor
+    made = observations_of(setup, settings, model, solution.field, truth, index)
+    return replace(made, notices=(*notices, *made.notices))
+
+
+def observations_of(
+    setup: Setup, settings: Synthetic, model: Model, field: Floats, truth: Mapping[str, float], index: int
+) -> Observations:
+    """Return the data that `settings` describes, of a field of `model`, which may have a mesh of its own."""
     rng = np.random.default_rng([settings.seed, index] if index else settings.seed)
     if isinstance(model, CellModel):
-        return make_curve(model, settings, solution.field, truth, rng)
+        return make_curve(model, settings, field, truth, rng)
     if settings.pixels:
-        blank = replace(blank_picture(settings, setup.model.space.mesh), notices=tuple(notices))
-        return _picture(setup.config, settings, blank, model, solution.field, truth, rng)
-    exact = replace(blank_points(setup.model, settings, rng), notices=tuple(notices))
+        blank = blank_picture(settings, setup.model.space.mesh)
+        return _picture(setup.config, settings, blank, model, field, truth, rng)
+    exact = blank_points(setup.model, settings, rng)
     if model.view(exact.points[:1]):
         is_at_nodes = not settings.points and model is setup.model
-        q = model.q_of(solution.field, truth, None if is_at_nodes else exact.points)
+        q = model.q_of(field, truth, None if is_at_nodes else exact.points)
     else:
         columns = [model.components.index(name) for name in exact.components]
         is_at_nodes = np.array_equal(exact.places, model.space.nodes)
-        q = (solution.field if is_at_nodes else model.space.evaluate(solution.field, exact.places))[
-            :, columns
-        ]
+        q = (field if is_at_nodes else model.space.evaluate(field, exact.places))[:, columns]
     exact = replace(exact, q=q)
 
     observer = choose(OBSERVERS, setup.config, exact)
     if own := _of_observer(setup.config, settings, [parameter.name for parameter in observer.parameters]):
         seeing = observer(setup.config, exact, model)
-        q = seeing.as_data(
-            seeing.predict(seeing.operator @ solution.field.ravel(), {SCALE.name: 1.0, **truth, **own})
-        )
+        q = seeing.as_data(seeing.predict(seeing.operator @ field.ravel(), {SCALE.name: 1.0, **truth, **own}))
     if settings.observe == "tensor":
         return replace(exact, q=q + rng.normal(0, settings.noise, q.shape))
     double_angle = np.arctan2(q[:, 1], q[:, 0])

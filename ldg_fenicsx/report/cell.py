@@ -11,7 +11,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.cell import CHANNELS
-from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.report.saving import BLUE, GREY, ORANGE, Exhibit, panels
 from ldg_fenicsx.storage.study import StoredExperiment
 
@@ -45,7 +46,7 @@ def _fitted_figure(experiment: StoredExperiment) -> Figure:
         (title, unit), rows = _SHOWN[name], data.points[:, 1] == list(CHANNELS).index(name)
         voltages, values = data.points[rows, 0], data.q[rows, 0] / unit
         fit.plot(curves["voltage"], np.array(curves[name]) / unit, color=ORANGE, label="fit")
-        fit.plot(voltages, values, "o", color=BLUE, markersize=3, label="data")
+        draw_readings(fit, data, name)
         residual.axhline(0, color=GREY, linewidth=0.6)
         residual.plot(
             voltages,
@@ -55,8 +56,7 @@ def _fitted_figure(experiment: StoredExperiment) -> Figure:
             markersize=3,
             linewidth=0.6,
         )
-        _against_voltage(fit, title, voltages)
-        _against_voltage(residual, f"residual {title}", voltages)
+        against_voltage(residual, f"residual {title}", voltages)
         last.set_visible(last is axes[0, 2])
     axes[0, 0].legend(frameon=False, fontsize=8)
     _draw_profiles(
@@ -65,21 +65,29 @@ def _fitted_figure(experiment: StoredExperiment) -> Figure:
     return figure
 
 
-def solved_figure(found: Equilibrium) -> Figure:
+def draw_readings(panel: Axes, data: Observations, channel: str) -> None:
+    """Draw one channel's readings against the voltage."""
+    (title, unit), rows = _SHOWN[channel], data.points[:, 1] == list(CHANNELS).index(channel)
+    panel.plot(data.points[rows, 0], data.q[rows, 0] / unit, "o", color=BLUE, markersize=3, label="data")
+    against_voltage(panel, title, data.points[rows, 0])
+
+
+def solved_figure(found: SolvedState) -> Figure:
     """Return the curves and the tilt of a cell that was solved."""
     assert found.curves is not None
     names, voltages = [name for name in _SHOWN if name in found.curves], np.array(found.curves["voltage"])
     figure, (axes,) = panels(1, len(names) + 1, (3.6, 2.9))
     for name, panel in zip(names, axes, strict=False):
         panel.plot(voltages, np.array(found.curves[name]) / _SHOWN[name][1], ".-", color=BLUE)
-        _against_voltage(panel, _SHOWN[name][0], voltages)
+        against_voltage(panel, _SHOWN[name][0], voltages)
     tilts = np.degrees(np.arctan2(np.abs(found.q[:, 1]), found.q[:, 0])).reshape(len(voltages), -1) / 2
     some = np.unique(np.linspace(0, len(voltages) - 1, _MOST_PROFILES).round().astype(int))
     _draw_profiles(axes[-1], voltages[some].tolist(), found.points[: tilts.shape[1], 1], tilts[some])
     return figure
 
 
-def _against_voltage(panel: Axes, title: str, voltages: Floats) -> None:
+def against_voltage(panel: Axes, title: str, voltages: Floats) -> None:
+    """Give a panel the voltage for its x axis, and `title` for its y axis."""
     # The corner of the curve is near its start, and would be lost on an even scale.
     if voltages.max() > 5 * np.median(voltages) and voltages.min() > 0:
         panel.set_xscale("log")

@@ -19,7 +19,17 @@ from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.wording import shared_first
 from ldg_fenicsx.report.joint import compared_quantities
 from ldg_fenicsx.report.naming import label
-from ldg_fenicsx.report.saving import BLUE, GREEN, GREY, ORANGE, RED, Exhibit, panels, wrapped_panels
+from ldg_fenicsx.report.saving import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Exhibit,
+    name_axis,
+    panels,
+    wrapped_panels,
+)
 from ldg_fenicsx.report.tables import quantities, without_effects
 from ldg_fenicsx.storage.result import WholeResult
 
@@ -101,7 +111,8 @@ def _profiles(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Figure
         _mark_truth(panel, truth.get(name))
         if _is_wide(np.array(curve["values"])):
             _use_logarithm(panel, "x")
-        panel.set(xlabel=label(name), ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
+        panel.set(ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
+        name_axis(panel.xaxis, name)
         panel.set_title(curve["verdict"], fontsize=10)
     return figure
 
@@ -130,7 +141,8 @@ def _agreement(summary: Mapping[str, Any], names: Sequence[str]) -> Figure:
         if (together := quantities(summary)[name]["likeliest"]) is not None:
             panel.axvline(together, color=GREY, linewidth=1)
         ticks = [entry["experiment"] for entry in entries]
-        panel.set(xlabel=label(name), ylabel="experiment", yticks=ticks, ylim=(len(entries) + 0.6, 0.4))
+        panel.set(ylabel="experiment", yticks=ticks, ylim=(len(entries) + 0.6, 0.4))
+        name_axis(panel.xaxis, name)
     return figure
 
 
@@ -186,7 +198,8 @@ def _marginals(stored: WholeResult) -> Figure:
         _mark_truth(panel, summary["truth"].get(name))
         if is_wide:
             _use_logarithm(panel, "x")
-        panel.set(xlabel=label(name), ylabel="draws", ylim=(0, 1.08 * counts.max()))
+        panel.set(ylabel="draws", ylim=(0, 1.08 * counts.max()))
+        name_axis(panel.xaxis, name)
         if entry["estimate"] is None:
             panel.set_title("not an estimate", fontsize=10, color=RED)
     _legend_above(figure, axes[0])
@@ -236,7 +249,8 @@ def _joint(draws: Mapping[str, Floats], names: list[str], truth: Mapping[str, fl
         if set(pair) <= truth.keys():
             panel.plot(*(truth[name] for name in pair), "+", color="black", markersize=10, label="truth")
             panel.legend(fontsize=8, frameon=False)
-        panel.set(xlabel=label(pair[0]), ylabel=label(pair[1]))
+        name_axis(panel.xaxis, pair[0])
+        name_axis(panel.yaxis, pair[1])
     return figure
 
 
@@ -258,7 +272,8 @@ def _traces(draws: Mapping[str, Floats], burn_in: Mapping[str, Floats]) -> Figur
         covariances = autocovariance(chains, 50)
         memory.plot(covariances / (covariances[0] or 1), color=BLUE)
         memory.axhline(0, color=GREY, linewidth=0.6)
-        early.set_ylabel(label(name))
+        name_axis(early.yaxis, name)
+        name_axis(kept.yaxis, name)
         memory.set_ylabel("autocorrelation", fontsize=9)
     for panel, title in zip(axes[-1], ("burn-in step", "draw", "lag"), strict=True):
         panel.set_xlabel(title)
@@ -275,7 +290,8 @@ def _running(draws: Mapping[str, Floats], truth: Mapping[str, float]) -> Figure:
         panel.plot(running["length"], running["median"], color=ORANGE, label="median")
         if name in truth:
             panel.axhline(truth[name], color="black", linestyle="--", linewidth=1, label="truth")
-        panel.set(xlabel="chain length", ylabel=label(name))
+        panel.set_xlabel("chain length")
+        name_axis(panel.yaxis, name)
     _legend_above(figure, axes[0])
     return figure
 

@@ -8,31 +8,37 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.optics import Polarisers
-from ldg_fenicsx.data.observations import IN_PLANE, Observations
+from ldg_fenicsx.data.observations import IN_PLANE
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.measurement.angle_noise import angle_differences
 from ldg_fenicsx.optics import crossed_polarisers
-from ldg_fenicsx.problem.equilibrium import Equilibrium
-from ldg_fenicsx.report.rasters import DotRaster, MeshRaster, colour_bar, draw_segments, frame, triangulation
+from ldg_fenicsx.problem.equilibrium import SolvedState
+from ldg_fenicsx.report.rasters import (
+    Dots,
+    MeshRaster,
+    colour_bar,
+    draw_directors,
+    frame,
+    one_per_block,
+    triangulation,
+)
 from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
+from ldg_fenicsx.report.tables import charge_text
 from ldg_fenicsx.report.tensors import CAPTION, draw_tensor, rows_for
 from ldg_fenicsx.storage.study import StoredExperiment
 
 _PANEL = (3.7, 3.1)
-_MOST_DOTS, _MOST_FRAMES = 70_000, 4
-# The side of a dot, in spacings of the points; and its largest share of the panel.
-_OVERLAP, _LARGEST_DOT = 1.15, 0.045
+_MOST_FRAMES = 4
 # A share of the usual order below which no angle is compared.
 _FAINT = 0.15
-_SHARE_OF_VOLUME = 0.3
 
 type Defects = Sequence[Mapping[str, float]]
 
 
-def solution_figure(found: Equilibrium, space: Space, polarisers: Polarisers) -> Figure:
+def solution_figure(found: SolvedState, space: Space, polarisers: Polarisers) -> Figure:
     """Return a solution as a director field, as a vector field and between crossed polarisers."""
     figure, axes = panels(1 + (found.q.shape[1] > 2) * rows_for(space), 3, _PANEL)
     _draw_field(axes[0], space, found.q, found.summary["defects"], polarisers)
@@ -45,7 +51,7 @@ def solution_figure(found: Equilibrium, space: Space, polarisers: Polarisers) ->
     return figure
 
 
-def gallery(solutions: Sequence[Equilibrium], space: Space) -> Figure:
+def gallery(solutions: Sequence[SolvedState], space: Space) -> Figure:
     """Return a small picture of each solution."""
     figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2), is_plain=False)
     raster = MeshRaster(space.node_mesh, pixels=240)
@@ -156,19 +162,19 @@ def _draw_field(axes: Any, space: Space, field: Floats, defects: Defects, polari
 
 def _comparison(experiment: StoredExperiment) -> Figure:
     data = experiment.observations
-    dots = _Dots(data, experiment.space.mesh)
+    dots = Dots(data, experiment.space.mesh)
     pair, spacing = (data.q[dots.shown], experiment.predicted[dots.shown]), dots.extent / 16
     figure, axes = panels(1 if data.kind == "angle" else 2, 3, (3.5, 3.0))
     # Where the fit has almost no order, as in a picture's margin, an angle is only noise.
     orders = [np.linalg.norm(q, axis=1) for q in pair]
     has_angle = np.where(orders[1] > _FAINT * np.quantile(orders[1], 0.9), 1.0, np.nan)
-    lines = _one_per_block(dots.points, spacing)
+    lines = one_per_block(dots.points, spacing)
     lines = lines[np.isfinite(has_angle[lines])]
     for panel, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
         image = dots.draw(
             panel, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180)
         )
-        _draw_lines(panel, dots.points[lines], q[lines], spacing, "#00b8a0")
+        draw_directors(panel, dots.points[lines], q[lines], spacing, "#00b8a0")
     colour_bar(image, label="θ (degrees)", ticks=range(0, 181, 45))
     errors = np.degrees(angle_differences(*pair)) * has_angle
     colour_bar(dots.draw_signed(axes[0, 2], errors, "Residual"), label="θ (degrees)")
@@ -186,7 +192,7 @@ def _comparison(experiment: StoredExperiment) -> Figure:
 def _components_compared(experiment: StoredExperiment) -> Figure:
     data = experiment.observations
     figure, axes = panels(len(data.components), 3, (3.5, 2.6))
-    dots = _Dots(data, experiment.space.mesh)
+    dots = Dots(data, experiment.space.mesh)
     for column, (name, row) in enumerate(zip(data.components, axes, strict=True)):
         pair = data.q[dots.shown, column], experiment.predicted[dots.shown, column]
         lowest, highest = np.quantile(pair, [0.001, 0.999])
@@ -201,7 +207,7 @@ def _frames_compared(experiment: StoredExperiment) -> Figure:
     data, mesh = experiment.observations, experiment.space.mesh
     frames = np.unique(np.linspace(0, data.fitted.shape[1] - 1, _MOST_FRAMES).round().astype(int))
     figure, axes = panels(len(frames), 3, (3.5, 2.8))
-    dots = _Dots(data, mesh)
+    dots = Dots(data, mesh)
     pair = data.fitted[dots.shown], experiment.predicted[dots.shown]
     lowest, highest = np.quantile(pair[0], [0.001, 0.999])
     for number, row in zip(frames, axes, strict=True):
@@ -213,49 +219,15 @@ def _frames_compared(experiment: StoredExperiment) -> Figure:
     return figure
 
 
-class _Dots:
-    """Draws values at the observations, or at a sample of them, as squares that about tile their area."""
-
-    def __init__(self, data: Observations, mesh: Mesh) -> None:
-        points, rows = data.points, np.arange(len(data.points))
-        if data.heights is not None:
-            # Of a volume, only the points nearest its middle.
-            offsets = np.abs(data.heights - np.quantile(data.heights, 0.5, method="lower"))
-            rows = rows[offsets <= np.quantile(offsets, _SHARE_OF_VOLUME)]
-        self.shown = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_DOTS])
-        self.points, self._mesh = points[self.shown], mesh
-        # A picture may have a margin round the domain.
-        self._bounds = np.array(
-            [np.minimum(mesh.bounds[0], points.min(axis=0)), np.maximum(mesh.bounds[1], points.max(axis=0))]
-        )
-        self.extent = np.ptp(self._bounds, axis=0).max()
-        covered = mesh.areas.sum() * (self.extent / np.ptp(mesh.bounds, axis=0).max()) ** 2
-        area = min(np.ptp(self.points, axis=0).prod(), covered) or self.extent**2
-        side = min(_OVERLAP * np.sqrt(area / len(self.points)), _LARGEST_DOT * self.extent)
-        self._raster = DotRaster(self.points, self._bounds, side)
-
-    def draw(self, panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
-        """Draw one value for each of `points`."""
-        image = self._raster.dots(panel, values, colours, limits)
-        frame(panel, self._mesh, title, self._bounds)
-        return image
-
-    def draw_signed(self, panel: Axes, values: Floats, title: str) -> Any:
-        """Draw values of either sign, with white for zero."""
-        limit = float(np.nanquantile(np.abs(values), 0.99)) or 1e-16
-        return self.draw(panel, values, title, "RdBu_r", (-limit, limit))
-
-
 def _draw_director(axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, across: int = 18) -> Any:
     image = raster.shade(axes, np.linalg.norm(raster.sample(q), axis=1), "YlGnBu_r")
-    _draw_lines(axes, *_on_grid(raster.mesh, q, across), "black")
+    draw_directors(axes, *_on_grid(raster.mesh, q, across), "black")
     for defect in defects:
         axes.plot(
             defect["x"], defect["y"], "o" if defect["charge"] > 0 else "^", color=RED, markeredgecolor="white"
         )
-        text = f"{defect['charge']:+g}".replace("0.5", "½").replace("-", "−")
         axes.annotate(
-            text,
+            charge_text(defect["charge"]),
             (defect["x"], defect["y"]),
             (5, 4),
             textcoords="offset points",
@@ -268,14 +240,6 @@ def _draw_director(axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, 
     return image
 
 
-def _draw_lines(axes: Axes, points: Floats, q: Floats, spacing: float, colour: str) -> None:
-    """With no heads, since n and -n are the same director."""
-    theta = np.arctan2(q[:, 1], q[:, 0]) / 2
-    half = 0.38 * spacing * np.column_stack([np.cos(theta), np.sin(theta)])
-    has_director = np.linalg.norm(q, axis=1) > 1e-6 * np.abs(q).max()
-    draw_segments(axes, np.stack([points - half, points + half], axis=1)[has_director], colour, 0.9)
-
-
 def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]:
     spacing = np.ptp(mesh.bounds, axis=0).max() / across
     x, y = (np.arange(low + min(spacing, high - low) / 2, high, spacing) for low, high in mesh.bounds.T)
@@ -286,10 +250,3 @@ def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]
         (space.operator(located.triangles, located.weights) @ q)[located.inside],
         spacing,
     )
-
-
-def _one_per_block(points: Floats, spacing: float) -> Integers:
-    """The point nearest the middle of each block."""
-    blocks, within = np.divmod((points - points.min(axis=0)) / spacing * (1 - 1e-9), 1)
-    order = np.argsort(np.abs(within - 0.5).sum(axis=1))
-    return order[np.unique(blocks[order], axis=0, return_index=True)[1]]

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ldg_fenicsx.parameters.wording import shared_first
-from ldg_fenicsx.report.naming import as_text, is_of_instrument, with_unit
-from ldg_fenicsx.report.tables import Table, number
+from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, unit_for, with_unit
+from ldg_fenicsx.report.tables import Table
 
 # In standard deviations: the evidence at which an effect counts as seen, and a move that is worth knowing of.
 _SEEN, _NOTABLE = 3.0, 1.0
@@ -16,13 +16,11 @@ def effects_table(summary: Mapping[str, Any]) -> Table | None:
     truth, rows = summary["truth"], []
     for name in filter(is_of_instrument, shared_first(summary["parameters"])):
         entry = summary["parameters"][name]
-        sd, interval = entry.get("sd"), entry.get("interval") or entry["likelihood_interval"] or [None]
-        cells = [
-            number(entry.get("median", entry["likeliest"]), sd),
-            " to ".join(number(end, sd) for end in interval),
-        ]
-        rows.append([with_unit(name), *cells, *([number(truth.get(name))] if truth else [])])
-    header = ["", "value", "95% interval", *(["truth"] if truth else [])]
+        sd, interval = entry.get("sd"), entry.get("interval") or entry["likelihood_interval"]
+        unit, sd = shown_unit(name, entry), sd or (interval and (interval[1] - interval[0]) / 4)
+        cells = [unit.number(entry.get("estimate", entry["likeliest"]), sd), unit.interval(interval, sd)]
+        rows.append([with_unit(name, unit.name), *cells, *([unit.number(truth.get(name))] if truth else [])])
+    header = ["", "estimate", "95% interval", *(["truth"] if truth else [])]
     return Table("The instrument", header, rows) if rows else None
 
 
@@ -38,11 +36,12 @@ def left_out_table(summary: Mapping[str, Any]) -> Table | None:
             verdict = "seen"
         else:
             verdict = "not ruled out" if could_move > _NOTABLE else "harmless"
+        unit = unit_for(effect["effect"], [effect["value"]])
         moves = _largest(effect["shifts"], "+") or f"intervals × {effect.get('widening', 1):.2g}"
         rows.append(
             [
-                with_unit(effect["effect"]) + where,
-                "none" if effect["value"] is None else f"{effect['value']:.3g}",
+                with_unit(effect["effect"], unit.name) + where,
+                "none" if effect["value"] is None else unit.number(effect["value"], abs(effect["value"])),
                 f"{effect['evidence']:.1f} sd",
                 moves,
                 _largest(effect["largest_shifts"], ""),
@@ -64,4 +63,4 @@ def _largest(shifts: Mapping[str, Any], sign: str) -> str:
         return ""
     name, shift = max(shifts.items(), key=lambda item: abs(item[1]["sds"]))
     percent = round(float(f"{100 * shift['relative']:.2g}"), 2) + 0.0
-    return f"{as_text(name)} {percent:{sign}g}% ({abs(shift['sds']):.1f} sd)"
+    return f"{as_text(name)} {f'{percent:{sign}g}'.replace('-', '−')}% ({abs(shift['sds']):.1f} sd)"

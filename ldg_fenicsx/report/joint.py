@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ldg_fenicsx.parameters.wording import plain_name
-from ldg_fenicsx.report.naming import is_of_instrument, with_unit
-from ldg_fenicsx.report.tables import Table, number, quantities, with_error
+from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, with_unit
+from ldg_fenicsx.report.tables import Table, quantities
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 # A source of error with a smaller share than this in every constant is left out of the budget.
@@ -17,11 +17,13 @@ def experiments_table(summary: Mapping[str, Any]) -> Table:
     names = [
         name for name in compared_quantities(summary) if name in summary["material"]
     ] or compared_quantities(summary)
+    units = {name: shown_unit(name, quantities(summary)[name]) for name in names}
     rows = []
     for entry in summary["experiments"]:
         alone = entry.get("alone", {})
         cells = [
-            with_error(alone[name]["value"], alone[name]["sd"]) if name in alone else "" for name in names
+            units[name].with_error(alone[name]["value"], alone[name]["sd"]) if name in alone else ""
+            for name in names
         ]
         size = f"{entry['residuals']['size']:.2f}" if entry["residuals"] else "–"
         tension = f"{entry['tension']:.1f} sd" if "tension" in entry else "–"
@@ -33,7 +35,7 @@ def experiments_table(summary: Mapping[str, Any]) -> Table:
         "data",
         "state",
         "residuals / noise",
-        *(f"{with_unit(name)} alone" for name in names),
+        *(f"{with_unit(name, units[name].name)} alone" for name in names),
         "from the rest",
     ]
     note = "The errors of the values alone are one sd, and leave out the inputs that the experiments share."
@@ -44,13 +46,11 @@ def experiments_table(summary: Mapping[str, Any]) -> Table:
 
 def own_values_table(entry: Mapping[str, Any]) -> Table:
     """Return the values that the joint fit gives the parameters in one experiment."""
-    rows = [
-        [with_unit(name), number(own["mean"], own["sd"]), number(own["sd"], own["sd"])]
-        if own["estimate"] is not None
-        else [with_unit(name), "–", "–"]
-        for name, own in entry["parameters"].items()
-    ]
-    return Table("Its values in the joint fit", ["", "mean", "sd"], rows)
+    rows = []
+    for name, own in entry["parameters"].items():
+        unit, sd = shown_unit(name, own), None if own["estimate"] is None else own["sd"]
+        rows.append([with_unit(name, unit.name), unit.number(own["estimate"], sd), unit.number(sd, sd)])
+    return Table("Its values in the joint fit", ["", "estimate", "sd"], rows)
 
 
 def budget_table(summary: Mapping[str, Any]) -> Table | None:
@@ -67,12 +67,12 @@ def budget_table(summary: Mapping[str, Any]) -> Table | None:
     )
     if list(sources) in ([], ["data"]):
         return None
-    rows = [[source, *(f"{shares[source]:.1%}" for shares in budget.values())] for source in sources]
+    rows = [[as_text(source), *(f"{shares[source]:.1%}" for shares in budget.values())] for source in sources]
     note = (
         "The share of each constant's variance that comes from each source. To narrow an interval, improve"
         " the largest."
     )
-    return Table("Error budget", ["", *budget], rows, note)
+    return Table("Error budget", ["", *map(as_text, budget)], rows, note)
 
 
 def compared_quantities(summary: Mapping[str, Any]) -> list[str]:

@@ -15,13 +15,16 @@ from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.files import write_whole
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.problem.equilibrium import Equilibrium
+from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.report import cell, curves, fields, instrument, joint, tables
+from ldg_fenicsx.report.methods import methods_text
 from ldg_fenicsx.report.saving import Drawing, Exhibit
 from ldg_fenicsx.report.tables import Table
 from ldg_fenicsx.runs.warnings import SEVERE
 from ldg_fenicsx.storage.result import WholeResult
 from ldg_fenicsx.storage.study import Study
+
+_TITLES = {"cell": "Elastic constants from a cell", "director": "Elasticity and anchoring from a texture"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Page:
     sections: Mapping[str, Sequence[Table | Exhibit | None]]
     summary: Mapping[str, Any] | None = None
     study: Study | None = None
+    methods: str = ""
 
     @property
     def exhibits(self) -> list[Exhibit]:
@@ -56,10 +60,11 @@ def run_page(stored: WholeResult) -> Page:
         "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
     }
     return Page(
-        "Elastic constants from a cell" if stored.study.config.get("cell") else "Landau-de Gennes parameters",
+        _TITLES.get(stored.study.config.get("model", ""), "Landau-de Gennes parameters"),
         sections,
         summary=summary,
         study=stored.study,
+        methods=methods_text(summary),
     )
 
 
@@ -75,7 +80,7 @@ def profile_page(summary: Mapping[str, Any], study: Study, profiles: Mapping[str
         "": [*answer, curves.profile_exhibit(profiles, summary["truth"])],
         **_fit_sections(summary, study),
     }
-    return Page("Profile likelihoods", sections, summary=summary, study=study)
+    return Page("Profile likelihoods", sections, summary=summary, study=study, methods=methods_text(summary))
 
 
 def _fit_sections(
@@ -108,7 +113,7 @@ def _fit_sections(
 
 def write_landscape_page(
     folder: Path,
-    solutions: Sequence[Equilibrium],
+    solutions: Sequence[SolvedState],
     branches: Sequence[Sequence[Mapping[str, Any]]],
     along: str,
     space: Space,
@@ -145,18 +150,12 @@ def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = No
         for heading, items in page.sections.items()
     }
     study = page.study
-    environment = Environment(
-        loader=PackageLoader("ldg_fenicsx.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    text = environment.get_template("page.html").render(
+    text = rendered(
+        "page.html",
+        methods=page.methods,
         title=page.title,
         sections=content,
         summary=page.summary,
-        severe=SEVERE,
         config=study
         and yaml.safe_dump(
             _without_empty(study.config), sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -164,6 +163,18 @@ def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = No
         versions=(study and study.record.get("versions")) or {"ldg-fenicsx": __version__},
     )
     write_whole(folder / "report.html", text)
+
+
+def rendered(template: str, **content: Any) -> str:
+    """Return one of the package's templates, filled in. All text is escaped."""
+    environment = Environment(
+        loader=PackageLoader("ldg_fenicsx.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(severe=SEVERE, **content)
 
 
 def _save(folder: Path, exhibit: Exhibit, drawing: Drawing) -> dict[str, Any]:

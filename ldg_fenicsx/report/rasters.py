@@ -9,12 +9,16 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from scipy.spatial import KDTree
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
 
 # About as many as a panel has in the PNG.
 _PIXELS = 360
+_MOST_DOTS, _SHARE_OF_VOLUME = 70_000, 0.3
+# The side of a dot, in spacings of the points; and its largest share of the panel.
+_OVERLAP, _LARGEST_DOT = 1.15, 0.045
 
 
 class Raster:
@@ -77,6 +81,39 @@ class DotRaster(Raster):
         return self.draw(axes, np.append(values, np.nan)[self._nearest], colours, limits)
 
 
+class Dots:
+    """Draws values at the observations, or at a sample of them, as squares that about tile their area."""
+
+    def __init__(self, data: Observations, mesh: Mesh) -> None:
+        points, rows = data.points, np.arange(len(data.points))
+        if data.heights is not None:
+            # Of a volume, only the points nearest its middle.
+            offsets = np.abs(data.heights - np.quantile(data.heights, 0.5, method="lower"))
+            rows = rows[offsets <= np.quantile(offsets, _SHARE_OF_VOLUME)]
+        self.shown = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_DOTS])
+        self.points, self._mesh = points[self.shown], mesh
+        # A picture may have a margin round the domain.
+        self._bounds = np.array(
+            [np.minimum(mesh.bounds[0], points.min(axis=0)), np.maximum(mesh.bounds[1], points.max(axis=0))]
+        )
+        self.extent = np.ptp(self._bounds, axis=0).max()
+        covered = mesh.areas.sum() * (self.extent / np.ptp(mesh.bounds, axis=0).max()) ** 2
+        area = min(np.ptp(self.points, axis=0).prod(), covered) or self.extent**2
+        side = min(_OVERLAP * np.sqrt(area / len(self.points)), _LARGEST_DOT * self.extent)
+        self._raster = DotRaster(self.points, self._bounds, side)
+
+    def draw(self, panel: Axes, values: Floats, title: str, colours: str, limits: tuple[float, float]) -> Any:
+        """Draw one value for each of `points`."""
+        image = self._raster.dots(panel, values, colours, limits)
+        frame(panel, self._mesh, title, self._bounds)
+        return image
+
+    def draw_signed(self, panel: Axes, values: Floats, title: str) -> Any:
+        """Draw values of either sign, with white for zero."""
+        limit = float(np.nanquantile(np.abs(values), 0.99)) or 1e-16
+        return self.draw(panel, values, title, "RdBu_r", (-limit, limit))
+
+
 def colour_bar(image: Any, **options: Any) -> Colorbar:
     """Add an image's scale beside its panel."""
     bar = image.figure.colorbar(image, **options)
@@ -94,6 +131,23 @@ def draw_segments(axes: Axes, ends: Floats, colour: str, width: float) -> None:
     """Draw segments as one line with gaps, since a PDF is slow to take many."""
     broken = np.concatenate([ends, np.full_like(ends[:, :1], np.nan)], axis=1).reshape(-1, 2)
     axes.plot(*broken.T, color=colour, linewidth=width, solid_capstyle="butt")
+
+
+def draw_directors(
+    axes: Axes, points: Floats, q: Floats, spacing: float, colour: str, width: float = 0.9
+) -> None:
+    """Draw the director at some points as lines. They have no heads, since n and -n are the same."""
+    theta = np.arctan2(q[:, 1], q[:, 0]) / 2
+    half = 0.38 * spacing * np.column_stack([np.cos(theta), np.sin(theta)])
+    has_director = np.linalg.norm(q, axis=1) > 1e-6 * np.abs(q).max()
+    draw_segments(axes, np.stack([points - half, points + half], axis=1)[has_director], colour, width)
+
+
+def one_per_block(points: Floats, spacing: float) -> Integers:
+    """Return the number of the point nearest the middle of each block of this side."""
+    blocks, within = np.divmod((points - points.min(axis=0)) / spacing * (1 - 1e-9), 1)
+    order = np.argsort(np.abs(within - 0.5).sum(axis=1))
+    return order[np.unique(blocks[order], axis=0, return_index=True)[1]]
 
 
 def frame(axes: Axes, mesh: Mesh, title: str, bounds: Floats | None = None) -> None:

@@ -4,19 +4,23 @@ import gc
 import io
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from ldg_fenicsx.files import write_whole
 from ldg_fenicsx.report.font import font_families
+from ldg_fenicsx.report.naming import label, unit_for
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
+# Every PNG names its maker, so that one of ours can be told from a user's picture.
+_SIGNATURE = "ldg-fenicsx"
 # Of zlib. The usual level takes twice as long, to save a tenth of the size.
 _COMPRESSION = 3
 _SETTINGS: dict[Any, Any] = {
@@ -53,9 +57,14 @@ class Exhibit:
     figure: Callable[[], Figure]
     effort: float = 1.0
 
+    def made(self) -> Figure:
+        """Return the figure, in the look that the report gives it."""
+        with _look():
+            return self.figure()
+
     def drawn(self) -> Drawing:
         """Make the figure, and return its files."""
-        with mpl.rc_context({"font.family": font_families()} | _SETTINGS):
+        with _look():
             figure = self.figure()
             drawing = Drawing(_encoded(figure, "png"), _encoded(figure, "pdf"), figure.get_figwidth())
         # A figure is full of cycles, which hold on to its pixels.
@@ -67,12 +76,36 @@ class Exhibit:
 class _PlainTicks(ScalarFormatter):
     """Writes the power of ten at an axis's end in raised digits, since typesetting mathematics is slow."""
 
-    def __init__(self) -> None:
-        super().__init__(useMathText=False)
+    def __init__(self, unit: float = 1.0) -> None:
+        """The ticks count in multiples of `unit`, which is a power of ten."""
+        super().__init__(useMathText=False, useOffset=unit == 1)
         self.set_powerlimits((-3, 4))
+        self._unit = unit
+
+    def format_ticks(self, values: Any) -> list[str]:
+        if self._unit == 1:
+            return super().format_ticks(values)
+        return [self.fix_minus(f"{round(value / self._unit, 12) + 0.0:.8g}") for value in values]
 
     def get_offset(self) -> str:
         return re.sub(r"(1?)e([-−+]?\d+)", _as_power, super().get_offset())
+
+
+class _ShownFigure(Figure):
+    """A figure that a notebook shows, though pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
+
+
+def name_axis(axis: Axis, name: str) -> None:
+    """Label an axis that has been drawn on with a quantity's symbol, and count it in its usual unit."""
+    if axis.get_scale() != "linear":
+        axis.set_label_text(label(name))
+        return
+    unit = unit_for(name, [max(map(abs, axis.get_view_interval()))])
+    axis.set_major_formatter(_PlainTicks(unit.size))
+    axis.set_label_text(label(name, unit.name))
 
 
 def _as_power(match: re.Match[str]) -> str:
@@ -88,7 +121,7 @@ def panels(
     Plain panels have no colour bar and nothing else beside them. They get fixed margins, which is quicker.
     """
     width, height = size[0] * columns, size[1] * rows + is_plain * _LEGEND
-    figure = Figure(figsize=(width, height), layout=None if is_plain else "constrained")
+    figure = _ShownFigure(figsize=(width, height), layout=None if is_plain else "constrained")
     inner = size[0] - _LEFT - _RIGHT, size[1] - _BOTTOM - _TOP
     if is_plain:
         options["gridspec_kw"] = {
@@ -124,9 +157,21 @@ def wrapped_panels(
     return figure, list(axes.flat[:count])
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a figure as PNG."""
-    write_whole(path, _encoded(figure, "png"))
+def as_png(figure: Figure) -> bytes:
+    """Return a figure as the content of a PNG file."""
+    return _encoded(figure, "png")
+
+
+def is_our_png(path: Path) -> bool:
+    """Tell whether a file is a picture that `as_png` made."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return f"Software\0{_SIGNATURE}".encode() in file.read(256)
+
+
+def _look() -> AbstractContextManager[None]:
+    return mpl.rc_context({"font.family": font_families()} | _SETTINGS)
 
 
 def _encoded(figure: Figure, kind: str) -> bytes:
@@ -136,7 +181,13 @@ def _encoded(figure: Figure, kind: str) -> bytes:
         figure.set_layout_engine(None)
     content = io.BytesIO()
     if kind == "png":
-        figure.savefig(content, format=kind, dpi=130, pil_kwargs={"compress_level": _COMPRESSION})
+        figure.savefig(
+            content,
+            format=kind,
+            dpi=130,
+            metadata={"Software": _SIGNATURE},
+            pil_kwargs={"compress_level": _COMPRESSION},
+        )
     else:
         figure.savefig(content, format=kind, dpi=250)
     return content.getvalue()

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from scipy.constants import zero_Celsius
 
 from ldg_fenicsx.files import write_csv
-from ldg_fenicsx.report.naming import with_unit
+from ldg_fenicsx.report.naming import unit_for, with_unit
+from ldg_fenicsx.report.numbers import number
 from ldg_fenicsx.report.saving import BLUE, GREY, ORANGE, Exhibit, panels
-from ldg_fenicsx.report.tables import Table, number, with_error
+from ldg_fenicsx.report.tables import Table
 from ldg_fenicsx.runs.series import SERIES
 
 _COLUMNS = (*SERIES, "bend_over_splay", "threshold_voltage")
@@ -37,10 +38,14 @@ def write_series_table(folder: Path, series: Mapping[str, Any]) -> None:
 
 def series_tables(series: Mapping[str, Any]) -> list[Table]:
     """Return the constants against the temperature, and what the law of the order gives."""
+    units = {name: unit_for(name, []) for name in _COLUMNS}
     rows = [
         [
             f"{row['temperature'] - zero_Celsius:.5g}",
-            *(with_error(row[name]["value"], row[name]["sd"]) if row[name] else "–" for name in _COLUMNS),
+            *(
+                units[name].with_error(row[name]["value"], row[name]["sd"]) if row[name] else "–"
+                for name in _COLUMNS
+            ),
             "yes" if row["reliable"] else "no",
         ]
         for row in series["rows"]
@@ -48,11 +53,14 @@ def series_tables(series: Mapping[str, Any]) -> list[Table]:
     line, order, note = series["line"], series["order"], ""
     if line:
         note = (
-            f"K1 / Δε² = {with_error(line['slope'], line['sd'])} N."
+            f"K1 / Δε² = {units['K1'].after(units['K1'].with_error(line['slope'], line['sd']))}."
             f" {_fit_of(line['scatter'], 'that straight line')}"
         )
     by_temperature = Table(
-        "Temperature series", ["T (°C)", *map(with_unit, _COLUMNS), "reliable"], rows, note
+        "Temperature series",
+        ["T (°C)", *(with_unit(name, unit.name) for name, unit in units.items()), "reliable"],
+        rows,
+        note,
     )
     if not order["constants"]:
         return [by_temperature, Table("The order parameter", [], [[order["note"]]])]

@@ -8,12 +8,13 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ldg_fenicsx.files import write_csv
-from ldg_fenicsx.report.naming import label
 from ldg_fenicsx.report.pages import Page, write_page
-from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, wrapped_panels
+from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, name_axis, wrapped_panels
 from ldg_fenicsx.report.series import series_exhibit, series_tables, write_series_table
 from ldg_fenicsx.report.tables import quantities, sweep_columns, sweep_table, warnings_table
 from ldg_fenicsx.runs.warnings import reason_to_withhold
+
+_COLUMNS = ("estimate", "mean", "sd", "lower", "upper", "identifiability")
 
 type Entries = Sequence[Mapping[str, Any]]
 
@@ -21,9 +22,7 @@ type Entries = Sequence[Mapping[str, Any]]
 def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None) -> None:
     """Write sweep.csv and the sweep's report.html, which begins with any temperature series."""
     keys, names = sweep_columns(entries)
-    columns = [
-        f"{name}_{column}" for name in names for column in ("mean", "sd", "lower", "upper", "identifiability")
-    ]
+    columns = [f"{name}_{column}" for name in names for column in _COLUMNS]
     rows = []
     for entry in entries:
         summary = entry["summary"] or {}
@@ -47,7 +46,7 @@ def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None
         rows,
     )
     caption = (
-        "Means with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe"
+        "Estimates with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe"
         " warning."
     )
     if series:
@@ -63,13 +62,13 @@ def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None
 
 
 def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:
-    """The mean, sd, lower end, upper end and verdict, leaving out what is no estimate."""
+    """The values of `_COLUMNS`, leaving out what is no estimate."""
     entry = quantities(summary).get(name) if summary and not reason_to_withhold(summary, name) else None
     if entry is None:
-        return [None] * 5
+        return [None] * len(_COLUMNS)
     if entry["estimate"] is None:
-        return [None, None, *(entry["likelihood_interval"] or [None] * 2), entry["identifiability"]]
-    return [entry["mean"], entry["sd"], *entry["interval"], entry["identifiability"]]
+        return [None, None, None, *(entry["likelihood_interval"] or [None] * 2), entry["identifiability"]]
+    return [entry["estimate"], entry["mean"], entry["sd"], *entry["interval"], entry["identifiability"]]
 
 
 def _figure(entries: Entries, keys: list[str], names: list[str]) -> Figure:
@@ -82,7 +81,7 @@ def _figure(entries: Entries, keys: list[str], names: list[str]) -> Figure:
     figure, axes = wrapped_panels(len(names))
     for name, panel in zip(names, axes, strict=True):
         for place, entry in zip(places, entries, strict=True):
-            mean, _, lower, upper, _ = _statistics(entry["summary"], name)
+            estimate, _, _, lower, upper, _ = _statistics(entry["summary"], name)
             colour = BLUE if entry["summary"] and entry["summary"]["reliable"] else RED
             if lower is not None and upper is not None:
                 panel.plot([place, place], [lower, upper], "_-", color=colour)
@@ -90,9 +89,9 @@ def _figure(entries: Entries, keys: list[str], names: list[str]) -> Figure:
                 panel.plot(
                     place, upper if lower is None else lower, "v" if lower is None else "^", color=colour
                 )
-            if mean is not None:
-                panel.plot(place, mean, "o", color=colour)
+            if estimate is not None:
+                panel.plot(place, estimate, "o", color=colour)
         panel.set_xlabel(title, parse_math=False)
-        panel.set_ylabel(label(name))
+        name_axis(panel.yaxis, name)
         panel.locator_params(axis="x", integer=title == "case")
     return figure

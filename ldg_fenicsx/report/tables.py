@@ -1,17 +1,19 @@
 """The tables that the terminal and the page share."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ldg_fenicsx.config.cell import CURVE_UNITS
-from ldg_fenicsx.parameters.wording import describe_interval, plain_name, shared_first
-from ldg_fenicsx.report.naming import as_text, is_of_instrument, unit_of, with_unit
+from ldg_fenicsx.parameters.wording import plain_name, shared_first
+from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, unit_for, with_unit
+from ldg_fenicsx.report.numbers import NO_NUMBER, Unit, lined_up, number, usual_unit
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 # Correlations that are listed: all of a few parameters, or else the strongest.
 _MOST_CORRELATIONS = 10
+# A longer list in a sweep, as of voltages, is shown by its ends.
+_LONGEST_LIST = 4
 
 
 @dataclass(frozen=True)
@@ -23,20 +25,12 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
 
-
-def number(value: float | None, sd: float | None = None) -> str:
-    """Return a value as text, to the second digit of `sd`, or else to four digits."""
-    if value is None:
-        return "–"
-    if not (sd and value):
-        return f"{value:.4g}"
-    digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(sd)) + 2, 2), 12)
-    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
-
-
-def with_error(value: float | None, sd: float | None) -> str:
-    """Return a value and its standard deviation as text."""
-    return "–" if value is None else f"{number(value, sd)} ± {number(sd, sd)}"
+    def lined_up(self) -> tuple[list[tuple[str, ...]], list[bool]]:
+        """Return the rows with the decimal points of each column aligned, and which columns hold numbers."""
+        columns = list(zip(*self.rows, strict=True))
+        padded = [lined_up(column) if self.header else None for column in columns]
+        shown = [numbers or column for numbers, column in zip(padded, columns, strict=True)]
+        return list(zip(*shown, strict=True)), [numbers is not None for numbers in padded]
 
 
 def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,41 +45,40 @@ def without_effects(entries: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def answer_table(summary: Mapping[str, Any]) -> Table:
-    """Return a run's answer. Where a mean would mislead, the data's bound stands in its place."""
+    """Return a run's answer. Where an estimate would mislead, the data's bound stands in its place."""
     truth = summary["truth"]
     rows = []
     for name, entry in without_effects(quantities(summary)).items():
-        sd, verdict = entry["sd"], entry["identifiability"]
+        sd, verdict, unit = entry["sd"], entry["identifiability"], shown_unit(name, entry)
         if withheld := reason_to_withhold(summary, name):
-            cells = ["–", "–", f"none (draws near {entry['median']:.2g})", withheld]
-        elif entry["estimate"] is None and entry["likelihood_interval"] and summary["complete"]:
-            cells = ["–", "–", describe_interval(as_text(name), entry["likelihood_interval"]), verdict]
+            cells = [NO_NUMBER, NO_NUMBER, NO_NUMBER, withheld]
+        elif not summary["complete"]:
+            cells = [NO_NUMBER, NO_NUMBER, unit.interval(entry["interval"], sd), "not checked yet"]
+        elif entry["estimate"] is None:
+            cells = [NO_NUMBER, NO_NUMBER, unit.interval(entry["likelihood_interval"]), verdict]
         else:
-            interval = " to ".join(number(end, sd) for end in entry["interval"] or [None])
-            cells = [number(entry["mean"], sd), number(sd, sd), interval, verdict or "not checked yet"]
-        rows.append(
-            [with_unit(name, unit=entry.get("unit")), *cells, *([number(truth.get(name))] if truth else [])]
-        )
-    header = ["", "mean", "sd", "95% interval", "verdict", *(["truth"] if truth else [])]
-    return Table(_state_line(summary), header, rows, _exact_line(summary))
+            interval = NO_NUMBER if verdict == "fixed" else unit.interval(entry["interval"], sd)
+            sd = None if verdict == "fixed" else sd
+            cells = [unit.number(entry["estimate"], sd), unit.number(sd, sd), interval, verdict]
+        rows.append([with_unit(name, unit.name), *cells, *([unit.number(truth.get(name))] if truth else [])])
+    header = ["", "estimate", "sd", "95% interval", "verdict", *(["truth"] if truth else [])]
+    return Table(_state_line(summary), header, rows, exact_line(summary))
 
 
 def profile_table(summary: Mapping[str, Any]) -> Table:
     """Return the answer of a fit with no draws."""
     rows = []
     for name, entry in without_effects(quantities(summary)).items():
-        if entry["likelihood_interval"]:
-            withheld = reason_to_withhold(summary, name)
-            verdict, interval = (
-                entry["identifiability"],
-                describe_interval(as_text(name), entry["likelihood_interval"]),
-            )
-            likeliest = "–" if verdict == "unidentifiable" else number(entry["likeliest"])
-            rows.append(
-                [with_unit(name), *(["–", "–", withheld] if withheld else [likeliest, interval, verdict])]
-            )
+        if not (ends := entry["likelihood_interval"]):
+            continue
+        verdict, unit = entry["identifiability"], shown_unit(name, entry)
+        sd = None if None in ends else (ends[1] - ends[0]) / 4
+        likeliest = NO_NUMBER if verdict == "unidentifiable" else unit.number(entry["likeliest"], sd)
+        withheld = reason_to_withhold(summary, name)
+        cells = [NO_NUMBER, NO_NUMBER, withheld] if withheld else [likeliest, unit.interval(ends), verdict]
+        rows.append([with_unit(name, unit.name), *cells])
     header = ["", "likeliest", "95% likelihood interval", "verdict"]
-    return Table(_state_line(summary), header, rows, _exact_line(summary))
+    return Table(_state_line(summary), header, rows, exact_line(summary))
 
 
 def convergence_table(summary: Mapping[str, Any]) -> Table:
@@ -93,12 +86,13 @@ def convergence_table(summary: Mapping[str, Any]) -> Table:
     rows = []
     for name, entry in summary["parameters"].items():
         tests, mcse = summary["stationarity"][name], entry["mcse"]
+        unit = shown_unit(name, entry)
         rows.append(
             [
-                name,
-                number(entry["median"], entry["sd"]),
-                " to ".join(number(end, mcse) for end in entry["mean_interval"] or [None]),
-                number(mcse, mcse),
+                with_unit(name, unit.name),
+                unit.number(entry["median"], entry["sd"]),
+                unit.interval(entry["mean_interval"], mcse),
+                unit.number(mcse, mcse),
                 *(f"{entry[key]:,.0f}" if entry[key] else "–" for key in ("ess", "ess_tail")),
                 f"{entry['rhat']:.3f}" if entry["rhat"] else "–",
                 f"{tests['rejected']} of {tests['tests']}",
@@ -121,7 +115,9 @@ def convergence_table(summary: Mapping[str, Any]) -> Table:
         if name < other and value is not None
     ]
     pairs = sorted(pairs, key=lambda pair: -abs(pair[2]))[:_MOST_CORRELATIONS]
-    correlations = ", ".join(f"{name} and {other} {value:.2f}" for name, other, value in pairs)
+    correlations = ", ".join(
+        f"{as_text(name)} and {as_text(other)} {number(value, 0.1)}" for name, other, value in pairs
+    )
     return Table(
         "Convergence", header, rows, run_line(summary) + f" Correlations: {correlations}." * bool(pairs)
     )
@@ -155,24 +151,31 @@ def mesh_row(summary: Mapping[str, Any]) -> list[str]:
 def equilibrium_rows(found: Mapping[str, Any]) -> list[list[str]]:
     """Return the rows that describe one solution."""
     defects = ", ".join(
-        f"{defect['charge']:+g} at ({defect['x']:.3g}, {defect['y']:.3g})" for defect in found["defects"]
+        f"{charge_text(defect['charge'])} at ({defect['x']:.3g}, {defect['y']:.3g})"
+        for defect in found["defects"]
     )
     return [
         ["Energy", f"{found['energy']:.8g}"],
         ["Morse index", str(found["morse_index"])],
-        ["Lowest eigenvalues", ", ".join(f"{value:.4g}" for value in found["eigenvalues"])],
+        ["Lowest eigenvalues", ", ".join(number(value) for value in found["eigenvalues"])],
         ["Defects", defects or "none"],
     ]
 
 
-def curves_table(found: Mapping[str, Any]) -> Table:
-    """Return a row for each voltage at which a cell was solved."""
-    rows = [[f"{value:.6g}" for value in row] for row in zip(*found["curves"].values(), strict=True)]
-    return Table(
-        f"A {found['state']} cell",
-        [with_unit(name, unit=CURVE_UNITS[name]) for name in found["curves"]],
-        rows,
-    )
+def charge_text(charge: float) -> str:
+    """Return a defect's charge with its sign, and a half as a fraction."""
+    size = "½" if abs(charge) == 0.5 else f"{abs(charge):g}" if charge % 1 == 0 else f"{abs(2 * charge):g}/2"
+    return f"{'+' if charge > 0 else '−'}{size}"
+
+
+def solution_table(found: Mapping[str, Any]) -> Table:
+    """Return the table of one solution. That of a cell has a row for each voltage."""
+    if "curves" not in found:
+        return Table(f"State {found['state']}", [], equilibrium_rows(found))
+    units = {name: usual_unit(CURVE_UNITS[name], min(values)) for name, values in found["curves"].items()}
+    columns = [[f"{value / units[name].size:.6g}" for value in found["curves"][name]] for name in units]
+    header = [with_unit(name, unit.name) for name, unit in units.items()]
+    return Table(f"A {found['state']} cell", header, list(zip(*columns, strict=True)))
 
 
 def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
@@ -183,7 +186,7 @@ def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> Table:
             solution["state"],
             f"{solution['energy']:.7g}",
             str(solution["morse_index"]),
-            " ".join(f"{defect['charge']:+g}" for defect in solution["defects"]),
+            " ".join(charge_text(defect["charge"]) for defect in solution["defects"]),
         ]
         for count, solution in enumerate(solutions, 1)
     ]
@@ -203,46 +206,62 @@ def sweep_table(entries: Sequence[Mapping[str, Any]]) -> Table:
     names = [
         name for name in names if plain_name(name) not in ("scale", "noise") and not is_of_instrument(name)
     ]
+    results = [quantities(entry["summary"]) if entry["summary"] else {} for entry in entries]
+    units = {
+        name: unit_for(name, [each[name]["median"] for each in results if name in each]) for name in names
+    }
     rows = []
-    for entry in entries:
+    for entry, found in zip(entries, results, strict=True):
         summary = entry["summary"]
-        found = quantities(summary) if summary else {}
-        cells = [_brief(name, summary) if name in found else "" for name in names]
+        cells = [_brief(name, summary, units[name]) if name in found else "" for name in names]
         rows.append(
             [
                 str(entry["case"]),
-                *(str(entry["values"].get(key, "")) for key in keys),
+                *(case_value(entry, key) for key in keys),
                 summary["state"] if summary else "",
                 *cells,
-                _outcome(entry),
+                case_outcome(entry),
             ]
         )
     return Table(
         "Sweep",
-        ["case", *keys, "state", *names, "warnings"],
+        ["case", *keys, "state", *(with_unit(name, unit.name) for name, unit in units.items()), "warnings"],
         rows,
-        "Mean ± sd. sweep.csv has more, and cases/ has each run.",
+        "Each entry is the estimate ± its sd. sweep.csv has more, and cases/ has each run.",
     )
 
 
 def warnings_table(entries: Sequence[Mapping[str, Any]]) -> Table:
     """Return each case of a sweep with its folder and its warnings alone."""
     rows = [
-        [entry["folder"], ", ".join(map(str, entry["values"].values())), _outcome(entry)] for entry in entries
+        [entry["folder"], ", ".join(map(str, entry["values"].values())), case_outcome(entry)]
+        for entry in entries
     ]
     return Table("Each case's warnings", ["folder", "case", "warnings"], rows)
 
 
 def sweep_columns(entries: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[str]]:
     """Return the keys that were swept, and the quantities that were inferred."""
-    keys = dict.fromkeys(key for entry in entries for key in entry["values"])
     names = dict.fromkeys(
         name
         for entry in entries
         if entry["summary"]
         for name in entry["summary"]["parameters"] | entry["summary"]["material"]
     )
-    return list(keys), list(names)
+    return sweep_keys(entries), list(names)
+
+
+def sweep_keys(entries: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the keys that a sweep changes."""
+    return list(dict.fromkeys(key for entry in entries for key in entry["values"]))
+
+
+def case_value(entry: Mapping[str, Any], key: str) -> str:
+    """Return what one case of a sweep gives a key, as text."""
+    value = entry["values"].get(key, "")
+    if isinstance(value, list) and len(value) > _LONGEST_LIST:
+        return f"{len(value)} values, {value[0]} … {value[-1]}"
+    return str(value)
 
 
 def run_line(summary: Mapping[str, Any]) -> str:
@@ -261,27 +280,33 @@ def run_line(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _outcome(entry: Mapping[str, Any]) -> str:
+def case_outcome(entry: Mapping[str, Any]) -> str:
+    """Return the codes of a case's warnings, or why it has no result."""
     if not entry["summary"]:
         return f"{entry['status']}: {entry['message'] or 'resume it'}"
     return ", ".join(dict.fromkeys(warning["code"] for warning in entry["summary"]["warnings"]))
 
 
-def _brief(name: str, summary: Mapping[str, Any]) -> str:
+def exact_values(summary: Mapping[str, Any]) -> list[str]:
+    """Return each value whose error is in no interval, with its name and its unit."""
+    texts = []
+    for name, value in (summary["fixed"] | summary["taken_as_exact"]).items():
+        unit = unit_for(name, [value])
+        texts.append(f"{as_text(name)} = {unit.after(f'{value / unit.size:.6g}'.replace('-', '−'))}")
+    return texts
+
+
+def exact_line(summary: Mapping[str, Any]) -> str:
+    """Return a sentence that lists the `exact_values`, or nothing if there are none."""
+    listed = ", ".join(exact_values(summary))
+    return f"Taken as exact: {listed}." if listed else ""
+
+
+def _brief(name: str, summary: Mapping[str, Any], unit: Unit) -> str:
     entry = quantities(summary)[name]
     if entry["estimate"] is not None:
-        return with_error(entry["mean"], entry["sd"])
-    return (
-        "–"
-        if reason_to_withhold(summary, name)
-        else describe_interval(name, entry["likelihood_interval"] or [None] * 2)
-    )
-
-
-def _exact_line(summary: Mapping[str, Any]) -> str:
-    exact = summary["fixed"] | summary["taken_as_exact"]
-    listed = ", ".join(f"{name} = {value:.6g} {unit_of(name)}".strip() for name, value in exact.items())
-    return f"Taken as exact: {listed}." if listed else ""
+        return unit.with_error(entry["estimate"], entry["sd"])
+    return NO_NUMBER if reason_to_withhold(summary, name) else unit.interval(entry["likelihood_interval"])
 
 
 def _state_line(summary: Mapping[str, Any]) -> str:

@@ -39,7 +39,7 @@ def show(tables: Sequence[Table | None], warnings: Sequence[Mapping[str, Any]] =
         )
         for title in table.header or [""] * len(table.rows[0]):
             shown.add_column(title, overflow="fold")
-        for row in table.rows:
+        for row in table.lined_up()[0]:
             shown.add_row(*row)
         console.print(shown)
         if table.note:

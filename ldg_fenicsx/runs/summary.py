@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import Observations
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.diagnostics import stationarity, statistics
 from ldg_fenicsx.measurement.observers import optical_inputs
+from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.models import model_of
 from ldg_fenicsx.parameters.parameter import Quantity
 from ldg_fenicsx.parameters.wording import own_name
+from ldg_fenicsx.problem.layout import describe_kind
 from ldg_fenicsx.runs.warnings import (
     SEVERE,
     convergence_notices,
@@ -43,6 +47,7 @@ def summarise_fit(
     )
     experiments = [_describe_experiment(study, index, analysis) for index in range(len(study.experiments))]
     summary = summary_header(command) | {
+        "version": (record.get("versions") or {}).get("ldg-fenicsx", __version__),
         "reliable": not any(warning["code"] in SEVERE for warning in warnings),
         "warnings": warnings,
         **(_all_together(experiments) if study.is_joint else experiments[0]),
@@ -55,6 +60,8 @@ def summarise_fit(
         "error_budget": found.get("error_budget"),
         "left_out": found.get("left_out"),
     }
+    if summary["material"].keys() & {"B", "C"}:
+        summary["regime"] = (study.config.get("material") or {}).get("regime", "special")
     if temperature := (study.config.get("cell") or {}).get("temperature"):
         summary["temperature"] = temperature
     return summary | ({"experiments": experiments} if study.is_joint else {})
@@ -109,6 +116,11 @@ def all_draws(study: Study, history: History) -> dict[str, Floats]:
     }
 
 
+def noise_unit(observations: Observations) -> str:
+    """Return the unit of `noise` where the parameter does not have one itself, as for angles."""
+    return "radians" if observations.kind == "angle" and not observations.has_uncertainties else ""
+
+
 def _drawn(study: Study, quantity: Quantity, inferred: Mapping[str, Floats]) -> Floats:
     shape = next(iter(inferred.values())).shape
     return np.broadcast_to(quantity({**study.wiring.fixed, **inferred}), shape).copy()
@@ -117,8 +129,13 @@ def _drawn(study: Study, quantity: Quantity, inferred: Mapping[str, Floats]) -> 
 def _verdicts(study: Study, analysis: dict[str, Any] | None) -> dict[str, dict[str, Any]]:
     verdicts = analysis["verdicts"] if analysis else {}
     groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
+    of_noise = {
+        sources.get(NOISE.name): noise_unit(experiment.observations)
+        for sources, experiment in zip(study.wiring.sources, study.experiments, strict=True)
+    }
     for parameter in study.space:
-        unit = {"unit": parameter.unit} if parameter.unit else {}
+        written = parameter.unit or of_noise.get(parameter.name)
+        unit = {"unit": written} if written else {}
         groups["parameters"][parameter.name] = verdicts.get(parameter.name, _UNCHECKED) | unit
     for name, quantity in study.wiring.quantities.items():
         verdict = verdicts.get(name, _UNCHECKED)
@@ -133,6 +150,8 @@ def _describe_experiment(study: Study, index: int, analysis: dict[str, Any] | No
     experiment = study.experiments[index]
     margins, space = experiment.record["state_margins"], experiment.space
     entry = {
+        "model": study.wiring.configs[index].model,
+        "measured": describe_kind(experiment.observations),
         "state": experiment.record["state"],
         "state_margin": margins[0]["margin"] if margins else None,
         "other_states": margins,
@@ -169,9 +188,11 @@ def _of_experiment(
             values = _drawn(study, study.wiring.local(index, name), inferred)
             moments = entries[source] if np.array_equal(values, inferred[source]) else statistics(values)
             estimate = None if entries[source]["estimate"] is None else moments["median"]
-            found[name] = {key: moments[key] for key in ("mean", "median", "sd", "interval")} | {
-                "estimate": estimate
-            }
+            found[name] = (
+                {key: moments[key] for key in ("mean", "median", "sd", "interval")}
+                | {"estimate": estimate}
+                | {key: entries[source][key] for key in ("unit",) if key in entries[source]}
+            )
     return found
 
 
@@ -195,6 +216,8 @@ def _exact_inputs(config: Config, with_material: bool) -> dict[str, float]:
     }
     if config.data and config.data.optics:
         optics["wavelength"] = config.data.optics.wavelength
+    if isinstance(scale := config.parameters.scale, float):
+        optics["scale"] = scale
     return (model_of(config).taken_as_exact(config) if with_material else {}) | optics
 
 

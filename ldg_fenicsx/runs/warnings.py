@@ -16,6 +16,7 @@ SEVERE = (
     "incomplete",
     "experiment_disagrees",
     "misfit",
+    "biased",
     "missing_effect",
     "residuals_correlated",
     "implausible_constants",

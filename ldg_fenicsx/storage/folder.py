@@ -14,6 +14,7 @@ _PRODUCTS = (
     *("checkpoints/study.h5", "posterior.h5", "summary.json", "report.html"),
     *("checkpoints", "figures", "cases", "solutions"),
     *("field.csv", "field.vtu", "field.png", "profiles.csv", "branches.csv", "sweep.csv", "series.csv"),
+    *("information.csv", "design.csv"),
 )
 
 

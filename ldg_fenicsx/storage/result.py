@@ -19,14 +19,8 @@ _CHAIN_DRAW, _PER_NODE = ("chain", "draw"), ("node", "component")
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """A stored run.
-
-    Attributes:
-        summary: The answer and its warnings, as in summary.json; docs/results.md lists the keys.
-        draws: The draws of each parameter and material constant by name, shaped (chain, draw).
-        path: Its posterior.h5.
-    """
+class StoredRun:
+    """The summary and the draws in a posterior.h5. `Result` adds their pictures."""
 
     summary: dict[str, Any] = field(repr=False)
     draws: dict[str, Floats] = field(repr=False)
@@ -37,25 +31,15 @@ class Result:
 class WholeResult:
     """A result with all else that its report shows."""
 
-    result: Result
+    result: StoredRun
     study: Study
     burn_in: dict[str, Floats]
     profiles: dict[str, Any]
     sd_fields: Sequence[Floats | None]
 
 
-def load_result(path: str | PathLike[str]) -> Result:
-    """Read a stored run of this or any earlier release. It needs no DOLFINx.
-
-    Args:
-        path: The output folder of `run`, or its posterior.h5.
-
-    Returns:
-        The run's summary and its draws.
-
-    Raises:
-        InputError: If there is no such file, or it is damaged or of a later release.
-    """
+def read_run(path: str | PathLike[str]) -> StoredRun:
+    """Return the run in an output folder, or in its posterior.h5, of this or any earlier release."""
     path = Path(path)
     path = path / "posterior.h5" if path.is_dir() else path
     if not path.exists():
@@ -66,12 +50,12 @@ def load_result(path: str | PathLike[str]) -> Result:
     with opened(path, "posterior") as file:
         summary = document(file, "summary")
         names = [*summary["parameters"], *summary["material"]]
-        return Result(summary, {name: file["posterior"][name][()] for name in names}, path)
+        return StoredRun(summary, {name: file["posterior"][name][()] for name in names}, path)
 
 
-def load_whole_result(folder: Path) -> WholeResult:
-    """Return all that posterior.h5 holds for a report."""
-    result = load_result(folder)
+def load_whole_result(path: Path) -> WholeResult:
+    """Return all that posterior.h5 holds for a report. `path` is the file or its folder."""
+    result = read_run(path)
     with opened(result.path, "posterior") as file:
         study, warmup = read_study(file), file.get("warmup_posterior", {})
         burn_in = {name: warmup[name][()] for name in result.summary["parameters"] if name in warmup}
@@ -82,7 +66,7 @@ def load_whole_result(folder: Path) -> WholeResult:
 
 def stored_draws(folder: Path) -> int:
     """Return the number of draws a chain in the folder's posterior.h5, or 0 if it has none."""
-    return load_result(folder).summary["draws"] if (folder / "posterior.h5").exists() else 0
+    return read_run(folder).summary["draws"] if (folder / "posterior.h5").exists() else 0
 
 
 def write_posterior(
