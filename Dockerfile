@@ -1,21 +1,23 @@
+# Any Debian or Ubuntu will do that has Python 3.12 or newer, or whose apt gives it.
+ARG BASE=debian:13-slim
 # The DOLFINx wheel is for x86-64 only, so an ARM host has to emulate one.
-FROM --platform=linux/amd64 python:3.12-slim-bookworm
+FROM --platform=linux/amd64 $BASE
 
 # Forms are compiled when first used, so the compiler stays in the image.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends gcc libc6-dev \
+    && apt-get install -y --no-install-recommends ca-certificates gcc libc6-dev python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /opt/ldg/source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
-COPY scripts scripts
+COPY scripts/install.sh scripts/
 COPY ldg_fenicsx ldg_fenicsx
 RUN PIP_NO_CACHE_DIR=1 scripts/install.sh /opt/ldg/venv '.[fenicsx]'
 
-RUN useradd --create-home --uid 1000 ldg && install -d -o ldg /data
+# No cache is named here: under Apptainer all users would share it. ldg finds each user one of their own.
+RUN useradd --create-home ldg && install -d -o ldg /data
 USER ldg
-# Caches go to /tmp, so that any --user can write them.
-ENV PATH=/opt/ldg/venv/bin:$PATH XDG_CACHE_HOME=/tmp/cache MPLCONFIGDIR=/tmp/matplotlib
+ENV PATH=/opt/ldg/venv/bin:$PATH
 WORKDIR /data
 ENTRYPOINT ["ldg"]
 CMD ["--help"]

@@ -4,7 +4,7 @@ PEERS := .venv/peers
 LOWEST := .venv-lowest
 PYTEST_FLAGS ?= -n 2 --dist worksteal
 
-.PHONY: install demo test test-lowest lint paper benchmark
+.PHONY: install demo test test-lowest lint docs image paper benchmark
 
 install: $(INSTALLED)
 
@@ -34,6 +34,13 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/python scripts/config_reference.py > docs/config.md
+	$(BIN)/ldg schema > docs/config.schema.json
+
+image:
+	scripts/image.sh
 
 paper: install
 	$(BIN)/python pipelines/paper.py results/paper

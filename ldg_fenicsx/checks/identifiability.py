@@ -142,9 +142,9 @@ def _noise_floor(name: str, curve: dict[str, Any]) -> Iterator[Notice]:
 def _verdict_notices(name: str, curve: dict[str, Any]) -> Iterator[Notice]:
     supported = describe_interval(name, curve["interval"])
     if curve["verdict"] == "unidentifiable":
-        yield Notice(
-            "unidentifiable", f"The data does not determine {name}. At 95% it supports only: {supported}."
-        )
+        has_bound = any(end is not None for end in curve["interval"])
+        remainder = f"At 95% it says only that {supported}." if has_bound else "It gives not even a bound."
+        yield Notice("unidentifiable", f"The data does not determine {name}. {remainder}")
     elif curve["verdict"] == "weak":
         yield Notice(
             "weakly_identified",

@@ -27,6 +27,8 @@ def information_on(problem: Problem, targets: dict[str, Estimand]) -> dict[str, 
     The best fit is linear in the errors of the observations, and each one's share is that of the variance
     which it causes. It is also about how much that variance would grow if the observation were left out.
     """
+    if not targets:
+        return {}
     best = problem.best
     responses = np.array([best.covariance @ target.gradient(best.point) for target in targets.values()])
     parts = [_squared_effects(problem, index, responses) for index in range(len(problem.experiments))]

@@ -122,7 +122,9 @@ def _of_values(source: Source) -> Iterator[str]:
         if values["theta"].dtype.kind in "ui":
             yield _blank("  angle_scale", "the angle of one count, in that unit: 1, or 0.01 for hundredths")
     if first == "theta" and source.samples.is_image and "s" not in values:
-        yield _line("  # retardance: retardance.tif", "if you have that image too")
+        yield _line(
+            "  # retardance: retardance.tif", "if you have that image too; 'file' must hold the angles"
+        )
     if "s" in values and source.data.amplitude is None:
         yield _blank("  amplitude", "absolute if s is the order |Q| itself, or arbitrary if it has a factor")
     if "eps_parallel" in source.quantity.options:

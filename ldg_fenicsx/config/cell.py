@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from ldg_fenicsx.config.base import NonNegative, Number, Positive, Section
 from ldg_fenicsx.config.material import Kelvin
@@ -50,6 +50,40 @@ Stray = Annotated[Number, _FARADS, with_prior("F", 0.0), KEEP_PRIOR]
 Offset = Annotated[Number, with_prior("V", 0.0), KEEP_PRIOR]
 Bias = Annotated[NonNegative, with_prior("V", 0.1), KEEP_PRIOR]
 Volts = Annotated[NonNegative, with_unit("V")]
+_MOST_VOLTAGES = 10_000
+
+
+class VoltageSteps(Section):
+    """Voltages from one to another, in equal steps or equal ratios."""
+
+    lower: Volts = Field(description="The first rms voltage.")
+    upper: Volts = Field(description="The last rms voltage.")
+    count: int = Field(ge=2, le=_MOST_VOLTAGES, strict=True, description="How many voltages there are.")
+    spacing: Literal["linear", "logarithmic"] = Field(
+        "linear", description="Whether they rise in equal steps or in equal ratios."
+    )
+
+    def listed(self) -> list[float]:
+        """Return the voltages in rising order."""
+        shares = [step / (self.count - 1) for step in range(self.count)]
+        if self.spacing == "linear":
+            return [self.lower + share * (self.upper - self.lower) for share in shares]
+        return [self.lower * (self.upper / self.lower) ** share for share in shares]
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.lower >= self.upper:
+            raise ValueError("'upper' must be above 'lower'.")
+        if self.spacing == "logarithmic" and not self.lower:
+            raise ValueError("a logarithmic spacing cannot start from 0. Raise 'lower'.")
+        return self
+
+
+Voltages = Annotated[
+    Annotated[list[Volts], Field(min_length=1, max_length=_MOST_VOLTAGES), Tag("<list>")]
+    | Annotated[VoltageSteps, Tag("<steps>")],
+    Discriminator(lambda given: "<steps>" if isinstance(given, dict | VoltageSteps) else "<list>"),
+]
 
 
 class Cell(Section):
@@ -57,36 +91,58 @@ class Cell(Section):
 
     thickness: Thickness = Field(description="The nematic's thickness in metres, or its prior.")
     area: Area | None = Field(
-        None, description="The electrodes' overlap in m², or its prior; for a capacitance."
+        None,
+        description="The area in which the electrodes overlap, in m², or its prior. A capacitance needs it.",
     )
     alignment: Literal["planar", "homeotropic", "hybrid"] = Field(
         "planar", description="The director at the plates. A hybrid cell has one plate of each kind."
     )
     anisotropy: Literal["positive", "negative"] | None = Field(
-        None, description="The sign of Δε. Default: the one at which a planar or homeotropic cell switches."
+        None,
+        description=(
+            "The sign of Δε. By default it is the one at which a planar or homeotropic cell switches."
+        ),
     )
     pretilt: Pretilt | None = Field(
-        None, description="In degrees from the planar plates, or else from the normal. Default: inferred."
+        None,
+        description=(
+            "The director's tilt at the plates in degrees, or its prior. It is measured from a planar"
+            " plate, or from the normal of a homeotropic one. By default it is inferred."
+        ),
     )
     polar_anchoring: Anchoring | None = Field(
         None,
         description="W of the energy (W/2) sin² in J/m², or its prior. Without it the anchoring is strong.",
     )
     layer_capacitance: Layers | None = Field(
-        None, description="That of both alignment layers together, in series with the nematic; or its prior."
+        None,
+        description=(
+            "The capacitance of both alignment layers together, which are in series with the nematic, or"
+            " its prior."
+        ),
     )
     stray_capacitance: Stray | None = Field(
-        None, description="That of the leads and edges, in parallel; likewise."
+        None,
+        description=(
+            "The capacitance of the leads and edges, which are in parallel with the cell, or its prior."
+        ),
     )
     voltage_offset: Offset | None = Field(
         None, description="What must be added to every stated rms voltage, in volts; or its prior."
     )
     bias_voltage: Bias | None = Field(
-        None, description="The rms of a dc level or a bridge's own signal, which adds in squares; likewise."
+        None,
+        description=(
+            "The rms of a dc level or of a bridge's own signal, or its prior. It adds to the voltage in"
+            " squares."
+        ),
     )
-    wavelength: Metres | None = Field(None, description="The light's, in vacuum; for an intensity.")
+    wavelength: Metres | None = Field(
+        None, description="The light's wavelength in vacuum. An intensity needs it."
+    )
     analyser: Literal["crossed", "parallel"] = Field(
-        "crossed", description="Its direction against the polariser, which is at 45° to the director's plane."
+        "crossed",
+        description="How the analyser lies to the polariser, which is at 45° to the director's plane.",
     )
     plate_index: RefractiveIndex = Field(1.52, description="The refractive index of the plates.")
     coatings: tuple[Coating, ...] = Field(
@@ -95,15 +151,20 @@ class Cell(Section):
     temperature: Annotated[Kelvin, with_unit("K")] | None = Field(
         None,
         description=(
-            "In kelvin. A sweep over it ends in a [temperature series](cell.md#a-temperature-series)."
+            "The cell's temperature. A sweep over it ends in a [temperature"
+            " series](cell.md#a-temperature-series)."
         ),
     )
-    voltages: list[Volts] | None = Field(
-        None,
-        min_length=1,
-        max_length=10_000,
-        description="The rms voltages of `solve` and of synthetic data.",
+    voltages: Voltages | None = Field(
+        None, description="The rms voltages of `ldg solve` and of synthetic data, as a list or as steps."
     )
+
+    @property
+    def listed_voltages(self) -> list[float]:
+        """The `voltages` in rising order, if there are any."""
+        return sorted(
+            self.voltages.listed() if isinstance(self.voltages, VoltageSteps) else self.voltages or []
+        )
 
     @property
     def sign(self) -> int:

@@ -53,9 +53,12 @@ class Data(Section):
         description="The file's name, or number from 1, for each quantity: {theta: phi, x: 1, y: 'xy:2'}.",
     )
     components: Components | None = Field(
-        None, description="For `model: full`: the components to fit; else all that the file gives."
+        None,
+        description="For `model: full`: the components to fit. By default they are all that the file gives.",
     )
-    retardance: InputPath | None = Field(None, description="An image of the amplitude, in any unit.")
+    retardance: InputPath | None = Field(
+        None, description="An image of the retardance, or of any other measure of |Q|, in any unit."
+    )
     slice: Number | None = Field(None, description="The value of z to keep, in a table with several.")
     time_axis: Literal["first", "last"] | Count | None = Field(
         None, description="The axis of a movie's arrays that is time, by name or by its number from 1."
@@ -89,10 +92,10 @@ class Data(Section):
 
     units: dict[str, str] = Field({}, description="For a cell: each column's unit, as in {capacitance: pF}.")
     voltage_kind: Literal["rms", "amplitude", "peak-to-peak"] = Field(
-        "rms", description="For a cell: what the table's voltage is of a sine wave."
+        "rms", description="For a cell: how the table states the size of an alternating voltage."
     )
     voltage_range: tuple[Volts, Volts] | None = Field(
-        None, description="For a cell: the rms voltages to keep."
+        None, description="For a cell: the lowest and the highest rms voltage to keep."
     )
 
     y_axis: Literal["up", "down"] | None = Field(
@@ -117,7 +120,12 @@ class Data(Section):
     crop: Crop | None = Field(None, description="Keep only this rectangle.")
     mask: InputPath | None = Field(None, description="An image that is zero at the pixels to leave out.")
     bin: Count | None = Field(
-        None, le=4096, description="Average blocks of bin × bin grid points. Default: down to 65,536 points."
+        None,
+        le=4096,
+        description=(
+            "Average blocks of bin × bin grid points. By default only a [large"
+            " grid](data.md#placing-the-data) is averaged."
+        ),
     )
 
     @model_validator(mode="before")

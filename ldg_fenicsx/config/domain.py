@@ -47,8 +47,9 @@ class Domain(Section):
     cells: Cells = Field(
         _USUAL_CELLS,
         description=(
-            "Mesh edges across the shorter side, or [`auto`](model.md#a-mesh-that-chooses-itself), which is"
-            " the default for most other models than the reduced one."
+            "The number of mesh edges across the shorter side, or"
+            " [`auto`](model.md#a-mesh-that-chooses-itself). The director model, a cell and a flat well of"
+            " the full model have `auto` by default."
         ),
     )
     diagonal: Literal["left", "right"] = Field(
@@ -76,10 +77,18 @@ class Domain(Section):
         description="For `model: full`: the depth of the well, which is then solved in three dimensions.",
     )
     layers: Whole | None = Field(
-        None, ge=1, le=512, description="Mesh layers through `height`; else as thick as the cells are wide."
+        None,
+        ge=1,
+        le=512,
+        description=(
+            "The number of mesh layers through `height`. By default they are as thick as the cells are wide."
+        ),
     )
     core_radius: Positive | None = Field(
-        None, description="For `model: director`: data this near a defect is left out; else 2.5 cells."
+        None,
+        description=(
+            "For `model: director`: data this near a defect is left out. By default it is 2.5 cells."
+        ),
     )
 
     @property
@@ -112,7 +121,7 @@ class Domain(Section):
 class Vortex(Section):
     """A point round which the boundary's director winds."""
 
-    centre: Point = Field(description="Position.")
+    centre: Point = Field(description="The position of the vortex.")
     degree: Whole = Field(1, description="Winding number of Q: twice the director's charge.")
 
 
@@ -122,7 +131,9 @@ class Condition(Section):
     kind: Literal["tangent", "normal", "angle", "vortex", "data", "free"] = Field(
         "tangent", description="What sets the director there."
     )
-    order: Order = Field(1.0, description="The order parameter s on the boundary, its prior, or the bulk's.")
+    order: Order = Field(
+        1.0, description="The order |Q| on the walls, or its prior. With `bulk` it is that of the bulk."
+    )
     ramp: Ramp = Field(
         0.06, description="Distance from a corner over which the order rises from 0, or its prior."
     )
@@ -137,7 +148,10 @@ class Condition(Section):
         None,
         ge=1,
         le=2000,
-        description="For `data`: observations behind each value's first guess; else by cross-validation.",
+        description=(
+            "For `kind: data`: how many observations give the first guess of each value. By default"
+            " cross-validation chooses."
+        ),
     )
 
     @property

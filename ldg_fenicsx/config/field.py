@@ -33,16 +33,16 @@ Anisotropy = Annotated[Number, with_prior("", 1.0), KEEP_PRIOR, _ROUGHLY_KNOWN, 
 class AppliedField(Section):
     """A uniform field in the plane of the cell."""
 
-    angle: Number = Field(description="Its direction, counterclockwise from x.")
+    angle: Number = Field(description="The field's direction, counterclockwise from x.")
     angle_unit: AngleUnit | None = Field(None, description="Unit of `angle`.")
     magnetic: Tesla | None = Field(
-        None, description="Its strength B in tesla, or a prior, if it is magnetic."
+        None, description="The strength of a magnetic field in tesla, or its prior."
     )
     delta_chi: Anisotropy | None = Field(
         None, description="The anisotropy of the volume susceptibility in SI, which is 4π times that in cgs."
     )
     electric: VoltsPerMetre | None = Field(
-        None, description="Its rms strength E in V/m, or a prior, if it is electric."
+        None, description="The rms strength of an electric field in V/m, or its prior."
     )
     delta_eps: Anisotropy | None = Field(None, description="The anisotropy Δε of the relative permittivity.")
 
@@ -73,7 +73,7 @@ class AppliedField(Section):
 class GivenDefect(Section):
     """A point round which the director winds."""
 
-    centre: Point = Field(description="Its position. In a hole it sets the winding round that hole.")
+    centre: Point = Field(description="The defect's position. In a hole it sets the winding round that hole.")
     charge: Annotated[Number, AfterValidator(_half_integer)] = Field(
         description="The director's turns round it, such as 0.5 or -0.5."
     )

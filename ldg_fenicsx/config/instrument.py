@@ -32,11 +32,17 @@ class Instrument(Section):
     wavelength: Metres | None = Field(
         None, description="The light's wavelength, to work out the blur from. It needs material.length."
     )
-    numerical_aperture: Positive | None = Field(None, le=1.7, description="The objective's, likewise.")
+    numerical_aperture: Positive | None = Field(
+        None,
+        le=1.7,
+        description="The objective's numerical aperture, which gives the blur together with `wavelength`.",
+    )
     shift_x: Signed | None = Field(
         None, description="How many pixels to the right of its stated place the domain appears."
     )
-    shift_y: Signed | None = Field(None, description="How many pixels above it.")
+    shift_y: Signed | None = Field(
+        None, description="How many pixels above its stated place the domain appears."
+    )
     zoom: Zoom | None = Field(None, description="The size at which the domain appears, over its stated size.")
     rotation: Degrees | None = Field(
         None, description="How far the sample is turned about its middle, counterclockwise and in degrees."
@@ -45,15 +51,16 @@ class Instrument(Section):
     background: Signed | None = Field(
         None, description="A constant that is added to each component of Q. `{}` infers the two apart."
     )
-    background_Q11: Signed | None = Field(None, description="That of Q11 alone.")
-    background_Q12: Signed | None = Field(None, description="That of Q12 alone.")
+    background_Q11: Signed | None = Field(None, description="A constant that is added to Q11 alone.")
+    background_Q12: Signed | None = Field(None, description="A constant that is added to Q12 alone.")
     noise_length: Width | None = Field(
         None, description="The sd in pixels of the Gaussian by which the noise is smeared."
     )
     pixels: bool | None = Field(
         None,
         description=(
-            "Whether each value is a mean over a pixel. Default: on a grid, unless it is a mesh's nodes."
+            "Whether each value is a mean over a pixel. By default it is for data on a grid, unless that is"
+            " the nodes of a mesh."
         ),
     )
 

@@ -17,15 +17,23 @@ class Sampler(Section):
         "auto", description="See [methods](methods.md#samplers)."
     )
     draws: Count = Field(
-        2500, le=100_000_000, description="Draws kept per chain, after the burn-in; 900 for a cell."
+        2500,
+        le=100_000_000,
+        description="The draws that each chain keeps, after its burn-in. A cell has 900 by default.",
     )
     burn_in: Whole = Field(
-        200, ge=0, le=100_000_000, description="Steps per chain before the first kept draw; 100 for a cell."
+        200,
+        ge=0,
+        le=100_000_000,
+        description="The steps of each chain before its first draw. A cell has 100 by default.",
     )
     chains: Count = Field(4, le=4096, description="Number of chains.")
     seed: Whole = Field(0, ge=0, description="Seed of the chains.")
     step: dict[str, Positive] = Field(
-        {}, description="For `metropolis`: sd of the step in each parameter; else from the best fit."
+        {},
+        description=(
+            "For `metropolis`: the sd of the step in each parameter. By default it comes from the best fit."
+        ),
     )
     step_correlation: Correlation | None = Field(
         None, description="For `metropolis`: correlation of the steps in alpha and beta."
@@ -56,17 +64,24 @@ class Job(Section):
     """Cores, ranks, checkpoints and storage."""
 
     cores: Count | None = Field(
-        None, description="Use at most so many cores; else all that are allowed, or one from Python."
+        None,
+        description=(
+            "Use at most so many cores. By default `ldg` uses all that it is allowed, and a call from"
+            " Python uses one."
+        ),
     )
     ranks_per_chain: Count = Field(1, description="MPI ranks that share each solve.")
     wall_seconds: Positive | None = Field(
         None, description="Checkpoint and exit with status 3 after this long."
     )
     checkpoint_seconds: Positive | None = Field(
-        None, description="Time between checkpoints; else a tenth of the time so far, from 2 s to 300 s."
+        None,
+        description=(
+            "The time between checkpoints. By default it is a tenth of the time so far, from 2 s to 300 s."
+        ),
     )
     field_every: Count | None = Field(
-        None, description="Store the field at every n-th draw; else about 100 fields in all."
+        None, description="Store the field at every n-th draw. By default about 100 fields are stored in all."
     )
 
 
@@ -76,9 +91,10 @@ class Landscape(Section):
     solutions: Count = Field(
         40, le=1000, description="Keep at most this many solutions, the lowest in energy."
     )
-    attempts: Count = Field(80, description="Starts to try.")
+    attempts: Count = Field(80, description="The number of starting fields to try.")
     alpha_range: tuple[Positive, Positive] | None = Field(
-        None, description="Range of the bifurcation diagram; else alpha / 2 to 25 alpha."
+        None,
+        description="The range of the bifurcation diagram. By default it runs from alpha / 2 to 25 alpha.",
     )
     seed: Whole = Field(0, ge=0, description="Seed of the starts.")
 

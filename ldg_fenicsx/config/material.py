@@ -45,10 +45,17 @@ class Material(Section):
     """What is known of the material and the sample, in SI units."""
 
     A: BulkCoefficient | None = Field(
-        None, description="Bulk coefficient A = alpha_0 (T - T_star) < 0 in J/m³, or its prior."
+        None,
+        description=(
+            "The bulk coefficient A = alpha_0 (T - T_star) in J/m³, or its prior. Only `model: full` allows"
+            " a positive one."
+        ),
     )
     length: Length | None = Field(
-        None, description="Length λ of one unit of the domain in metres, or its prior."
+        None,
+        description=(
+            "The length λ of one unit of the domain, such as the side of a square well, or its prior."
+        ),
     )
     alpha_0: Slope | None = Field(None, description="Slope of A with temperature, in J/(m³ K), or its prior.")
     T: Temperature | None = Field(
@@ -58,8 +65,8 @@ class Material(Section):
     regime: Literal["special", "general", "any"] = Field(
         "special",
         description=(
-            "The special temperature A = -B²/(3C), or a general low one, with no B. `model: full` sets"
-            " `any`, and gives B."
+            "`special` takes the temperature as that at which A = -B²/(3C). `general` is for a lower one,"
+            " and gives no B. `model: full` sets `any`."
         ),
     )
     L: ElasticConstant | None = Field(None, description="Elastic constant in J/m, to set alpha from.")
@@ -69,16 +76,31 @@ class Material(Section):
         None, description="For `model: director`: (K1 + K3)/2 in newtons, or its prior, if it is known."
     )
     K1: MeanConstant | None = Field(
-        None, description="For a cell: splay in newtons, or its prior. Default: inferred."
+        None,
+        description="For a cell: the splay constant in newtons, or its prior. By default it is inferred.",
     )
-    K3: MeanConstant | None = Field(None, description="Bend, likewise.")
+    K3: MeanConstant | None = Field(
+        None, description="For a cell: the bend constant in newtons, or its prior. By default it is inferred."
+    )
     eps_parallel: Permittivity | None = Field(
-        None, description="The relative permittivity along the director, likewise."
+        None,
+        description=(
+            "For a cell: the relative permittivity along the director, or its prior. By default it is"
+            " inferred."
+        ),
     )
-    eps_perpendicular: Permittivity | None = Field(None, description="That across it, likewise.")
-    birefringence: Birefringence | None = Field(None, description="n_e - n_o, likewise.")
+    eps_perpendicular: Permittivity | None = Field(
+        None,
+        description=(
+            "For a cell: the relative permittivity across the director, or its prior. By default it is"
+            " inferred."
+        ),
+    )
+    birefringence: Birefringence | None = Field(
+        None, description="For a cell: n_e - n_o, or its prior. By default it is inferred."
+    )
     n_o: OrdinaryIndex | None = Field(
-        None, description="The ordinary index, or its prior. Default: 1.52 ± 0.04."
+        None, description="For a cell: the ordinary index, or its prior. By default it is 1.52 ± 0.04."
     )
     order_parameter: OrderParameter | None = Field(
         None, description="With a cell: the order parameter S, or its prior, for L = K / 2S²."

@@ -26,7 +26,10 @@ class Plate(Section):
 
     angle: ByFrame = Field(description="The direction of its slow axis: one for all frames, or a list.")
     retardance: ByFrame = Field(
-        description="In waves, so 0.25 for a quarter-wave plate; likewise, with 0 where it is taken out."
+        description=(
+            "The plate's retardance in waves, so 0.25 for a quarter-wave plate. A list gives each frame its"
+            " own, with 0 where the plate is taken out."
+        )
     )
 
     @model_validator(mode="after")
@@ -42,7 +45,9 @@ class Microscope(Section):
 
     angle_unit: AngleUnit = Field(description="Unit of every angle here.")
     polariser: ByFrame = Field(description="The polariser's direction: one for all frames, or a list.")
-    analyser: Analyser | None = Field(None, description="The analyser's, likewise.")
+    analyser: Analyser | None = Field(
+        None, description="The analyser's direction: one for all frames, a list, or `crossed`."
+    )
     mosaic: tuple[tuple[Number, Number], tuple[Number, Number]] | None = Field(
         None,
         description=(
@@ -57,16 +62,19 @@ class Microscope(Section):
     retardance: Retardance | None = Field(
         None,
         description=(
-            "The cell's, in waves, where |Q| = 1; or its prior. Default: inferred, below half a wave."
+            "The sample's retardance where |Q| = 1, in waves, or its prior. By default it is inferred,"
+            " below half a wave."
         ),
     )
     more_files: list[InputPath] = Field([], description="Files with the frames after those of data.file.")
     dark: InputPath | None = Field(None, description="A frame with no light, or several to be averaged.")
     flat: InputPath | None = Field(None, description="A frame of even, unpolarised light, or several.")
     read_noise: NonNegative | None = Field(
-        None, description="The sd of a dark pixel, in counts. Default: measured from the frames."
+        None, description="The sd of a dark pixel, in counts. By default it is measured from the frames."
     )
-    counts_per_electron: NonNegative | None = Field(None, description="The camera's gain, likewise.")
+    counts_per_electron: NonNegative | None = Field(
+        None, description="The camera's gain. By default it is measured from the frames."
+    )
 
     @property
     def frame_count(self) -> int:

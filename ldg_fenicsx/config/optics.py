@@ -41,9 +41,14 @@ class Optics(Section):
     layers_before: tuple[Coating, ...] = Field(
         (), description="Thin layers before the liquid crystal, in the order the light meets them."
     )
-    layers_after: tuple[Coating, ...] = Field((), description="Thin layers after it, in the same order.")
+    layers_after: tuple[Coating, ...] = Field(
+        (), description="Thin layers after the liquid crystal, in the order the light meets them."
+    )
     retardance_range: tuple[NonNegative, Positive] | None = Field(
-        None, description="Known bounds on the retardance, in waves; else all orders up to |Q| = 1.5 compete."
+        None,
+        description=(
+            "Known bounds on the retardance, in waves. Without them, every order up to |Q| = 1.5 is tried."
+        ),
     )
     q3: Number | None = Field(
         None, description="Take the director as in-plane with this q3, and fit only Q11 and Q12."

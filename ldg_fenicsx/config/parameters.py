@@ -18,14 +18,28 @@ class Parameters(Section):
     __pydantic_extra__: dict[str, SignedSetting | None]
 
     alpha: PositiveSetting = Field(
-        Inferred(), description="L / (2 C λ²). A number fixes it; a mapping with the keys below infers it."
+        Inferred(),
+        description=(
+            "L / (2 C λ²), where λ is `material.length`. A number fixes it, and by default it is inferred."
+        ),
     )
-    beta: PositiveSetting = Field(Inferred(), description="The square of the bulk order, likewise.")
+    beta: PositiveSetting = Field(
+        Inferred(),
+        description="The square of the bulk's order. A number fixes it, and by default it is inferred.",
+    )
     anchoring: PositiveSetting | None = Field(
-        None, description="Anchoring strength w, likewise. Without it the boundary is Dirichlet."
+        None,
+        description=(
+            "The anchoring strength w, which is `material.length` over the extrapolation length. A number"
+            " fixes it, and `{}` infers it. Without it the anchoring is infinitely strong."
+        ),
     )
     scale: PositiveSetting | None = Field(
-        None, description="Factor from Q to the data's amplitude, likewise. Inferred for retardance, else 1."
+        None,
+        description=(
+            "The data's amplitude where |Q| = 1. A number fixes it. By default it is inferred for a"
+            " retardance, and is otherwise 1."
+        ),
     )
 
     @property

@@ -26,7 +26,10 @@ class Inferred(Section):
     """The prior of a value that is inferred."""
 
     prior: Literal["uniform", "log-uniform", "normal"] | None = Field(
-        None, description="Without it: normal if `mean` and `sd` are given, and otherwise broad."
+        None,
+        description=(
+            "The prior's shape. By default it is normal if `mean` and `sd` are given, and otherwise broad."
+        ),
     )
     lower: Number | None = Field(None, description="Lower bound of the prior.")
     upper: Number | None = Field(None, description="Upper bound of the prior.")
@@ -34,7 +37,9 @@ class Inferred(Section):
     sd: Positive | None = Field(
         None, description="Standard deviation of a normal prior, or its share of the mean: `10%`."
     )
-    start: Number | None = Field(None, description="Where `metropolis` chains start; else at the best fit.")
+    start: Number | None = Field(
+        None, description="Where `metropolis` chains start. By default they start at the best fit."
+    )
     own: bool = Field(False, description="In a joint fit, give each experiment a value of its own.")
 
     @model_validator(mode="before")

@@ -50,23 +50,24 @@ class Config(Section):
     model: Literal["reduced", "director", "full", "cell"] = Field(
         "reduced",
         description=(
-            "The reduced model needs data that resolves the cores; see [director](director.md),"
-            " [full](full.md), [cell](cell.md)."
+            "Which equations are fitted. The reduced and the full model need data that resolves the cores"
+            " of defects; see [choosing a model](choosing.md)."
         ),
     )
     domain: Domain = Field(Domain(), description="The region and its mesh.")
     cell: Cell | None = Field(None, description="For `model: cell`: its plates, its size and its light.")
-    boundary: Boundary = Field(Boundary(), description="The value of Q on the boundary.")
+    boundary: Boundary = Field(Boundary(), description="What the walls impose.")
     field: AppliedField | None = Field(None, description="A uniform magnetic or electric field in the plane.")
     defects: list[GivenDefect] | None = Field(
         None,
         max_length=20,
-        description="For `model: director`: the defects; else they are found in the data.",
+        description="For `model: director`: the defects. By default they are found in the data.",
     )
     state: State | None = Field(
         None,
         description=(
-            "Which solution; see [states](model.md#states). Default: `auto`, or the state of synthetic data."
+            "Which solution to fit; see [states](states.md). By default it is `auto`, or the state of"
+            " synthetic data."
         ),
     )
     parameters: Parameters = Field(Parameters(), description="What is fixed and what is inferred.")
@@ -74,7 +75,10 @@ class Config(Section):
         0.0, description="Correlation of the normal priors of alpha and beta."
     )
     data: Data | None = Field(
-        None, description="The observations; see [data](data.md). Only `solve` and `landscape` do without."
+        None,
+        description=(
+            "The observations; see [data](data.md). Only `ldg solve` and `ldg landscape` do without."
+        ),
     )
     instrument: Instrument | None = Field(
         None, description="The blur, placement and background, or `auto`; see [microscopes](microscope.md)."
@@ -82,19 +86,32 @@ class Config(Section):
     noise: Noise | None = Field(
         None,
         description=(
-            "A standard deviation, `infer`, or the paper's `empirical`. Default: `empirical` for noise-free"
-            " synthetic Q, else `infer`."
+            "The noise's standard deviation. By default it is inferred, except that synthetic Q with no"
+            " noise gets the paper's `empirical` likelihood."
         ),
     )
-    outliers: bool = Field(False, description="Use a heavy-tailed likelihood.")
+    outliers: bool = Field(
+        False, description="Discount stray values, such as dead pixels, by a likelihood with heavy tails."
+    )
     sampler: Sampler = Field(Sampler(), description="The Markov chains.")
-    material: Material | None = Field(None, description="SI constants; see [optics](optics.md).")
+    material: Material | None = Field(
+        None,
+        description=(
+            "The sample's size, and what is known of the material; see [the"
+            " model](model.md#the-energy-in-physical-units)."
+        ),
+    )
     truth: dict[str, Number] = Field(
         {}, description="Known values of parameters, only to show beside the answer."
     )
-    polarisers: Polarisers = Field(Polarisers(), description="The simulated microscope picture.")
+    polarisers: Polarisers = Field(
+        Polarisers(),
+        description=(
+            "The picture between crossed polarisers that the report draws. It has no effect on a fit."
+        ),
+    )
     solver: Solver = Field(Solver(), description="The nonlinear solver.")
-    checks: Checks = Field(Checks(), description="Checks after the fit.")
+    checks: Checks = Field(Checks(), description="Which checks follow the fit.")
     job: Job = Field(Job(), description="Cores, ranks and checkpoints. None of it changes the draws.")
     landscape: Landscape = Field(
         Landscape(), description="The search of `ldg landscape` and `state: search`."

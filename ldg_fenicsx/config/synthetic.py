@@ -23,9 +23,15 @@ class Synthetic(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Number | None]
 
-    alpha: Positive | None = Field(None, description="True alpha; else from `parameters` or `material`.")
-    beta: Positive | None = Field(None, description="True beta; else from `parameters` or `material`.")
-    anchoring: Positive | None = Field(None, description="True anchoring strength w; else from `parameters`.")
+    alpha: Positive | None = Field(
+        None, description="The true alpha. By default it comes from `parameters` or `material`."
+    )
+    beta: Positive | None = Field(
+        None, description="The true beta. By default it comes from `parameters` or `material`."
+    )
+    anchoring: Positive | None = Field(
+        None, description="The true anchoring strength w. By default it comes from `parameters`."
+    )
     extrapolation_length: Metres | None = Field(
         None, description="The true K/W, in place of `anchoring`, which then follows from `material.length`."
     )
@@ -60,7 +66,10 @@ class Synthetic(Section):
         description="For a cell: what to make. `noise` is a share of its largest value.",
     )
     components: Components | None = Field(
-        None, description="For `model: full`: the components to observe; else all five, or a picture's two."
+        None,
+        description=(
+            "For `model: full`: the components to observe. By default they are all five, or a picture's two."
+        ),
     )
     averaged: bool = Field(
         False, description="With `domain.height`: observe means through the thickness, as a picture does."

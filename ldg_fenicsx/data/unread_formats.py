@@ -43,7 +43,7 @@ _BY_SIGNATURE = (
     (rb"# Created by Octave", "Octave's text format", "In Octave, save it again with 'save -v7'."),
     (rb"#!TDV", "a binary Tecplot file", _AS_TABLE),
     (rb"TDSm", "a LabVIEW TDMS file", _AS_TABLE),
-    (rb"\$MeshFormat", "a gmsh mesh", f"A mesh belongs in domain.file. For data on it: {_FROM_PARAVIEW}"),
+    (rb"\$MeshFormat", "a gmsh mesh", f"A mesh belongs in domain.mesh. For data on it: {_FROM_PARAVIEW}"),
     (rb"BZh[1-9]1AY", "a bzip2 archive", _UNPACK),
     (rb"\xfd7zXZ", "an xz archive", _UNPACK),
     (rb"\(\xb5/\xfd", "a Zstandard archive", _UNPACK),

@@ -22,7 +22,10 @@ ORIENTATION = Parameter(
     transform=Linear(30.0),
     owner="experiment",
     unit="degrees",
-    description="How far the state of a disc or ring is turned, counterclockwise and in degrees, likewise.",
+    description=(
+        "How far the state of a disc or ring is turned, counterclockwise and in degrees. A number fixes"
+        " it, and `{}` infers it."
+    ),
     trials=tuple(sorted(range(-165, 181, 15), key=abs)),
 )
 # In standard deviations of a block's pixels. The mean over these four points is exact for a cubic.

@@ -21,7 +21,10 @@ FIELD = Parameter(
     limits=(-1e5, 1e5),
     transform=SignedLogarithm(3.0),
     symbol="f",
-    description="The strength f of `field`, likewise. It is inferred if that is given in physical units.",
+    description=(
+        "The field's strength f, which has no unit. A number fixes it, and `{}` infers it. It is always"
+        " inferred if `field` is given in physical units."
+    ),
 )
 # In physical units f is the drive over K, so it has the drive's sign and matters by its factors.
 _WITH_KNOWN_SIGN = replace(FIELD, typical=3.0, broad=(1e-2, 1e3), limits=(1e-4, 1e5), transform=LOGARITHM)

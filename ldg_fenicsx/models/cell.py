@@ -97,7 +97,7 @@ class CellModel(Model):
         else:
             made = config.data.synthetic.true_values if config.data and config.data.synthetic else {}
             values = {parameter.name: parameter.typical for parameter in cls.inputs(config)} | made
-            highest, threshold = max(config.cell.voltages or [0.0]), threshold_of(config.cell, values)
+            highest, threshold = max(config.cell.listed_voltages or [0.0]), threshold_of(config.cell, values)
         return Stack.up_to(
             max(_HEADROOM * highest / threshold, _LOWEST_REACH), cells * 2**config.domain.refine
         )

@@ -15,7 +15,7 @@ BEND_OVER_SPLAY = Parameter(
     broad=(0.1, 10),
     limits=(0.03, 30),
     symbol="K₃/K₁",
-    description="K3/K1, likewise. Without it the two are equal.",
+    description="K3/K1. A number fixes it, and `{}` infers it. Without it the two are equal.",
 )
 # In newtons. Every nematic's K lies well inside this range.
 PLAUSIBLE_K = (1e-14, 1e-9)

@@ -31,7 +31,10 @@ TAU = Parameter(
     limits=(-0.1249, 1e4),
     transform=Above(SUPERHEATING),
     symbol="τ",
-    description="For `model: full`: -3AC/B², likewise. It is 1 at the special temperature, and 0 at T*.",
+    description=(
+        "For `model: full`: -3AC/B², which is 1 at the special temperature and 0 at T*. A number fixes"
+        " it, and by default it is inferred."
+    ),
 )
 _TYPICAL_ABOVE_SUPERCOOLING = -0.05
 # The weights of the components' squares in ½ tr Q².

@@ -22,9 +22,12 @@ _HEIGHTS = 40
 def blank_curve(config: Config, channels: tuple[str, ...]) -> Observations:
     """Return observations of ones, in some channels at each of `cell.voltages`."""
     if not (config.cell and config.cell.voltages):
-        raise InputError("cell.voltages is missing. List the rms voltages, as in 'voltages: [0.5, 1, 2, 5]'.")
+        raise InputError(
+            "cell.voltages is missing. List the rms voltages, as in 'voltages: [0.5, 1, 2, 5]', or write"
+            " 'voltages: {lower: 0.2, upper: 10, count: 50}'."
+        )
     numbers = [number for number, name in enumerate(CHANNELS) if name in channels]
-    points = np.array([(voltage, number) for number in numbers for voltage in sorted(config.cell.voltages)])
+    points = np.array([(voltage, number) for number in numbers for voltage in config.cell.listed_voltages])
     return Observations(points, np.ones((len(points), 1)), np.ones((len(points), 1)), "curve")
 
 

@@ -155,14 +155,16 @@ def _curve_maps(experiment: StoredExperiment, maps: Mapping[str, Floats]) -> Fig
 def _ranking_figure(summary: Mapping[str, Any]) -> Figure:
     entries: Sequence[Mapping[str, Any]] = [entry for entry in summary["cases"] if entry["summary"]]
     figure, ((panel,),) = panels(1, 1, (6.0, 3.2))
-    cases = [entry["case"] for entry in entries]
-    for goal in summary["goals"]:
+    goals, cases = summary["goals"], np.array([entry["case"] for entry in entries])
+    for number, goal in enumerate(goals):
+        # Side by side, since several constants often have the same error.
+        places = cases + 0.5 * (number - (len(goals) - 1) / 2) / len(goals)
         errors = np.array([_relative_sd(entry, goal) or np.nan for entry in entries])
-        (line,) = panel.plot(cases, 100 * errors, "o-", ms=4, linewidth=0.8, label=as_text(goal))
-        lost = np.compress(np.isnan(errors), cases)
+        (line,) = panel.plot(places, 100 * errors, "o", ms=4, label=as_text(goal))
+        lost = places[np.isnan(errors)]
         top = panel.get_xaxis_transform()
         panel.plot(lost, np.full(len(lost), 0.96), "x", color=line.get_color(), transform=top)
-    panel.set(xlabel="case", ylabel="sd (%)", ylim=(0, None))
+    panel.set(xlabel="case", ylabel="sd (%)", ylim=(0, 1.1 * panel.get_ylim()[1]))
     panel.locator_params(axis="x", integer=True, nbins=12)
     panel.legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure

@@ -41,7 +41,7 @@ def methods_text(summary: Mapping[str, Any]) -> str:
     )
     codes = [each["code"] for each in summary["warnings"] if each["code"] in SEVERE]
     if obstacles := dict.fromkeys(code for code in codes if code not in _GIVING_BOUNDS):
-        return f"{method} [There is no result to quote yet: see the warning {_listed(obstacles)}.]"
+        return f"{method} [There is no result to quote yet, because of {_listed(obstacles)}.]"
     return " ".join(filter(None, [method, _results(summary, is_sampled=is_sampled), *_allowances(summary)]))
 
 

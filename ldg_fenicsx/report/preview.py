@@ -17,10 +17,6 @@ _MOST_COLUMNS, _LINES_ACROSS = 3, 20
 _DATA_LINES, _WALL_LINES = "#00e0c0", "#ff9d00"
 # The opacity of what a fit leaves out; and the share of the usual order below which no director is drawn.
 _FADED, _FAINT = 0.45, 0.25
-_LEGEND = (
-    "Red: the domain. Orange: the director that its walls impose. Green: the data's director.\n"
-    "Faded: what is not fitted. y points up, and angles turn counterclockwise."
-)
 
 
 def preview_figure(previews: Sequence[Preview]) -> Figure:
@@ -38,8 +34,16 @@ def preview_figure(previews: Sequence[Preview]) -> Figure:
         else:
             _draw_picture(row[:count], preview)
     if any(preview.mesh for preview in previews):
-        figure.supxlabel(_LEGEND, fontsize=8)
+        figure.supxlabel(_legend(previews), fontsize=8)
     return figure
+
+
+def _legend(previews: Sequence[Preview]) -> str:
+    parts = ["Red: the domain.", "Orange: the director that its walls impose."]
+    if any("angle" in _layers(preview) for preview in previews):
+        parts.append("Green: the data's director.")
+    faded = "Faded: what is not fitted. " * any(preview.surroundings for preview in previews)
+    return f"{' '.join(parts)}\n{faded}y points up, and angles turn counterclockwise."
 
 
 def _layers(preview: Preview) -> list[str]:

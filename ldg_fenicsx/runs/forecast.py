@@ -62,8 +62,10 @@ def forecast(rehearsal: Rehearsal, ranks: Ranks) -> Forecast:
     }
     goals = _goals(problem)
     unstable = [[_UNSTABLE] * bool(solution.morse_index) for solution in problem.solutions]
+    # That the prior is all there is to an undetermined value needs no saying.
+    idle = "prior_dominated" if len(sds) < len(targets) else None
     notices = [
-        *judged.notices,
+        *(notice for notice in judged.notices if notice.code != idle),
         *_bias(problem, {name: sds[name] for name in goals if name in sds}),
         *confounded_effects(problem),
         *implausible_constants(problem, judged.verdicts),

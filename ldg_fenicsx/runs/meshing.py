@@ -41,8 +41,8 @@ def meshed_problem(setups: Sequence[Setup], ranks: Ranks, stored: Sequence[Space
         if not (spaces := _better_spaces(problem, automatic, ranks)):
             break
         observed = _on_spaces(observed, spaces, ranks)
-        sizes = [observed[index].setup.model.size for index in spaces]
-        log.info("Refined the mesh to %s unknowns", ", ".join(f"{size.unknowns:,.0f}" for size in sizes))
+        sizes = ", ".join(f"{observed[index].setup.model.size.unknowns:,.0f}" for index in spaces)
+        log.info("Fitting again on a better mesh, with %s unknowns", sizes)
         problem = build_problem(observed, ranks)
     return problem
 
