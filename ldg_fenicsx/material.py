@@ -1,4 +1,4 @@
-"""Between the reduced model's parameters and material constants in SI units; see docs/optics.md."""
+"""Between the reduced model's parameters and material constants in SI units; see docs/model.md."""
 
 from ldg_fenicsx.models.constants import UNITS, exact_inputs, material_constants, reduced_parameters
 

@@ -17,15 +17,15 @@ SHORT = {"sampler.draws": 200}
 
 
 def keep(path, name, top_share=1.0):
-    """Save the top of a picture with a palette, which makes it a third of the size."""
+    """Save a picture, or its top, for the manual."""
     with Image.open(path) as picture:
         top = picture.convert("RGB").crop((0, 0, picture.width, round(top_share * picture.height)))
-    top.quantize(256, dither=Image.Dither.NONE).save(IMAGES / f"{name}.png", optimize=True)
+    top.save(IMAGES / f"{name}.png", optimize=True)
 
 
 def tutorials(folder):
     fits = {
-        "well_fit": ("well", {}, "data_fit_residual", 0.487),
+        "well_fit": ("well", {}, "data_fit_residual", 0.483),
         "cell_fit": ("cell", {}, "curves", 1),
         "cores_misfit": ("image", {}, "data_fit_residual", 1),
         "cores_fit": ("image", {"instrument.blur": {}}, "data_fit_residual", 1),

@@ -7,7 +7,7 @@ set -eu
 # The DOLFINx wheel is tagged manylinux_2_34_x86_64.
 GLIBC_MAJOR=2
 GLIBC_MINOR=34
-USE_CONDA="Take DOLFINx from conda-forge instead: conda env create -f environment.yml (see docs/clusters.md)."
+USE_CONDA="Take DOLFINx from conda-forge instead: conda env create -f environment.yml (see docs/install.md)."
 
 fail() {
     echo "Error: $*" >&2
@@ -26,7 +26,7 @@ check_platform() {
 check_glibc() {
     needed="the DOLFINx wheel needs glibc $GLIBC_MAJOR.$GLIBC_MINOR or newer"
     version=$(getconf GNU_LIBC_VERSION 2>/dev/null) ||
-        fail "This Linux has no glibc, and $needed. Use the Dockerfile (see docs/clusters.md)."
+        fail "This Linux has no glibc, and $needed. Use the Dockerfile (see docs/install.md)."
     IFS=. read -r major minor _ <<END
 ${version#glibc }
 END

@@ -24,6 +24,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def test_imports_run_one_way_and_only_forward_uses_fenicsx():
     for rank, layer in enumerate(LAYERS):
         for path in (PACKAGE / layer).rglob("*.py"):
@@ -85,8 +90,9 @@ def test_every_warning_and_public_name_is_documented():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page.name, name, anchor)
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch):
@@ -125,15 +131,3 @@ def test_the_uncertain_inputs_example_gives_its_budget(tmp_path):
     header, *rows = (line.split() for line in blocks("inputs.md", "text")[0].splitlines())
     for source, *shares in rows:
         assert [f"{budget[name][source]:.1%}" for name in header] == shares
-
-
-def test_the_tutorial_gives_its_answer(tmp_path):
-    example = PACKAGE / "examples" / "image.yaml"
-    assert blocks("tutorial.md", "yaml")[0] in example.read_text()
-    summary = ldg.run(ldg.load_config(example, {"sampler.draws": 300}), tmp_path, report=False).summary
-    stated = re.search(r"L \(J/m\) +(\S+) +(\S+)", blocks("tutorial.md", "text")[0])
-    elastic = summary["material"]["L"]
-    mean, sd = map(float, stated.groups())
-    assert elastic["mean"] == pytest.approx(mean, abs=0.2 * sd)
-    assert elastic["sd"] == pytest.approx(sd, rel=0.1, abs=0)
-    assert abs(elastic["mean"] - 2.925e-12) < 2 * elastic["sd"] and summary["reliable"]

@@ -172,6 +172,8 @@ def _of_well(found: Survey, model: str) -> Iterator[str]:
         yield from ("", "parameters:", _line("  bend_over_splay: {}", "infer K3/K1"))
     if model == "director":
         yield _line("  anchoring: {}", "infer the strength of the walls' anchoring")
+    if model == "reduced" and found.shape:
+        yield _line("  # scale: 20", "the retardance at |Q| = 1. B and C need it, but L does not")
     if found.shape:
         yield _line("instrument: auto", "infer the microscope's blur, and where the well lies")
 
