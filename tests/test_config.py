@@ -77,7 +77,7 @@ def test_material_constants_set_up_a_simulation():
     ids=lambda path: path.stem,
 )
 def test_shipped_configs_are_valid(path):
-    first = {"director": "bend_over_splay", "microscope": "bend_over_splay", "cell": "K1"}
+    first = dict.fromkeys(["director", "microscope", "well", "design"], "bend_over_splay") | {"cell": "K1"}
     assert f"Inferred: {first.get(path.stem, 'alpha')}" in ldg.check(path)
 
 

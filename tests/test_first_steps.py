@@ -82,6 +82,20 @@ def test_a_draft_asks_for_a_unit_only_if_the_table_has_none(header, asks, tmp_pa
         drafted(tmp_path / "curve.csv")
 
 
+@pytest.mark.parametrize(
+    ("example", "changes", "message"),
+    [
+        ("cell", {"cell.area": "1 mm^2"}, r"permittivity of 1\.4\de\+03 .* cell.area"),
+        ("well", {"material.length": "80 ± 1 µm"}, r"{mean: \.\.\., sd"),
+        ("well", {"data.microscope.polariser": "0, 22.5, 45, 67.5"}, "needs brackets"),
+        ("image", {"parameters.scale": "20 nm"}, "with no unit"),
+    ],
+)
+def test_a_newcomer_s_slip_is_named_before_any_solve(example, changes, message):
+    with pytest.raises(ldg.InputError, match=message):
+        ldg.check(ldg.load_config(EXAMPLES / f"{example}.yaml", changes))
+
+
 def test_a_column_s_name_cannot_add_keys_to_a_draft(tmp_path):
     rows = "".join(f"0.{n},0.{3 * n},1,0,7\n" for n in range(1, 30))
     (tmp_path / "q.csv").write_text(f'x,y,Q11,Q12,"note\nnoise: 5"\n{rows}')

@@ -127,7 +127,7 @@ def test_signals_and_the_wall_time_stop_with_status_3_and_a_live_job_is_left_alo
     job.terminate()
     assert job.communicate()[1].count("--resume") == 1 and job.returncode == 3
     with pytest.raises(ldg.Stopped, match="wall_seconds"):
-        ldg.run(ldg.load_config(config, {"job.wall_seconds": 0.6}), tmp_path, resume=True)
+        ldg.run(ldg.load_config(config, {"job.wall_seconds": 0.01}), tmp_path, resume=True)
     ldg.run(config, tmp_path, resume=True, report=False)
     assert_same_draws(tmp_path, reference)
 

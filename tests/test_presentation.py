@@ -72,7 +72,7 @@ def test_the_table_and_the_methods_give_the_estimate_of_the_summary(result):
     assert entry["estimate"] == pytest.approx(np.median(result.draws["L"]), rel=1e-9, abs=0)
     text = methods_text(result.summary)
     assert f"L = {estimate} pN ({interval})" in text
-    assert "errors of A." in text and "length = 50 nm as exact" in text and "special temperature" in text
+    assert "the errors of A." in text and "length = 50 nm as exact" in text and "special temperature" in text
     assert text in html.unescape(result.path.with_name("report.html").read_text())
 
 
@@ -80,6 +80,14 @@ def test_the_methods_quote_no_number_that_a_warning_forbids(result):
     summary = copy.deepcopy(result.summary)
     summary["warnings"].append({"code": "missing_effect", "message": ""})
     assert "pN" not in methods_text(summary) and "missing_effect" in methods_text(summary)
+
+
+def test_the_methods_name_what_was_left_out_and_could_matter(result):
+    rows = [
+        {"effect": effect, "largest_shifts": {name: {"sds": sds}}}
+        for effect, name, sds in [("angle_offset", "L", -2), ("blur", "L", 0.5), ("zoom", "noise", 3)]
+    ]
+    assert "does not rule out: angle offset." in methods_text(result.summary | {"left_out": rows})
 
 
 def test_a_result_of_the_first_release_shows_itself_too():

@@ -68,6 +68,6 @@ def confounded_effects(problem: Problem) -> Iterator[Notice]:
         yield Notice(
             "effect_confounded",
             f"The data can hardly tell {' or '.join(effects)} from {name}. The interval allows for that, and"
-            f" would be {effects[worst]:.2g} times narrower if {worst} were known. Measure that, and give it"
-            " a prior.",
+            f" would be {effects[worst]:.2g} times narrower if {worst} were known. If you can measure that,"
+            " give it a prior.",
         )

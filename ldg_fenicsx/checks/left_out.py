@@ -16,7 +16,7 @@ from ldg_fenicsx.checks.quantities import answers
 from ldg_fenicsx.checks.trials import MESH, Path, Smearing, Trials
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.profiles import INTERVAL_DROP
-from ldg_fenicsx.measurement.effects import NOISE_LENGTH
+from ldg_fenicsx.measurement.effects import EFFECTS, NOISE_LENGTH
 from ldg_fenicsx.problem.problem import Problem
 
 # An effect matters if the evidence for it, and the move of some answer, are at least one of these pairs.
@@ -293,7 +293,10 @@ def _found(row: dict[str, Any]) -> str:
     where = f" in experiment {row['experiment']}" if row["experiment"] else ""
     if row["effect"] == MESH:
         return f"too coarse a mesh{where}"
-    return row["effect"] + (f" of about {row['value']:.3g}" if row["value"] is not None else "") + where
+    if row["value"] is None:
+        return row["effect"] + where
+    unit = EFFECTS[row["effect"]].unit if row["effect"] in EFFECTS else ""
+    return f"{row['effect']} of about {row['value']:.3g} {unit}".rstrip() + where
 
 
 def _remedy(row: dict[str, Any]) -> str:

@@ -221,8 +221,8 @@ def _of_circuit(
         ends = np.array([lowest + given * bool(lowest), highest + given])
         with np.errstate(divide="ignore"):
             listed = value(np.linspace(ends[0], ends[1], _VALUES_LISTED))
-        # A curve barely shows the layers, so they need a prior.
-        line = f"cell: {{{name}: {'{mean: 50 nF, sd: 30%}' if name == 'layer_capacitance' else '{}'}}}"
+        # A curve barely shows the layers, so they need a prior, which only the user can know.
+        line = f"cell: {{{name}: {'{mean: ???, sd: 30%}' if name == 'layer_capacitance' else '{}'}}}"
         yield Path(name, line, 2, listed), [(end - given) * (moved - predicted) / _SMALL_SIZE for end in ends]
 
 

@@ -30,7 +30,9 @@ def each_case(config: Config, ranks: Ranks, work: CaseWork) -> list[dict[str, An
         entry = {"case": number, "values": case, "status": "done", "message": None, "summary": None}
         if team.allreduce(bool(ranks.reason_to_stop())):
             return entry | {"status": "stopped"}
-        log.info("Case %d of %d", number, len(cases))
+        # Only the first rank is heard, so it speaks for all teams.
+        last = min(index - own_team + teams, len(cases))
+        log.info("%s of %d", f"Cases {number} to {last}" if last > number else f"Case {number}", len(cases))
         try:
             return entry | {"summary": work(load_case(config, case), number, team)}
         except Stopped:

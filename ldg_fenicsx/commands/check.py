@@ -9,11 +9,12 @@ from pathlib import Path
 
 from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.data.observations import describe_kind
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.files import refuse_to_overwrite, write_whole
 from ldg_fenicsx.geometry.coverage import spacing_of
 from ldg_fenicsx.problem.cost import describe_cost
-from ldg_fenicsx.problem.layout import describe_kind, preview_layout
+from ldg_fenicsx.problem.layout import preview_layout
 from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.preview import previews
 from ldg_fenicsx.problem.setup import Setup, read_setups, true_values

@@ -167,13 +167,15 @@ def _of_well(found: Survey, model: str) -> Iterator[str]:
         _blank("  length", "the well's side or diameter, as in {mean: 80 um, sd: 1 um}"),
     )
     if model != "director":
-        yield _blank("  A", "the bulk coefficient, as in {mean: -0.39 MJ/m^3, sd: 10%}; or delete the line")
+        yield _blank("  A", "the bulk coefficient in J/m^3, as {mean: ..., sd: 10%}; or delete the line")
     if model != "full":
         yield from ("", "parameters:", _line("  bend_over_splay: {}", "infer K3/K1"))
     if model == "director":
         yield _line("  anchoring: {}", "infer the strength of the walls' anchoring")
     if model == "reduced" and found.shape:
-        yield _line("  # scale: 20", "the retardance at |Q| = 1. B and C need it, but L does not")
+        yield _line(
+            "  # scale: 20", "the retardance at |Q| = 1. B and C need it, and the image of the retardance"
+        )
     if found.shape:
         yield _line("instrument: auto", "infer the microscope's blur, and where the well lies")
 

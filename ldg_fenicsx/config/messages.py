@@ -78,6 +78,9 @@ def explain(error: ErrorDetails, name: str, lines: Mapping[KeyPath, int]) -> str
     elif kind == "literal_error":
         choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         problem = f"{given!r:.60} is not allowed. {suggest(str(given), choices)}"
+    elif kind == "float_parsing":
+        hint = " A list needs brackets, as in [0, 22.5]." * ("," in str(given))
+        problem = f"should be a valid number with no unit, not {given!r:.60}.{hint}"
     elif kind in ("model_type", "dict_type"):
         problem = f"should be a mapping of keys to values, not {given!r:.60}."
     else:

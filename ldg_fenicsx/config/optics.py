@@ -10,7 +10,9 @@ from ldg_fenicsx.config.priors import KEEP_PRIOR, needs_a_centre, with_prior, wi
 
 def _in_metres(length: float) -> float:
     if length >= 1e-3:
-        raise ValueError(f"{length:g} m is a millimetre or more. Give metres, or a unit: '633 nm'.")
+        raise ValueError(
+            f"{length:g} m is a millimetre or more. Give metres, or a unit, as in '8 um' or '633 nm'."
+        )
     return length
 
 

@@ -29,6 +29,8 @@ def in_unit(value: Any, unit: str, *, is_difference: bool = False) -> Any:
     written = _BARE_POWER.sub(r"^\1", parts[2]) if parts else ""
     if not (parts and _UNIT.fullmatch(written)):
         example = f"with a unit, as in '1.5 {unit}'" if unit else "with no unit"
+        if "±" in value or "+-" in value or "+/-" in value:
+            raise ValueError(f"{value!r:.60} is not understood. Write an error as {{mean: ..., sd: ...}}.")
         raise ValueError(f"{value!r:.60} is not understood. Write one number {example}.")
     registry = _registry()
     try:

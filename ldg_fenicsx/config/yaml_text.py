@@ -43,7 +43,10 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], dict[KeyPath, int]]:
     mapping = document.read()
     if not isinstance(mapping, dict):
         found = "is empty" if mapping is None else "is not a mapping of keys to values"
-        raise InputError(f"{path}: {found}. The shortest config is 'data: {{file: q.csv}}'.")
+        raise InputError(
+            f"{path}: {found}. The shortest config is 'data: {{file: q.csv}}', and 'ldg init --from FILE'"
+            " writes one for a data file."
+        )
     return mapping, document.lines
 
 

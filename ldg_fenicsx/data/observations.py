@@ -13,6 +13,7 @@ from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.optics.frames import Frames
 
 type Kind = Literal["tensor", "scaled", "angle", "curve"]
+_KINDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
 
 IN_PLANE = ("Q11", "Q12")
 _PER_POINT = (
@@ -180,3 +181,16 @@ class Observations:
             across = np.sqrt(from_q11**2 + from_q12**2 - 2 * correlation * from_q11 * from_q12)
             sigma = np.column_stack([across / (2 * kept.order)] * 2)
         return replace(kept, q=unit, sigma=sigma, kind="angle", correlation=None)
+
+
+def describe_kind(observations: Observations) -> str:
+    """Return what the data holds, in a few words."""
+    if observations.kind == "curve":
+        return f"{' and '.join(observations.channels)} up to {observations.points[:, 0].max():.4g} V"
+    if observations.light is not None:
+        return f"the light in {observations.light.shape[1]} frames"
+    kind = _KINDS[observations.kind]
+    kind = (
+        kind if observations.components == IN_PLANE else kind.replace("Q", ", ".join(observations.components))
+    )
+    return kind + " at several heights" * (observations.heights is not None)

@@ -23,6 +23,7 @@ from ldg_fenicsx.models.cell_constants import (
     RATIO,
     cell_inputs,
     cell_quantities,
+    refuse_impossible_permittivity,
     switching_constant,
     threshold_voltage,
 )
@@ -93,6 +94,7 @@ class CellModel(Model):
         assert config.cell is not None
         cells = _CELLS_IN_A_FIT if config.data and config.domain.is_automatic else config.domain.first_cells
         if measured:
+            refuse_impossible_permittivity(config.cell, config.material or Material(), measured)
             highest, threshold = float(measured.points[:, 0].max()), rough_threshold(measured)
         else:
             made = config.data.synthetic.true_values if config.data and config.data.synthetic else {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.constants import epsilon_0
 
-from ldg_fenicsx.config.cell import Cell
+from ldg_fenicsx.config.cell import CHANNELS, Cell
 from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.config.priors import Inferred, Setting, setting_of
 from ldg_fenicsx.config.schema import Config
@@ -148,6 +148,22 @@ def refuse_light_with_no_scale(priors: Mapping[Parameter, Inferred], data: Seque
 def switching_constant(cell: Cell) -> str:
     """Return the name of the elastic constant that sets the threshold."""
     return "K3" if cell.alignment == "homeotropic" else "K1"
+
+
+def refuse_impossible_permittivity(cell: Cell, material: Material, measured: Observations) -> None:
+    """Refuse a capacitance that no usual nematic gives in this cell, as when a unit is wrong."""
+    readings = measured.q[measured.points[:, 1] == list(CHANNELS).index("capacitance"), 0]
+    told = (material.eps_parallel, material.eps_perpendicular, cell.stray_capacitance, cell.layer_capacitance)
+    if not (len(readings) and cell.area) or any(value is not None for value in told):
+        return
+    capacitance, (lowest, highest) = float(np.median(readings)), _PERMITTIVITY.broad
+    permittivity = capacitance * cell.thickness / (epsilon_0 * cell.area)
+    if not lowest <= permittivity <= highest:
+        raise InputError(
+            f"A capacitance of {capacitance / 1e-12:.4g} pF means a permittivity of {permittivity:.3g} in"
+            " this cell. Check cell.area, cell.thickness and the unit of the capacitance. If they are right,"
+            " give material.eps_parallel and eps_perpendicular priors that allow it."
+        )
 
 
 def threshold_voltage(K: Any, eps_parallel: Any, eps_perpendicular: Any) -> Any:

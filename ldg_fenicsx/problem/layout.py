@@ -11,7 +11,7 @@ from ldg_fenicsx.config.loading import sets_key
 from ldg_fenicsx.config.parameters import CORRELATED_PAIR
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import IN_PLANE, Observations
+from ldg_fenicsx.data.observations import Observations, describe_kind
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.measurement.observers import uncertain_optics
@@ -31,7 +31,6 @@ from ldg_fenicsx.problem.wiring import Wiring
 _OWNERS = ("material", "experiment", "instrument", "noise", "input")
 # The wells in one picture were seen through the same optics.
 _SAME_IN_A_PICTURE = ("blur", "angle_offset", "noise_length", "retardance")
-_KINDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +40,6 @@ class Layout:
     prior: Prior
     wiring: Wiring
     links: Sequence[Link]
-
-
-def describe_kind(observations: Observations) -> str:
-    """Return what the data holds, in a few words."""
-    if observations.kind == "curve":
-        return f"{' and '.join(observations.channels)} up to {observations.points[:, 0].max():.4g} V"
-    if observations.light is not None:
-        return f"the light in {observations.light.shape[1]} frames"
-    kind = _KINDS[observations.kind]
-    kind = (
-        kind if observations.components == IN_PLANE else kind.replace("Q", ", ".join(observations.components))
-    )
-    return kind + " at several heights" * (observations.heights is not None)
 
 
 def lay_out(

@@ -31,6 +31,7 @@ from ldg_fenicsx.report.saving import (
     wrapped_panels,
 )
 from ldg_fenicsx.report.tables import quantities, without_effects
+from ldg_fenicsx.runs.warnings import reason_to_withhold
 from ldg_fenicsx.storage.result import WholeResult
 
 _FEWEST_DRAWS = 10
@@ -92,28 +93,28 @@ def chain_exhibits(stored: WholeResult) -> Iterator[Exhibit]:
     )
 
 
-def profile_exhibit(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Exhibit:
+def profile_exhibit(profiles: Mapping[str, Any], summary: Mapping[str, Any]) -> Exhibit:
     """Return the profile likelihoods, with the levels that the verdicts rest on."""
     profiles = {name: profiles[name] for name in shared_first(profiles)[:_MOST_PANELS]}
     caption = (
         "Profile likelihoods, each optimised over the other parameters. The dashed line bounds the 95%"
         " likelihood interval; the dotted one is five standard deviations."
     )
-    return Exhibit("profiles", caption, partial(_profiles, profiles, truth), effort=len(profiles))
+    return Exhibit("profiles", caption, partial(_profiles, profiles, summary), effort=len(profiles))
 
 
-def _profiles(profiles: Mapping[str, Any], truth: Mapping[str, float]) -> Figure:
+def _profiles(profiles: Mapping[str, Any], summary: Mapping[str, Any]) -> Figure:
     figure, axes = wrapped_panels(len(profiles))
     for (name, curve), panel in zip(profiles.items(), axes, strict=True):
         panel.plot(curve["values"], curve["log_likelihood"], ".-", color=BLUE)
         for drop, style in ((INTERVAL_DROP, "--"), (DECISIVE_DROP, ":")):
             panel.axhline(-drop, color=GREY, linestyle=style, linewidth=0.8)
-        _mark_truth(panel, truth.get(name))
+        _mark_truth(panel, summary["truth"].get(name))
         if _is_wide(np.array(curve["values"])):
             _use_logarithm(panel, "x")
         panel.set(ylabel="profile log-likelihood", ylim=(-NEGLIGIBLE_DROP, 1.5))
         name_axis(panel.xaxis, name)
-        panel.set_title(curve["verdict"], fontsize=10)
+        panel.set_title(reason_to_withhold(summary, name) or curve["verdict"], fontsize=10)
     return figure
 
 
@@ -297,7 +298,14 @@ def _running(draws: Mapping[str, Floats], truth: Mapping[str, float]) -> Figure:
 
 
 def _legend_above(figure: Figure, axes: Axes) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="upper center", ncols=3, fontsize=8, frameon=False)
+    options: dict[str, Any] = {
+        "ncols": 3,
+        "fontsize": 8,
+        "frameon": False,
+        "borderaxespad": 0,
+        "borderpad": 0.1,
+    }
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper center", **options)
 
 
 def _mark_truth(axes: Axes, value: float | None) -> None:

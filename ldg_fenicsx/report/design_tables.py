@@ -46,7 +46,8 @@ def ranking_table(summary: Mapping[str, Any]) -> Table:
             for goal in goals
         ]
         values = [case_value(entry, key) for key in keys]
-        rows.append([str(entry["rank"] or ""), str(entry["case"]), *values, *errors, case_outcome(entry)])
+        outcome = case_outcome(entry, with_notes=False)
+        rows.append([str(entry["rank"] or ""), str(entry["case"]), *values, *errors, outcome])
     note = "Each number is the sd to expect, as a share of the value."
     if len(goals) > 1:
         note += f" The rank weighs all of them alike; --goal {goals[0]} ranks by one."

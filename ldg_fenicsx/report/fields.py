@@ -182,10 +182,11 @@ def _comparison(experiment: StoredExperiment) -> Figure:
         highest = max(np.quantile(order, 0.99) for order in orders)
         for panel, order in zip(axes[1], orders, strict=False):
             image = dots.draw(panel, order, "", "viridis", (0, highest))
-        colour_bar(image, label="|Q|")
+        size = "amplitude" if data.kind == "scaled" else "|Q|"
+        colour_bar(image, label=size)
         # Along the fit's Q, noise has a mean of zero even where the order is nil.
         along = ((pair[0] - pair[1]) * pair[1]).sum(axis=1) / np.maximum(orders[1], np.finfo(float).tiny)
-        colour_bar(dots.draw_signed(axes[1, 2], along, ""), label="|Q|")
+        colour_bar(dots.draw_signed(axes[1, 2], along, ""), label=size)
     return figure
 
 

@@ -1,6 +1,6 @@
 """The tables of the instrument's effects that were inferred, and of all effects that were left out."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ldg_fenicsx.parameters.wording import shared_first
@@ -29,13 +29,12 @@ def left_out_table(summary: Mapping[str, Any]) -> Table | None:
     rows = []
     for effect in summary.get("left_out") or []:
         where = f" in experiment {effect['experiment']}" if effect["experiment"] else ""
-        could_move = max((abs(shift["sds"]) for shift in effect["largest_shifts"].values()), default=0)
         if effect["matters"]:
             verdict = "matters"
         elif effect["evidence"] > _SEEN:
             verdict = "seen"
         else:
-            verdict = "not ruled out" if could_move > _NOTABLE else "harmless"
+            verdict = "not ruled out" if _could_move(effect) else "harmless"
         unit = unit_for(effect["effect"], [effect["value"]])
         moves = _largest(effect["shifts"], "+") or f"intervals × {effect.get('widening', 1):.2g}"
         rows.append(
@@ -53,9 +52,20 @@ def left_out_table(summary: Mapping[str, Any]) -> Table | None:
     note = (
         "Each row shows the estimate that moves most, at the effect's best value and at the end of its 95%"
         " interval. The rows below one that was seen allow for it. An effect that is not ruled out is a"
-        " systematic error that these intervals do not hold: infer it, or give it a prior."
+        " systematic error that these intervals do not hold: infer it, or give it a prior. A ???"
+        " stands for your own value."
     )
     return Table("What was left out", header, rows, note) if rows else None
+
+
+def open_effects(summary: Mapping[str, Any], names: Collection[str]) -> list[str]:
+    """Return the effects that were left out, and that could move one of `names` notably."""
+    rows = summary.get("left_out") or []
+    return list(dict.fromkeys(row["effect"] for row in rows if not _could_move(row).isdisjoint(names)))
+
+
+def _could_move(effect: Mapping[str, Any]) -> set[str]:
+    return {name for name, shift in effect["largest_shifts"].items() if abs(shift["sds"]) > _NOTABLE}
 
 
 def _largest(shifts: Mapping[str, Any], sign: str) -> str:

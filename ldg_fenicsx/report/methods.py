@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ldg_fenicsx.parameters.wording import plain_name
+from ldg_fenicsx.report.instrument import open_effects
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit
 from ldg_fenicsx.report.tables import exact_values, quantities
 from ldg_fenicsx.runs.warnings import SEVERE
@@ -14,7 +15,11 @@ _MODELS = {
     "director": "the Frank-Oseen model of a planar director",
     "cell": "the Frank-Oseen model of a cell under a voltage",
 }
-_DATA = {"Q": "the tensor Q", "angles alone": "the director's angle"}
+_DATA = {
+    "Q": "the tensor Q",
+    "Q in arbitrary units": "the director's angle and the amplitude of the order",
+    "angles alone": "the director's angle",
+}
 _CREDIT = "which follows Gimperlein, Maity, Majumdar and Oberguggenberger (arXiv:2504.16029)"
 # Under these warnings, what is undetermined is quoted as a bound and the rest as it stands.
 _GIVING_BOUNDS = ("unidentifiable", "core_unresolved")
@@ -89,11 +94,14 @@ def _allowances(summary: Mapping[str, Any]) -> Iterable[str]:
     sources = dict.fromkeys(
         as_text(plain_name(name)) for name, entry in parameters.items() if entry["identifiability"] == "given"
     )
-    allowed = [f"the stated errors of {_listed(sources)}"] if sources else []
+    allowed = [f"the errors of {_listed(sources)}"] if sources else []
     if any(is_of_instrument(name) and plain_name(name) in ("blur", "zoom") for name in parameters):
         allowed.insert(0, "the fitted effects of the microscope")
     if allowed:
         yield f"The intervals allow for {', and for '.join(allowed)}."
+    if effects := open_effects(summary, _headlines(summary)):
+        listed = _listed(as_text(name).replace("_", " ") for name in effects)
+        yield f"They leave out these effects, which the data does not rule out: {listed}."
     if exact := exact_values(summary):
         yield f"We took {_listed(exact)} as exact."
     if summary.get("regime") == "special":

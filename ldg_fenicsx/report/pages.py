@@ -47,7 +47,7 @@ class Page:
 def run_page(stored: WholeResult) -> Page:
     """Return the report of a run, whether it is finished or not."""
     summary = stored.result.summary
-    profiles = [curves.profile_exhibit(stored.profiles, summary["truth"])] if stored.profiles else []
+    profiles = [curves.profile_exhibit(stored.profiles, summary)] if stored.profiles else []
     sections: dict[str, list[Any]] = {
         "": [
             tables.answer_table(summary),
@@ -55,8 +55,8 @@ def run_page(stored: WholeResult) -> Page:
             instrument.effects_table(summary),
             instrument.left_out_table(summary),
         ],
-        "Posterior": [*curves.posterior_exhibits(stored), *profiles],
         **_fit_sections(summary, stored.study, stored.sd_fields[0]),
+        "Posterior": [*curves.posterior_exhibits(stored), *profiles],
         "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
     }
     return Page(
@@ -77,7 +77,7 @@ def profile_page(summary: Mapping[str, Any], study: Study, profiles: Mapping[str
         instrument.left_out_table(summary),
     ]
     sections = {
-        "": [*answer, curves.profile_exhibit(profiles, summary["truth"])],
+        "": [*answer, curves.profile_exhibit(profiles, summary)],
         **_fit_sections(summary, study),
     }
     return Page("Profile likelihoods", sections, summary=summary, study=study, methods=methods_text(summary))
@@ -153,6 +153,9 @@ def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = No
     text = rendered(
         "page.html",
         methods=page.methods,
+        has_open_effects=page.methods
+        and page.summary
+        and instrument.open_effects(page.summary, tables.quantities(page.summary)),
         title=page.title,
         sections=content,
         summary=page.summary,

@@ -13,10 +13,10 @@ from ldg_fenicsx.report.cell import draw_readings
 from ldg_fenicsx.report.rasters import Dots, colour_bar, draw_directors, draw_segments, frame, one_per_block
 from ldg_fenicsx.report.saving import RED, panels
 
-_MOST_COLUMNS, _LINES_ACROSS = 3, 20
-_DATA_LINES, _WALL_LINES = "#00e0c0", "#ff9d00"
-# The opacity of what a fit leaves out; and the share of the usual order below which no director is drawn.
-_FADED, _FAINT = 0.45, 0.25
+_MOST_COLUMNS, _LINES_ACROSS = 4, 20
+_DATA_LINES, _WALL_LINES, _OUTLINE = "#00e0c0", "#ffb000", "#ff1744"
+# The share of the usual order below which no director is drawn.
+_FAINT = 0.25
 
 
 def preview_figure(previews: Sequence[Preview]) -> Figure:
@@ -80,7 +80,7 @@ def _draw_picture(row: Any, preview: Preview) -> None:
             image = around.draw(panel, _layer_of(shown, layer)[1][around.shown], "", colours, limits)
             if inside:
                 view = panel.axis()
-                image.set_alpha(_FADED)
+                image.set(alpha=0.4)
                 image = inside.draw(panel, values[inside.shown], "", colours, limits)
                 panel.axis(view)
             colour_bar(image, label=title, **({"ticks": range(0, 181, 45)} if layer == "angle" else {}))
@@ -104,7 +104,7 @@ def _layer_of(data: Observations, layer: str) -> tuple[str, Any, str, tuple[floa
     if layer == "order":
         order = np.linalg.norm(data.q[:, :2], axis=1)
         return (
-            "|Q|" + " (arbitrary units)" * (data.kind == "scaled"),
+            "amplitude" if data.kind == "scaled" else "|Q|",
             order,
             "gray",
             (0, np.quantile(order, 0.995)),
@@ -126,10 +126,10 @@ def _draw_data_lines(panel: Axes, data: Observations, dots: Dots) -> None:
 def _draw_domain(panel: Axes, preview: Preview) -> None:
     mesh = preview.mesh
     assert mesh is not None
-    draw_segments(panel, mesh.vertices[mesh.boundary_edges], RED, 1.0)
+    draw_segments(panel, mesh.vertices[mesh.boundary_edges], _OUTLINE, 1.0)
     if len(preview.wall):
         spacing = mesh.extent / (_LINES_ACROSS / 2)
         wall = preview.wall[one_per_block(preview.wall[:, :2], spacing)]
-        draw_directors(panel, wall[:, :2], wall[:, 2:], 0.8 * spacing, _WALL_LINES, width=2.6)
+        draw_directors(panel, wall[:, :2], wall[:, 2:], 0.55 * spacing, _WALL_LINES, width=2.6)
     for defect in preview.defects:
         panel.plot(defect.x, defect.y, "o" if defect.charge > 0 else "^", color=RED, markeredgecolor="white")

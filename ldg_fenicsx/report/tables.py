@@ -8,12 +8,14 @@ from ldg_fenicsx.config.cell import CURVE_UNITS
 from ldg_fenicsx.parameters.wording import plain_name, shared_first
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, unit_for, with_unit
 from ldg_fenicsx.report.numbers import NO_NUMBER, Unit, lined_up, number, usual_unit
-from ldg_fenicsx.runs.warnings import reason_to_withhold
+from ldg_fenicsx.runs.warnings import SEVERE, reason_to_withhold
 
 # Correlations that are listed: all of a few parameters, or else the strongest.
 _MOST_CORRELATIONS = 10
 # A longer list in a sweep, as of voltages, is shown by its ends.
 _LONGEST_LIST = 4
+# A smaller factor on the noise from correlated residuals is not worth a mention.
+_CORRELATED = 1.2
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def answer_table(summary: Mapping[str, Any]) -> Table:
         else:
             interval = NO_NUMBER if verdict == "fixed" else unit.interval(entry["interval"], sd)
             sd = None if verdict == "fixed" else sd
-            cells = [unit.number(entry["estimate"], sd), unit.number(sd, sd), interval, verdict]
+            cells = [unit.number(entry["estimate"], sd), unit.number(sd, sd), interval, verdict or NO_NUMBER]
         rows.append([with_unit(name, unit.name), *cells, *([unit.number(truth.get(name))] if truth else [])])
     header = ["", "estimate", "sd", "95% interval", "verdict", *(["truth"] if truth else [])]
     return Table(_state_line(summary), header, rows, exact_line(summary))
@@ -128,7 +130,7 @@ def checks_table(experiment: Mapping[str, Any]) -> Table:
     others = ", ".join(f"{other['state']} ({other['margin']:,.1f})" for other in experiment["other_states"])
     rows = [
         ["Observations", f"{experiment['observations']:,}"],
-        ["Residuals", f"{experiment['residuals']['size']:.3g} times the noise level"],
+        ["Residuals", _residuals_text(experiment["residuals"])],
         *([mesh_row(experiment)] if "mesh_shifts" in experiment else []),
     ]
     if experiment["fit"]:
@@ -137,6 +139,11 @@ def checks_table(experiment: Mapping[str, Any]) -> Table:
             *equilibrium_rows(experiment["fit"]),
         ]
     return Table("Checks at the best fit", [], rows)
+
+
+def _residuals_text(residuals: Mapping[str, float]) -> str:
+    size, factor = f"{residuals['size']:.2f} times the noise level", residuals["inflation"] ** 0.5
+    return size + f", and correlated as if it were {factor:.2g} times larger" * (factor > _CORRELATED)
 
 
 def mesh_row(summary: Mapping[str, Any]) -> list[str]:
@@ -280,11 +287,12 @@ def run_line(summary: Mapping[str, Any]) -> str:
     )
 
 
-def case_outcome(entry: Mapping[str, Any]) -> str:
+def case_outcome(entry: Mapping[str, Any], *, with_notes: bool = True) -> str:
     """Return the codes of a case's warnings, or why it has no result."""
     if not entry["summary"]:
         return f"{entry['status']}: {entry['message'] or 'resume it'}"
-    return ", ".join(dict.fromkeys(warning["code"] for warning in entry["summary"]["warnings"]))
+    codes = dict.fromkeys(warning["code"] for warning in entry["summary"]["warnings"])
+    return ", ".join(code for code in codes if with_notes or code in SEVERE)
 
 
 def exact_values(summary: Mapping[str, Any]) -> list[str]:

@@ -20,8 +20,9 @@ from ldg_fenicsx.checks.plausibility import (
 from ldg_fenicsx.checks.quantities import Estimand, answers, estimands, is_constant
 from ldg_fenicsx.config.cell import CHANNELS
 from ldg_fenicsx.errors import Notice, attribute
+from ldg_fenicsx.models.elasticity import BEND_OVER_SPLAY
 from ldg_fenicsx.parallel.ranks import Ranks
-from ldg_fenicsx.parameters.wording import own_name
+from ldg_fenicsx.parameters.wording import own_name, plain_name
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.rehearsal import Rehearsal
 from ldg_fenicsx.runs.recording import record_study
@@ -103,14 +104,15 @@ def _error_bar(value: float, sd: float | None) -> dict[str, float | None]:
 
 
 def _goals(problem: Problem) -> list[str]:
-    """What the experiment is made for: the constants, and any of the material's values that none needs."""
+    """What the experiment is made for: the constants, K3/K1, and any value that no constant needs."""
     found = answers(problem)
     constants = [name for name in found if is_constant(problem, name)]
     covered = {need for name in constants for need in found[name].quantity.needs}
-    return [
-        *constants,
-        *(name for name in problem.prior.space.names if name in found and name not in covered),
-    ]
+    others = [name for name in problem.prior.space.names if name in found and name not in covered]
+    ratios = [name for name in found if plain_name(name) == BEND_OVER_SPLAY.name]
+    # With the ratio there are K1 and K3, and their mean adds nothing.
+    constants = [name for name in constants if not (ratios and plain_name(name) == "K")]
+    return list(dict.fromkeys([*constants, *ratios, *others]))
 
 
 def _bias(problem: Problem, sds: Mapping[str, float]) -> Iterator[Notice]:

@@ -11,7 +11,7 @@ from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.data.observations import Observations, describe_kind
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.diagnostics import stationarity, statistics
 from ldg_fenicsx.measurement.observers import optical_inputs
@@ -19,7 +19,6 @@ from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.models import model_of
 from ldg_fenicsx.parameters.parameter import Quantity
 from ldg_fenicsx.parameters.wording import own_name
-from ldg_fenicsx.problem.layout import describe_kind
 from ldg_fenicsx.runs.warnings import (
     SEVERE,
     convergence_notices,
