@@ -15,15 +15,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "202fc34", 3
+EXAMPLES = ROOT / "ldg_fenicsx/examples"
 CORES = sorted(os.sched_getaffinity(0))
 
 
-def timed(tree, config, cores):
+def timed(tree, config, cores, command="run"):
     """The seconds, the peak MB of any of its processes, and the summary."""
     with TemporaryDirectory() as folder:
         started = time.monotonic()
         job = subprocess.Popen(
-            [sys.executable, "-m", "ldg_fenicsx", "run", config, "-o", folder],
+            [sys.executable, "-m", "ldg_fenicsx", command, config, "-o", folder],
             cwd=tree,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -66,9 +67,21 @@ def bifurcation(folder):
     compare(jobs)
 
 
+def examples(folder):
+    """Each is timed on its second run."""
+    print("| Command | s | Peak MB |\n|---|---|---|")
+    plan = folder / "cell-plan.yaml"
+    plan.write_text((ROOT / "docs/design.md").read_text().split("```yaml")[2].split("sweep:")[0])
+    jobs = [("run", EXAMPLES / f"{name}.yaml") for name in ("well", "cell", "image")]
+    jobs += [("design", EXAMPLES / f"{name}.yaml") for name in ("anchoring", "microscope", "full", "design")]
+    for command, config in [*jobs, ("design", plan)]:
+        seconds, peak, _ = [timed(ROOT, config, 2, command) for _ in range(2)][-1]
+        print(f"| {command} {config.stem} | {seconds:.1f} | {peak:.0f} |", flush=True)
+
+
 if __name__ == "__main__":
     compileall.compile_dir(ROOT / "ldg_fenicsx", quiet=1)
-    parts = {part.__name__: part for part in (demo, bifurcation)}
+    parts = {part.__name__: part for part in (demo, bifurcation, examples)}
     for name in sys.argv[1:] or parts:
         with TemporaryDirectory() as scratch:
             parts[name](Path(scratch))
