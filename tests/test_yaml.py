@@ -72,6 +72,7 @@ def test_lines_of_keys_and_items(tmp_path):
         (LAUGHS, "aliases expanded"),
         ("# nothing", "empty"),
         ("- 1", "not a mapping"),
+        ("a: {mean: ???, sd: 1}", "your own value"),
     ],
     ids=lambda text: text[:24],
 )

@@ -27,6 +27,7 @@ _COMMA_NUMBER = re.compile(r"[-+]?[0-9][0-9.]*(,[0-9]+)+(\.[0-9]+)?(e[-+]?[0-9]+
 _CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
 _CURLY_QUOTES = "“”„‘’‚«»"
 _SYNTAX_HINTS = {
+    r"\?\?\?": "Put your own value in place of the ???.",
     r"^ *\t": "Indent with spaces, not tabs.",
     r"^```": "Remove the lines of backticks.",
     r"\t|\xa0": "Replace the tab or non-breaking space with a space.",
