@@ -233,7 +233,6 @@ def _draw_director(axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, 
             (5, 4),
             textcoords="offset points",
             color=RED,
-            fontweight="bold",
             fontsize=9,
             bbox={"pad": 0.5, "color": "white", "alpha": 0.8},
         )
