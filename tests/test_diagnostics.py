@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from diagnostics import ar1
 
 from ldg_fenicsx.inference.diagnostics import (
     autocovariance,
@@ -13,13 +13,6 @@ from ldg_fenicsx.inference.diagnostics import (
 )
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
-
-
-def ar1(rho, chains, length, seed=0):
-    """Stationary from the first draw, with mean 0 and variance 1."""
-    shocks = np.random.default_rng(seed).normal(size=(chains, length))
-    shocks[:, 1:] *= np.sqrt(1 - rho**2)
-    return lfilter([1], [1, -rho], shocks)
 
 
 def sticky_metropolis(chains, length):

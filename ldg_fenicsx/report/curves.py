@@ -30,7 +30,8 @@ from ldg_fenicsx.report.saving import (
     panels,
     wrapped_panels,
 )
-from ldg_fenicsx.report.tables import quantities, without_effects
+from ldg_fenicsx.report.tables import without_effects
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 from ldg_fenicsx.storage.result import WholeResult
 

@@ -18,8 +18,9 @@ from ldg_fenicsx.report.naming import as_text
 from ldg_fenicsx.report.pages import Page, write_page
 from ldg_fenicsx.report.rasters import Dots, colour_bar
 from ldg_fenicsx.report.saving import BLUE, GREEN, ORANGE, Exhibit, panels, wrapped_panels
-from ldg_fenicsx.report.tables import quantities, sweep_keys
+from ldg_fenicsx.report.tables import sweep_keys
 from ldg_fenicsx.runs.forecast import Forecast
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.storage.study import StoredExperiment
 
 _MOST_MAPS = 6

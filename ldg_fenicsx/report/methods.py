@@ -6,7 +6,8 @@ from typing import Any
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.report.instrument import open_effects
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit
-from ldg_fenicsx.report.tables import exact_values, quantities
+from ldg_fenicsx.report.tables import exact_values
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE
 
 _MODELS = {

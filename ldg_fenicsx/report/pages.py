@@ -20,6 +20,7 @@ from ldg_fenicsx.report import cell, curves, fields, instrument, joint, tables
 from ldg_fenicsx.report.methods import methods_text
 from ldg_fenicsx.report.saving import Drawing, Exhibit
 from ldg_fenicsx.report.tables import Table
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE
 from ldg_fenicsx.storage.result import WholeResult
 from ldg_fenicsx.storage.study import Study
@@ -155,7 +156,7 @@ def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = No
         methods=page.methods,
         has_open_effects=page.methods
         and page.summary
-        and instrument.open_effects(page.summary, tables.quantities(page.summary)),
+        and instrument.open_effects(page.summary, quantities(page.summary)),
         title=page.title,
         sections=content,
         summary=page.summary,

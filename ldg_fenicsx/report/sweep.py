@@ -11,7 +11,8 @@ from ldg_fenicsx.files import write_csv
 from ldg_fenicsx.report.pages import Page, write_page
 from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, name_axis, wrapped_panels
 from ldg_fenicsx.report.series import series_exhibit, series_tables, write_series_table
-from ldg_fenicsx.report.tables import quantities, sweep_columns, sweep_table, warnings_table
+from ldg_fenicsx.report.tables import sweep_columns, sweep_table, warnings_table
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
 _COLUMNS = ("estimate", "mean", "sd", "lower", "upper", "identifiability")

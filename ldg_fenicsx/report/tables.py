@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ldg_fenicsx.config.cell import CURVE_UNITS
-from ldg_fenicsx.parameters.wording import plain_name, shared_first
+from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, unit_for, with_unit
 from ldg_fenicsx.report.numbers import NO_NUMBER, Unit, lined_up, number, usual_unit
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE, reason_to_withhold
 
 # Correlations that are listed: all of a few parameters, or else the strongest.
@@ -33,12 +34,6 @@ class Table:
         padded = [lined_up(column) if self.header else None for column in columns]
         shown = [numbers or column for numbers, column in zip(padded, columns, strict=True)]
         return list(zip(*shown, strict=True)), [numbers is not None for numbers in padded]
-
-
-def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a summary's entries for the parameters, their combinations and the constants."""
-    entries = summary["parameters"] | summary["derived"] | summary.get("material", {})
-    return {name: entries[name] for name in shared_first(entries)}
 
 
 def without_effects(entries: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ldg_fenicsx.errors import InputError, Notice, suggest
-from ldg_fenicsx.runs.summary import GROUPS
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.storage.summaries import summary_header
 
 # A case with one of these would give a wrong answer or could not be made, however small its error bars.
@@ -22,13 +22,13 @@ def summarise_ranking(entries: Sequence[dict[str, Any]], goal: str | None) -> di
     """
     done = [entry for entry in entries if entry["summary"]]
     summaries = [entry["summary"] for entry in done]
-    known = dict.fromkeys(name for summary in summaries for name in _entries(summary))
+    known = dict.fromkeys(name for summary in summaries for name in quantities(summary))
     if goal and summaries and goal not in known:
         raise InputError(f"--goal: no case has a quantity '{goal}'. {suggest(goal, known)}")
     goals = [goal] if goal else list(dict.fromkeys(name for each in summaries for name in each["goals"]))
 
     def cost(entry: Mapping[str, Any]) -> tuple[bool, int, float]:
-        found = _entries(entry["summary"])
+        found = quantities(entry["summary"])
         errors = [found[name]["relative_sd"] for name in goals if found.get(name, {}).get("relative_sd")]
         is_flawed = any(warning["code"] in _FLAWS for warning in entry["summary"]["warnings"])
         # Rounded, so that mirror images keep their order.
@@ -40,10 +40,6 @@ def summarise_ranking(entries: Sequence[dict[str, Any]], goal: str | None) -> di
         "goals": goals,
         "cases": [entry | {"rank": ranks.get(entry["case"])} for entry in entries],
     }
-
-
-def _entries(summary: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: entry for group in GROUPS for name, entry in summary[group].items()}
 
 
 def _other_materials(summaries: Sequence[Mapping[str, Any]]) -> Iterator[Notice]:

@@ -18,7 +18,7 @@ from ldg_fenicsx.measurement.observers import optical_inputs
 from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.models import model_of
 from ldg_fenicsx.parameters.parameter import Quantity
-from ldg_fenicsx.parameters.wording import own_name
+from ldg_fenicsx.parameters.wording import own_name, shared_first
 from ldg_fenicsx.runs.warnings import (
     SEVERE,
     convergence_notices,
@@ -113,6 +113,12 @@ def all_draws(study: Study, history: History) -> dict[str, Floats]:
     return inferred | {
         name: _drawn(study, quantity, inferred) for name, quantity in study.wiring.quantities.items()
     }
+
+
+def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a summary's entries for the parameters, their combinations and the constants."""
+    entries = summary["parameters"] | summary["derived"] | summary.get("material", {})
+    return {name: entries[name] for name in shared_first(entries)}
 
 
 def noise_unit(observations: Observations) -> str:
