@@ -59,9 +59,8 @@ def prior(**settings):
 
 
 def profile(objective, best, direction):
-    return whole_profile(
-        best, direction, *(half_profile(objective, best, sign * direction) for sign in (-1, 1))
-    )
+    halves = [half_profile(objective, best, sign * direction) for sign in (-1, 1)]
+    return whole_profile(objective.prior, best, direction, *halves)
 
 
 def test_a_curved_valley_is_followed_to_its_bottom():
@@ -103,6 +102,24 @@ def test_a_gaussian_s_profile_gives_its_exact_interval_and_laplace_its_covarianc
     ends = [direction @ found.crossing(side, INTERVAL_DROP) for side in (0, 1)]
     sd = np.sqrt(direction @ COVARIANCE @ direction)
     assert ends == pytest.approx(direction @ BEST + np.array([-1.96, 1.96]) * sd, abs=0.01 * sd)
+
+
+def profile_of_x(residuals):
+    objective = Objective(prior(), [Squares(residuals)], with_prior=False)
+    return profile(objective, objective.maximise(np.zeros(3)), np.eye(3)[0])
+
+
+def test_a_ridge_that_runs_into_another_parameter_s_limit_gives_no_bound():
+    found = profile_of_x(lambda point: 30 * np.array([2 * point[0] - point[1], point[2]]))
+    assert found.verdict == "unidentifiable" and found.endings == ("limit", "limit")
+    assert all(found.crossing(side, INTERVAL_DROP) is None for side in (0, 1))
+
+
+def test_a_bound_holds_where_another_parameter_meets_its_limit_on_a_plateau():
+    """Beyond x = 0 the best y is infinite, but its limit does as well. The bound is where exp(x) = 2.96."""
+    found = profile_of_x(lambda point: np.array([np.exp(point[0]) - 1 + np.exp(-point[1]), point[2]]))
+    assert found.points[-1, 1] == pytest.approx(9) and found.crossing(0, INTERVAL_DROP) is None
+    assert found.crossing(1, INTERVAL_DROP)[0] == pytest.approx(np.log(2.96), abs=0.05)
 
 
 def test_a_walk_along_one_term_s_own_parameter_never_evaluates_the_other():

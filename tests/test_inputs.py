@@ -153,6 +153,9 @@ def test_with_the_bulk_s_order_on_the_wall_angles_give_l_but_not_c(tmp_path):
     assert_recovers(summary, L=1.5 * 4e5 * 0.006 * 25e-16)
     assert summary["material"]["L"]["estimate"] and summary["material"]["C"]["estimate"] is None
     assert "order_assumed" not in codes(summary) and summary["failed_solves"] == 0
+    # Only alpha/beta enters the angles, so nothing bounds alpha or K.
+    for entry in (summary["parameters"]["alpha"], summary["material"]["K"]):
+        assert entry["likelihood_interval"] == [None, None]
 
 
 def test_a_wrong_thickness_is_corrected_by_the_known_order_on_the_wall(tmp_path):

@@ -74,7 +74,7 @@ def judge_identifiability(problem: Problem, ranks: Ranks, *, gaussian_below: flo
 
     halves = ranks.share(walk_along, [sign * np.array(key) for key in distinct for sign in (-1, 1)])
     by_key = {
-        key: whole_profile(likeliest, np.array(key), below, above)
+        key: whole_profile(problem.prior, likeliest, np.array(key), below, above)
         for key, below, above in zip(distinct, halves[::2], halves[1::2], strict=True)
     }
     profiles = {name: by_key[key] for name, key in keys.items()}

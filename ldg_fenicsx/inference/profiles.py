@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.fitting import Fit, Objective
+from ldg_fenicsx.inference.priors import Prior
 
 INTERVAL_DROP = 1.96**2 / 2  # a two-sided 95% interval
 DECISIVE_DROP = 5**2 / 2
@@ -170,8 +171,25 @@ def half_parabola(best: Fit, direction: Floats) -> Walk:
     return fits, "fell"
 
 
-def whole_profile(best: Fit, direction: Floats, below: Walk, above: Walk) -> Profile:
+def whole_profile(prior: Prior, best: Fit, direction: Floats, below: Walk, above: Walk) -> Profile:
     """Return the profile of `direction @ point`, from its two halves."""
+    allowed = [fit.point for fit in (best, *below[0], *above[0]) if best.value - fit.value < INTERVAL_DROP]
+    if np.ptp(allowed @ direction) > _FAR:
+        is_other = (direction == 0) & ~prior.is_measured & ~prior.is_nuisance
+        is_adrift = is_other & (np.ptp(allowed, axis=0) > _FAR)
+        below, above = (_up_to_limit(half, best, prior.limits, is_adrift) for half in (below, above))
     fits = [*reversed(below[0]), best, *above[0]]
     points, values = np.array([fit.point for fit in fits]), np.array([fit.value for fit in fits])
     return Profile(points @ direction, points, values - values.max(), (below[1], above[1]))
+
+
+def _up_to_limit(half: Walk, best: Fit, limits: Floats, is_adrift: Booleans) -> Walk:
+    """End a ridge where a coordinate that drifts along it meets a limit, since the limit causes the fall."""
+    for count, fit in enumerate(half[0]):
+        # On a plateau, such as that of strong anchoring, the limit costs nothing and the fall is real.
+        is_pressed = np.isclose(fit.point, limits).any(axis=0) & (np.abs(fit.gradient) * _FAR > INTERVAL_DROP)
+        if (is_adrift & is_pressed).any():
+            return half[0][:count], "limit"
+        if best.value - fit.value > INTERVAL_DROP:
+            break
+    return half
