@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 import ldg_fenicsx as ldg
 
 CASES = ("l-shape", "disc", "anchoring", "strong-anchoring", "saddle", "saddle-angles")
+# The share of the field figure's width that its first panel takes, with the colour bar.
+FIRST_PANEL = 0.353
 
 
 def run(name):
@@ -38,7 +40,7 @@ def main():
                 )
                 recovered &= abs(entry["mean"] - truth) < 3 * entry["sd"]
         picture = matplotlib.image.imread(folder / name / "figures" / "field.png")
-        axes.imshow(picture[:, : int(0.31 * picture.shape[1])])
+        axes.imshow(picture[:, : int(FIRST_PANEL * picture.shape[1])])
         axes.set_title(name)
         axes.set_axis_off()
     figure.savefig(folder / "beyond.png", dpi=100)
