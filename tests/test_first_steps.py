@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jsonschema
 import numpy as np
+import pydantic
 import pytest
 import yaml
 from click.testing import CliRunner
@@ -132,9 +133,16 @@ def test_the_preview_replaces_only_its_own_picture(tmp_path):
     assert (tmp_path / "mine.png").read_bytes() == b"a micrograph"
 
 
-def test_the_published_schema_is_current_and_accepts_every_shipped_config():
+@pytest.mark.skipif(
+    f"pydantic=={pydantic.VERSION}" not in (ROOT / "constraints.txt").read_text().split(),
+    reason="Each version of pydantic words a schema in its own way.",
+)
+def test_the_published_schema_is_current():
     assert CliRunner().invoke(setup.schema).output == SCHEMA.read_text()
-    schema = json.loads(SCHEMA.read_text())
+
+
+def test_the_schema_accepts_every_shipped_config_and_no_wrong_one():
+    schema = json.loads(CliRunner().invoke(setup.schema).output)
     jsonschema.Draft202012Validator.check_schema(schema)
     validator = jsonschema.Draft202012Validator(schema)
     for path in [*EXAMPLES.glob("*.yaml"), *ROOT.glob("configs/*/*.yaml")]:

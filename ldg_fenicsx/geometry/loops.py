@@ -68,7 +68,7 @@ def wrapped(angle: Floats) -> Floats:
 
 def unwrapped(mesh: Mesh, theta: Floats) -> Floats:
     """Return directors at the vertices with multiples of π added, so that neighbours differ least."""
-    first, second = mesh.edges.T
+    first, second = mesh.edges.T.astype(np.int32)  # SciPy 1.15's spanning tree takes no other indices
     # The tree avoids the largest jumps, which are the ones in doubt. No weight may be zero.
     jumps = coo_array((np.abs(wrapped(theta[first] - theta[second])) + 1, (first, second)), (len(theta),) * 2)
     order, parents = breadth_first_order(minimum_spanning_tree(jumps), 0, directed=False)
