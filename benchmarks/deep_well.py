@@ -38,7 +38,7 @@ def time_linear_solvers(cells):
     from ldg_fenicsx.problem.setup import read_setups
 
     model = read_setups(ldg.load_config(well(cells)))[0].model
-    solver, start = Solver(model), next(model.starts("D1"))
+    solver, start = Solver(model), next(model.states.starts("D1"))
     field = solver.newton(start.field, start.point, damped=True)
     for name, work in {"Residual": solver.residual, "Jacobian and its set-up": solver.factorise}.items():
         started = time.monotonic()

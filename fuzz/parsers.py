@@ -34,13 +34,13 @@ import numpy as np
 import yaml
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.cell.data.reading import read_curve
+from ldg_fenicsx.cell.data.splitting import with_a_case_for_each_curve
 from ldg_fenicsx.cli.options import read_config
 from ldg_fenicsx.commands.drafting import draft_config
-from ldg_fenicsx.data.curves.reading import read_curve
-from ldg_fenicsx.data.curves.splitting import with_a_case_for_each_curve
-from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.geometry.mesh import rectangle_mesh
 from ldg_fenicsx.geometry.mesh_files import read_mesh
+from ldg_fenicsx.texture.data.reading import read_observations
 
 type Sample = dict[str, bytes]  # the files of one input, by name; the first is the one that is read
 

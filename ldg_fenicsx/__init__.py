@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from ldg_fenicsx.commands.run import run
     from ldg_fenicsx.commands.solve import simulate, solve
     from ldg_fenicsx.commands.sweep import run_sweep
+    from ldg_fenicsx.config.loading import load_config
     from ldg_fenicsx.errors import InputError, LdgError, SolveError, Stopped
-    from ldg_fenicsx.problem.loading import load_config
 
 __version__ = "0.2.0"
 __all__ = [
@@ -57,7 +57,7 @@ _NAMES_BY_MODULE = {
     "commands.run": ("run",),
     "commands.solve": ("simulate", "solve"),
     "commands.sweep": ("run_sweep",),
-    "problem.loading": ("load_config",),
+    "config.loading": ("load_config",),
     "errors": ("InputError", "LdgError", "SolveError", "Stopped"),
     "commands.equilibrium": ("Equilibrium",),
     "commands.log_posterior": ("LogPosterior",),

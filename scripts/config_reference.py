@@ -5,10 +5,9 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from ldg_fenicsx.config.messages import sections_in
-from ldg_fenicsx.config.parameters import Parameters
-from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.problem.loading import catalogue
+from ldg_fenicsx.config.base import sections_in
+from ldg_fenicsx.config.whole import whole_config
+from ldg_fenicsx.kinds import all_parameters
 
 INTRODUCTION = """# Config reference
 
@@ -44,8 +43,8 @@ def describe(section, path, described):
         options = ", ".join(f"`{choice}`" for choice in choices(field.annotation))
         meaning = field.description.replace("|", "\\|") + (f" Choices: {options}." if options else "")
         yield f"| `{key}` | {shown} | {meaning} |"
-    if section is Parameters:
-        for name, parameter in catalogue().items():
+    if path == "parameters":
+        for name, parameter in all_parameters().items():
             if name not in section.model_fields:
                 yield f"| `{name}` |  | {parameter.description} |"
     for key, field in section.model_fields.items():
@@ -57,4 +56,4 @@ def describe(section, path, described):
                 yield from describe(inner, f"{path}.{key}".lstrip("."), described)
 
 
-print(INTRODUCTION, *describe(Config, "", []), sep="\n")
+print(INTRODUCTION, *describe(whole_config(), "", []), sep="\n")

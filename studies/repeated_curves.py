@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ldg_fenicsx.data.curves.repeats import find_disagreement
+from ldg_fenicsx.cell.data.repeats import find_disagreement
 from reference.cell import planar_cell
 
 K1 = 6.2e-12

@@ -49,8 +49,8 @@ def read(path, text=None, **data):
 
 
 def assert_is_curve(measured, capacitance, volts=VOLTS):
-    np.testing.assert_allclose(measured.points[:, 0], volts, rtol=1e-9)
-    np.testing.assert_allclose(measured.q[:, 0], 1e-12 * capacitance, rtol=1e-9)
+    np.testing.assert_allclose(measured.readings.voltages, volts, rtol=1e-9)
+    np.testing.assert_allclose(measured.readings.values, 1e-12 * capacitance, rtol=1e-9)
 
 
 def notes(measured):

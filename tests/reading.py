@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data.reading import read_observations
+from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.reading import read_observations
 
 BOUNDS = np.array([[0, 0], [1.5, 1]])
 
@@ -34,7 +34,7 @@ ROWS_DOWN = {"y_axis": "down", "angle_sense": "counterclockwise", "fill_domain":
 
 
 def read(length=None, **options):
-    return read_observations(Data(**options), bounds=BOUNDS, length=length)
+    return read_observations(TextureData(**options), bounds=BOUNDS, length=length)
 
 
 def check(observations, kind="tensor", count=96, tolerance=1e-12, scale=1):

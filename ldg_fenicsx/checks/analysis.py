@@ -3,30 +3,25 @@
 import logging
 from dataclasses import asdict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.agreement import judge_agreement
+from ldg_fenicsx.checks.best_fit import AtBestFit
 from ldg_fenicsx.checks.bifurcation import bifurcation_notices
-from ldg_fenicsx.checks.free_wall import false_information, judge_walls
+from ldg_fenicsx.checks.checker import checkers_of, revised_by_kinds
 from ldg_fenicsx.checks.identifiability import judge_identifiability
 from ldg_fenicsx.checks.inputs import error_budget, input_conflicts
-from ldg_fenicsx.checks.instrument import confounded_effects
 from ldg_fenicsx.checks.left_out import judge_left_out
-from ldg_fenicsx.checks.mesh import Refinement, judge_mesh, refine
-from ldg_fenicsx.checks.misfit import Misfit, judge_curve, judge_fit, stray_readings
-from ldg_fenicsx.checks.plausibility import (
-    implausible_constants,
-    limits_reached,
-    with_unresolved_cores,
-    with_unseen_walls,
-)
-from ldg_fenicsx.checks.records import Analysis
+from ldg_fenicsx.checks.mesh import judge_mesh, refine
+from ldg_fenicsx.checks.misfit import Misfit
+from ldg_fenicsx.checks.nuisances import confounded_effects
+from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached
+from ldg_fenicsx.checks.records import Analysis, CheckedExperiment, FittedState, Residuals
 from ldg_fenicsx.checks.trials import Trials, try_effects
 from ldg_fenicsx.errors import Notice, attribute
-from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.parallel.ranks import Ranks
-from ldg_fenicsx.problem.experiment import Experiment
+from ldg_fenicsx.problem.grading import Refinement
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.solving import describe_solution
 
@@ -34,9 +29,9 @@ log = logging.getLogger(__name__)
 
 
 class _Findings(NamedTuple):
-    """What the checks find of one experiment's best fit."""
+    """What the checks find of one experiment's best fit. A check that is turned off gives None."""
 
-    entry: dict[str, Any]
+    state: FittedState | None
     misfit: Misfit
     notices: list[Notice]
     refinement: Refinement | Notice | None
@@ -52,85 +47,84 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Anal
         draws: Points of the posterior. Without them the check for a bifurcation is left out.
     """
     log.info("Checking identifiability, the residuals, stability and the mesh")
-    identifiability = with_unseen_walls(
-        problem, with_unresolved_cores(problem, judge_identifiability(problem, ranks))
-    )
-    count = len(problem.experiments)
-    results = ranks.share(partial(_judge_experiment, problem, draws), range(count))
-    refinements = [found.refinement for found in results if found.refinement]
-    mesh_shifts, mesh_notices = judge_mesh(problem, refinements)
-    left_out = judge_left_out(problem, [found.trials for found in results if found.trials])
-    entries = tuple(found.entry for found in results)
-    own_notices = [[*found.misfit.notices(left_out.cause), *found.notices] for found in results]
+    identifiability = revised_by_kinds(problem, judge_identifiability(problem, ranks))
+    findings = ranks.share(partial(_judge_experiment, problem, draws), range(len(problem.experiments)))
+    mesh_shifts, mesh_notices = judge_mesh(problem, [each.refinement for each in findings if each.refinement])
+    left_out = judge_left_out(problem, [each.trials for each in findings if each.trials])
 
-    notices = [*attribute(own_notices, is_joint=problem.is_joint), *input_conflicts(problem), *mesh_notices]
-    notices += [*left_out.notices, *confounded_effects(problem)]
-    notices += [
+    of_experiments = [[*each.misfit.notices(left_out.cause), *each.notices] for each in findings]
+    notices = [
+        *attribute(of_experiments, is_joint=problem.is_joint),
+        *input_conflicts(problem),
+        *mesh_notices,
+        *left_out.notices,
+        *confounded_effects(problem),
         *implausible_constants(problem, identifiability.verdicts),
         *dict.fromkeys(limits_reached(problem)),
     ]
-    if free_walls := [index for index in range(count) if problem.wiring.configs[index].boundary.uses_data]:
-        notices += judge_walls(problem, ranks.share(partial(false_information, problem), free_walls))
+    for checker in checkers_of(problem):
+        notices += checker.notices_on_whole_fit(problem, ranks)
+
+    experiments = [_as_record(each) for each in findings]
     if problem.is_joint:
         agreement = judge_agreement(problem)
-        entries = tuple(
-            {**entry, **tension} for entry, tension in zip(entries, agreement.experiments, strict=True)
-        )
         notices += agreement.notices
+        for record, tension in zip(experiments, agreement.experiments, strict=True):
+            record["alone"] = tension["alone"]
+            record["tension"] = tension["tension"]
+
     # Bounds from a model that does not fit would be confident and wrong.
     if not any(notice.code == "misfit" for notice in notices):
         notices = [*identifiability.notices, *notices]
-    return {
-        "profiles": identifiability.curves,
-        "verdicts": identifiability.verdicts,
-        "improper": identifiability.improper,
-        "experiments": list(entries),
-        "mesh_shifts": mesh_shifts,
-        "error_budget": error_budget(problem),
-        "left_out": left_out.table,
-        "notices": [asdict(notice) for notice in notices],
-    }
+    return Analysis(
+        profiles=identifiability.curves,
+        verdicts=identifiability.verdicts,
+        improper=identifiability.improper,
+        experiments=experiments,
+        mesh_shifts=mesh_shifts,
+        error_budget=error_budget(problem),
+        left_out=left_out.table,
+        notices=[asdict(notice) for notice in notices],
+    )
 
 
 def _judge_experiment(problem: Problem, draws: Floats | None, index: int) -> _Findings:
-    experiment, solution, point = problem.experiments[index], problem.solutions[index], problem.best.point
-    likelihood, values, comparisons = (
-        experiment.likelihood,
-        experiment.values(point),
-        len(problem.experiments),
-    )
-    predicted = likelihood.predict(solution.field, values)
-    if experiment.config.cell:
-        misfit = judge_curve(experiment, point, predicted, comparisons=comparisons)
-        fit, notices = None, list(stray_readings(experiment, predicted, values))
-    else:
-        as_data = likelihood.observer.as_data(predicted)
-        misfit = judge_fit(
-            experiment.observations, likelihood.noise, predicted, as_data, values, comparisons=comparisons
-        )
-        fit, notices = _judge_state(experiment, solution, draws)
-    entry = {
-        "fit": fit,
-        "residuals": {key: getattr(misfit, key) for key in ("size", "inflation", "explained")},
-    }
+    experiment = problem.experiments[index]
+    checker = experiment.config.kind.checker
+    fit = AtBestFit(experiment, problem.best.point, problem.solutions[index])
+    misfit = checker.misfit(fit, comparisons=len(problem.experiments))
+    state, notices = _judge_state(fit, draws) if checker.has_states else (None, [])
+    notices += checker.notices(fit)
+
     checks = problem.config.checks
     refinement = refine(problem, index) if checks.mesh else None
     mesh_change = refinement.change if isinstance(refinement, Refinement) else None
-    trials = try_effects(problem, index, mesh_change) if checks.left_out else None
-    return _Findings(entry, misfit, notices, refinement, trials)
+    trials = try_effects(fit, mesh_change) if checks.left_out else None
+    return _Findings(state, misfit, notices, refinement, trials)
 
 
-def _judge_state(
-    experiment: Experiment, solution: Solution, draws: Floats | None
-) -> tuple[dict[str, Any], list[Notice]]:
-    fit = describe_solution(experiment.forward.solver, solution, experiment.state)
-    notices = list(fit.warnings)
-    if fit.morse_index:
+def _judge_state(fit: AtBestFit, draws: Floats | None) -> tuple[FittedState, list[Notice]]:
+    experiment = fit.experiment
+    found = describe_solution(experiment.forward.solver, fit.solution, experiment.state, fit.values)
+    notices = list(found.warnings)
+    if found.morse_index:
         message = (
-            f"The fitted state is a saddle of the energy (Morse index {fit.morse_index}), which a sample at"
+            f"The fitted state is a saddle of the energy (Morse index {found.morse_index}), which a sample at"
             " rest would not keep."
         )
         notices.append(Notice("unstable_state", message))
     if draws is not None:
         notices += bifurcation_notices(experiment, draws)
-    return {key: fit.summary[key] for key in ("energy", "morse_index", "eigenvalues", "defects")}, notices
+    state = FittedState(
+        energy=found.energy,
+        morse_index=found.morse_index,
+        eigenvalues=found.eigenvalues,
+        defects=[asdict(defect) for defect in found.defects],
+    )
+    return state, notices
+
+
+def _as_record(findings: _Findings) -> CheckedExperiment:
+    misfit = findings.misfit
+    residuals = Residuals(size=misfit.size, inflation=misfit.inflation, explained=misfit.explained)
+    return CheckedExperiment(fit=findings.state, residuals=residuals)

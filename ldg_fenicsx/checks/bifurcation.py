@@ -19,7 +19,7 @@ _DIP = 0.5
 def bifurcation_notices(experiment: Experiment, draws: Floats) -> list[Notice]:
     """Look across `draws`, which are points of the fit, for a change of index or an eigenvalue near zero."""
     points = experiment.model_point(draws)
-    positions = points @ experiment.model.bifurcation_direction
+    positions = points @ experiment.model.states.bifurcation_direction
     if not np.ptp(positions):
         positions = points[:, np.ptp(points, axis=0).argmax()]
     points = points[np.argsort(positions)]

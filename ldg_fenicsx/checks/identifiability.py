@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.checks.instrument import judge_effects
+from ldg_fenicsx.checks.nuisances import judge_effects
 from ldg_fenicsx.checks.quantities import Estimand, estimands, is_constant
 from ldg_fenicsx.checks.records import Assessment, ProfileCurve
 from ldg_fenicsx.errors import Notice

@@ -43,7 +43,7 @@ def information_on(problem: Problem, targets: dict[str, Estimand]) -> dict[str, 
 def _squared_effects(problem: Problem, index: int, responses: Floats) -> Floats:
     """For each step of the fit, the squared change of each observation in units of its noise."""
     experiment, solution, point = problem.experiments[index], problem.solutions[index], problem.best.point
-    likelihood, link, count = experiment.likelihood, experiment.link, len(experiment.observations.points)
+    likelihood, link, count = experiment.likelihood, experiment.link, len(experiment.observations)
     varies, values, noise = np.flatnonzero(link.varies), experiment.values(point), likelihood.noise
     slopes = likelihood.slopes(solution.field, solution.tangents, link(point), varies)
     effects = noise.effects(likelihood.predict(solution.field, values), slopes, values)

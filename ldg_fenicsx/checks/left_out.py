@@ -3,7 +3,7 @@
 The effect whose score test gains the most is taken first. The others are then judged as if it were free too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +13,8 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.quantities import answers
 from ldg_fenicsx.checks.records import EVIDENCE_TO_BE_SEEN, OmittedEffect, Shift
 from ldg_fenicsx.checks.score_tests import Finding, Quadratic, candidates_of
-from ldg_fenicsx.checks.trials import MESH, Smearing, Trials
+from ldg_fenicsx.checks.trials import MESH, EffectPath, Smearing, Trials
 from ldg_fenicsx.errors import Notice
-from ldg_fenicsx.measurement.effects import EFFECTS, NOISE_LENGTH
 from ldg_fenicsx.problem.problem import Problem
 
 # These are in standard deviations. An effect that is seen matters if it moves some answer by this much.
@@ -66,7 +65,10 @@ def judge_left_out(problem: Problem, trials: Sequence[Trials]) -> LeftOut:
         else:
             rows.append(_noise_row(_beside_others(smearing, 2 * gain / count)))
     table = [row for row in rows if row["effect"] != MESH]
-    return LeftOut(table, list(_notices(table)), _cause(rows))
+    paths = {path.name: path for each in trials for path in each.paths}
+    if smearing:
+        paths[smearing.path.name] = smearing.path
+    return LeftOut(table, list(_notices(table, paths)), _cause(rows, paths))
 
 
 def _ranked_effects(
@@ -148,7 +150,8 @@ def _pooled_smearing(trials: Sequence[Trials]) -> Smearing | None:
         return None
     pairs = [each.pairs for each in found]
     correlation = np.average([each.correlation for each in found], weights=pairs)
-    return Smearing(float(np.clip(correlation, 0, _MAX_SHARE_EXPLAINED)), sum(pairs), found[0].block)
+    correlation = float(np.clip(correlation, 0, _MAX_SHARE_EXPLAINED))
+    return replace(found[0], correlation=correlation, pairs=sum(pairs))
 
 
 def _beside_others(smearing: Smearing, explained: float) -> Smearing:
@@ -170,11 +173,12 @@ def _with_noise_refitted(gain: float, count: int) -> float:
 
 def _noise_row(smearing: Smearing) -> OmittedEffect:
     evidence = float(np.sqrt(2 * _gain_of(smearing)))
+    path = smearing.path
     return OmittedEffect(
-        effect=NOISE_LENGTH,
+        effect=path.name,
         experiment=None,
-        add=f"instrument: {{{NOISE_LENGTH}: {{}}}}",
-        value=smearing.length,
+        add=path.line,
+        value=float(path.values[0]),
         evidence=evidence,
         shifts={},
         largest_shifts={},
@@ -183,14 +187,15 @@ def _noise_row(smearing: Smearing) -> OmittedEffect:
     )
 
 
-def _notices(table: Sequence[OmittedEffect]) -> Iterator[Notice]:
+def _notices(table: Sequence[OmittedEffect], paths: Mapping[str, EffectPath]) -> Iterator[Notice]:
     that_matter = [row for row in table if row["matters"]]
     if not that_matter:
         return
     first, *others = that_matter
+    path = paths[first["effect"]]
     message = (
-        f"The data shows {_described(first)}, which the fit leaves out. Freeing it {_consequence(first)}."
-        f" {_remedy(first)}"
+        f"The data shows {_described(first, path)}, which the fit leaves out. Freeing it"
+        f" {_consequence(first)}. {_remedy(path)}"
     )
     if others:
         names = dict.fromkeys(row["effect"] for row in others)
@@ -207,28 +212,28 @@ def _consequence(row: OmittedEffect) -> str:
     )
 
 
-def _cause(rows: Sequence[OmittedEffect]) -> str | None:
+def _cause(rows: Sequence[OmittedEffect], paths: Mapping[str, EffectPath]) -> str | None:
     if not rows:
         return None
     first = rows[0]
     if first["evidence"] < EVIDENCE_TO_BE_SEEN and first.get("explains", 0) < _SHARE_FOR_CAUSE:
         return None
-    return f"The likeliest cause is {_described(first)}. {_remedy(first)}"
+    path = paths[first["effect"]]
+    return f"The likeliest cause is {_described(first, path)}. {_remedy(path)}"
 
 
-def _described(row: OmittedEffect) -> str:
+def _described(row: OmittedEffect, path: EffectPath) -> str:
     where = f" in experiment {row['experiment']}" if row["experiment"] else ""
     if row["effect"] == MESH:
         return f"too coarse a mesh{where}"
     if row["value"] is None:
         return row["effect"] + where
-    unit = EFFECTS[row["effect"]].unit if row["effect"] in EFFECTS else ""
-    return f"{row['effect']} of about {row['value']:.3g} {unit}".rstrip() + where
+    return f"{row['effect']} of about {row['value']:.3g} {path.unit}".rstrip() + where
 
 
-def _remedy(row: OmittedEffect) -> str:
-    if row["effect"] == MESH:
+def _remedy(path: EffectPath) -> str:
+    if path.name == MESH:
         return "Raise domain.cells."
-    if row["add"].startswith("instrument"):
-        return f"Add '{row['add']}', or 'instrument: auto'."
-    return f"Add '{row['add']}'."
+    if path.alternative:
+        return f"Add '{path.line}', or '{path.alternative}'."
+    return f"Add '{path.line}'."

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +10,10 @@ from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.checks.quantities import estimands, is_constant
 from ldg_fenicsx.checks.records import Shift
 from ldg_fenicsx.errors import InputError, Notice, SolveError, attribute
-from ldg_fenicsx.geometry.domain import how_to_refine
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.problem.experiment import Experiment, build_observer
-from ldg_fenicsx.problem.grading import Solved, carried_over
+from ldg_fenicsx.problem.grading import Refinement, Solved, carried_over
 from ldg_fenicsx.problem.problem import Problem
 
 _LARGEST_SHIFT = 0.5  # posterior sd
@@ -27,16 +25,16 @@ _LONGEST_STEP = 5.0
 _NONLINEAR = 1.5
 
 
-class Refinement(NamedTuple):
-    """What a refined mesh changes at the best fit: an experiment's gradient, and its prediction."""
-
-    pull: Floats
-    change: Floats
+# An experiment on some mesh, with its solution there.
+type OnMesh = tuple[Experiment, Solved]
 
 
 def refine(problem: Problem, index: int) -> Refinement | Notice:
     """Solve one experiment on a refined mesh, or return why that can't be done."""
-    experiment, coarse = problem.experiments[index], best_solved(problem, index)
+    if index in problem.refinements:
+        return problem.refinements[index]
+    experiment = problem.experiments[index]
+    coarse = best_solved(problem, index)
     try:
         model = experiment.model.refined()
     except InputError:
@@ -47,12 +45,16 @@ def refine(problem: Problem, index: int) -> Refinement | Notice:
             "The fitted state was not found on a refined mesh, so it may be an artefact of this one. Refine"
             " the mesh and run again.",
         )
-    refined, values = observed_on(experiment, fine), experiment.values(problem.best.point)
-    return Refinement(
-        pull_between(problem, index, (experiment, coarse), (refined, fine)),
-        refined.likelihood.predict(fine.solution.field, values)
-        - experiment.likelihood.predict(coarse.solution.field, values),
+    return compare_meshes(problem, index, (experiment, coarse), (observed_on(experiment, fine), fine))
+
+
+def compare_meshes(problem: Problem, index: int, coarse: OnMesh, fine: OnMesh) -> Refinement:
+    """Return what a finer mesh changes for the experiment at `index`, at the best fit."""
+    values = problem.experiments[index].values(problem.best.point)
+    before, after = (
+        experiment.likelihood.predict(solved.solution.field, values) for experiment, solved in (coarse, fine)
     )
+    return Refinement(_pull_between(problem, index, coarse, fine), after - before)
 
 
 def best_solved(problem: Problem, index: int) -> Solved:
@@ -72,7 +74,7 @@ def observed_on(experiment: Experiment, solved: Solved) -> Experiment:
     )
 
 
-def pull_between(problem: Problem, index: int, *pair: tuple[Experiment, Solved]) -> Floats:
+def _pull_between(problem: Problem, index: int, *pair: OnMesh) -> Floats:
     """Return the change of an experiment's gradient from one mesh to a finer one.
 
     Beside a bifurcation the field is far from linear. Both meshes are then fitted, and the result is the
@@ -161,4 +163,4 @@ def _advice(experiment: Experiment, finer: float) -> str:
         return f"The automatic mesh stopped at {size}. Quote the shift as a systematic error."
     if config.domain.is_automatic:
         return "Synthetic data with no noise is fitted on the mesh that made it. Add data.synthetic.noise."
-    return how_to_refine(config.domain, model.space, finer)
+    return config.domain.how_to_refine(len(model.space.cells), finer)

@@ -1,6 +1,6 @@
 """What the checks find, as typed records. They are stored as JSON, under these very keys."""
 
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from ldg_fenicsx.inference.profiles import Verdict
 
@@ -84,6 +84,32 @@ class Tension(TypedDict):
     tension: float
 
 
+class FittedState(TypedDict):
+    """The solution at the best fit. Each defect has its `x`, `y` and `charge`."""
+
+    energy: float
+    morse_index: int
+    eigenvalues: list[float]
+    defects: list[dict[str, float]]
+
+
+class Residuals(TypedDict):
+    """The figures of a `Misfit`."""
+
+    size: float
+    inflation: float
+    explained: float
+
+
+class CheckedExperiment(TypedDict):
+    """One experiment's state if its kind reports one, its residuals, and in a joint fit its `Tension`."""
+
+    fit: FittedState | None
+    residuals: Residuals
+    alone: NotRequired[dict[str, ValueAlone]]
+    tension: NotRequired[float]
+
+
 class Analysis(TypedDict):
     """All that the checks find of a fit.
 
@@ -91,7 +117,7 @@ class Analysis(TypedDict):
         profiles: The profile likelihood of each parameter and combination of them.
         verdicts: The verdict on everything that is reported.
         improper: What has no mean, since it rests on a parameter whose posterior is improper.
-        experiments: Each one's fitted state and residuals, and in a joint fit its `Tension`.
+        experiments: What is found of each.
         mesh_shifts: How far each estimate moves when the mesh size is halved.
         error_budget: For each constant, the share of its variance that comes from each source.
         left_out: The effects that were tested for, or None if that check is off.
@@ -101,7 +127,7 @@ class Analysis(TypedDict):
     profiles: dict[str, ProfileCurve]
     verdicts: dict[str, Assessment]
     improper: list[str]
-    experiments: list[dict[str, Any]]
+    experiments: list[CheckedExperiment]
     mesh_shifts: dict[str, Shift]
     error_budget: dict[str, dict[str, float]]
     left_out: list[OmittedEffect] | None

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from ldg_fenicsx.arrays import Floats, Integers
-from ldg_fenicsx.checks.trials import Path, Trials
+from ldg_fenicsx.checks.trials import EffectPath, Trials
 from ldg_fenicsx.inference.profiles import INTERVAL_DROP
 from ldg_fenicsx.problem.problem import Problem
 
@@ -33,7 +33,7 @@ class Candidate:
         corners: Row k adds up the changes at the k-th size, among all the changes of all the trials.
     """
 
-    path: Path
+    path: EffectPath
     experiment: int | None
     corners: csr_array
 
@@ -128,7 +128,7 @@ class _Member(NamedTuple):
     """One experiment's trial of an effect, with the numbers of its changes among those of all trials."""
 
     experiment: int
-    path: Path
+    path: EffectPath
     changes: Integers
 
 

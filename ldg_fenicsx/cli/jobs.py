@@ -17,7 +17,7 @@ from ldg_fenicsx.parallel.signals import listening_for_signals
 if TYPE_CHECKING:
     from ldg_fenicsx.config.schema import Config
     from ldg_fenicsx.parallel.pool import WorkerPool
-    from ldg_fenicsx.report.tables import ReportTable
+    from ldg_fenicsx.report.table import ReportTable
 
 
 @click.command()
@@ -41,7 +41,7 @@ def run(
         summary = api.run_sweep(loaded, output, comm=pool, **settings)
         cases = summary["cases"]
         if is_first_rank():
-            from ldg_fenicsx.report.series import series_tables
+            from ldg_fenicsx.cell.series.report import series_tables
 
             series = summary.get("series")
             shown = (
@@ -98,11 +98,12 @@ def solve(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -
     """Solve the equations once, at fixed parameters."""
     command, loaded = _start("solve", config, changes)
     found = command(loaded, output, overwrite=overwrite).summary
-    from ldg_fenicsx.report import tables, terminal
+    from ldg_fenicsx.report import terminal
 
-    written = "Curves: {} and .png" if "curves" in found else "Field: {}, .vtu and .png"
+    wording = loaded.kind.wording
+    written = wording.files_of_solution.format(output / "field.csv")
     if is_first_rank():
-        terminal.show([tables.solution_table(found)], found["warnings"], written.format(output / "field.csv"))
+        terminal.show([wording.solution_table(found)], found["warnings"], written)
 
 
 @click.command()
@@ -114,9 +115,11 @@ def simulate(config: Path, changes: Sequence[str], output: Path, overwrite: bool
     command, loaded = _start("simulate", config, changes)
     command(loaded, output, overwrite=overwrite)
     if is_first_rank():
-        made = loaded.data and loaded.data.synthetic
-        is_angle = made and made.observe == "angle" and output.suffix.lower() not in (".tif", ".tiff")
-        click.echo(f"Wrote {output}" + (", with theta in radians." if is_angle else "."))
+        from ldg_fenicsx.texture.config.synthetic import TextureSynthetic
+
+        is_angle = isinstance(loaded.synthetic, TextureSynthetic) and loaded.synthetic.observe == "angle"
+        is_table = output.suffix.lower() not in (".tif", ".tiff")
+        click.echo(f"Wrote {output}, with theta in radians." if is_angle and is_table else f"Wrote {output}.")
 
 
 @click.command()
@@ -141,11 +144,12 @@ def landscape(config: Path, changes: Sequence[str], output: Path, overwrite: boo
     """Find minimisers and saddles, and draw their bifurcation diagram."""
     command, loaded = _start("landscape", config, changes)
     found = command(loaded, output, overwrite=overwrite)
-    from ldg_fenicsx.report import tables, terminal
+    from ldg_fenicsx.report import terminal
+    from ldg_fenicsx.texture.figures.landscape import landscape_table
 
     if is_first_rank():
         terminal.show(
-            [tables.landscape_table([solution.summary for solution in found])],
+            [landscape_table([solution.summary for solution in found])],
             [],
             f"Report: {output / 'report.html'}",
         )
@@ -153,15 +157,18 @@ def landscape(config: Path, changes: Sequence[str], output: Path, overwrite: boo
 
 def _start_workers(config: Path, changes: Sequence[str]) -> "WorkerPool | None":
     """Start the workers before the slow imports, which they then make at the same time as this process."""
-    from ldg_fenicsx.config.loading import load_config
+    from ldg_fenicsx.config.loading import WrittenConfig
+    from ldg_fenicsx.config.overrides import sets_key
     from ldg_fenicsx.parallel.cores import allowed_cores
     from ldg_fenicsx.parallel.workers import useful_processes, worker_pool
 
     # A pipe can be read only once. A bad config is refused later, with the best message.
     with suppress(LdgError, OSError):
         if config.is_file():
-            loaded = load_config(config, options.overrides(changes))
-            size = useful_processes(loaded, by_default=allowed_cores())
+            written = WrittenConfig.read(config).overridden(options.overrides(changes))
+            job = written.job_keys("job", "sampler", "sweep")
+            is_split = sets_key(written.mapping, "data.split_by")
+            size = useful_processes(job, by_default=allowed_cores(), is_split=is_split)
             return click.get_current_context().with_resource(worker_pool(size))
     return None
 
@@ -186,12 +193,12 @@ def _show_run(summary: Mapping[str, Any], *lines: str) -> None:
 
 
 def _show_fit(answer: "ReportTable", summary: Mapping[str, Any], *lines: str) -> None:
-    from ldg_fenicsx.report import instrument, joint, methods, tables, terminal
+    from ldg_fenicsx.report import effects, joint, methods, tables, terminal
 
     if is_first_rank():
         experiments = joint.experiments_table(summary) if "experiments" in summary else None
-        effects = None if experiments else instrument.effects_table(summary)
-        shown = [answer, experiments, effects, joint.budget_table(summary)]
+        of_instrument = None if experiments else effects.effects_table(summary)
+        shown = [answer, experiments, of_instrument, joint.budget_table(summary)]
         effort = [tables.run_line(summary), ""] if "draws" in summary else []
         quotable = ["For a methods section:", methods.methods_text(summary), ""]
         terminal.show(shown, summary["warnings"], *effort, *quotable, *lines)

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from ldg_fenicsx.cli import options
-from ldg_fenicsx.config.material_flags import HELP, MATERIAL_FLAGS, PARAMETER_FLAGS
 from ldg_fenicsx.io.writing import refuse_to_overwrite
+from ldg_fenicsx.nematic.flags import HELP, MATERIAL_FLAGS, PARAMETER_FLAGS
 
 
 @click.command()
@@ -17,9 +17,11 @@ from ldg_fenicsx.io.writing import refuse_to_overwrite
 @options.overwrite
 def stokes(config: Path, changes: Sequence[str], output: Path, overwrite: bool) -> None:
     """Fit dielectric tensors to a table of Stokes vectors."""
-    from ldg_fenicsx.data.stokes_conversion import convert_stokes_file
+    from ldg_fenicsx.texture.config.data import TextureData
+    from ldg_fenicsx.texture.data.stokes_conversion import convert_stokes_file
 
     data = options.read_config(config, changes).data
+    data = data if isinstance(data, TextureData) else None
     refuse_to_overwrite(output, overwrite=overwrite)
     count, notices = convert_stokes_file(data, output)
     for notice in notices:
@@ -39,6 +41,6 @@ def stokes(config: Path, changes: Sequence[str], output: Path, overwrite: bool) 
 )
 def material(**flags: Any) -> None:
     """Print what the flags convert to."""
-    from ldg_fenicsx.models.converting import convert
+    from ldg_fenicsx.nematic.converting import convert
 
     click.echo(convert({name: value for name, value in flags.items() if value is not None}))

@@ -35,7 +35,7 @@ def takes_config(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def read_config(path: Path, changes: Sequence[str]) -> "Config":
     """Load a config, with the overrides that --set gave."""
-    from ldg_fenicsx.problem.loading import load_config
+    from ldg_fenicsx.config.loading import load_config
 
     return load_config(path, overrides(changes))
 

@@ -72,7 +72,7 @@ def init(
 @click.command()
 def schema() -> None:
     """Print the config's JSON schema, by which editors complete keys."""
-    from ldg_fenicsx.problem.loading import schema_text
+    from ldg_fenicsx.config.json_schema import schema_text
 
     click.echo(schema_text(), nl=False)
 
@@ -82,7 +82,7 @@ def doctor() -> None:
     """Check the installation: DOLFINx, the compiler, a solve and MPI."""
     from ldg_fenicsx.forward.compiling import find_compiler
     from ldg_fenicsx.forward.versions import versions
-    from ldg_fenicsx.models.reduced import REFERENCE_ENERGY, REFERENCE_VALUES
+    from ldg_fenicsx.texture.models.reduced import REFERENCE_ENERGY, REFERENCE_VALUES
 
     found = versions()
     click.echo("\n".join(f"{name:<13}{version}" for name, version in found.items()))

@@ -1,30 +1,29 @@
 """`ldg check`."""
 
+import itertools
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ldg_fenicsx.config.loading import ConfigSource, load_case, sweep_cases
+from ldg_fenicsx.cell.data.splitting import with_a_case_for_each_curve
+from ldg_fenicsx.config.loading import ConfigSource, load_case, load_config, sweep_cases
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.curves.splitting import with_a_case_for_each_curve
-from ldg_fenicsx.data.observations import describe_kind
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.geometry.coverage import spacing_of
 from ldg_fenicsx.io.writing import refuse_to_overwrite, write_whole
 from ldg_fenicsx.problem.cost import describe_cost
 from ldg_fenicsx.problem.layout import preview_layout
-from ldg_fenicsx.problem.loading import load_config
-from ldg_fenicsx.problem.preview import previews
-from ldg_fenicsx.problem.setup import Setup, read_setups, true_values
+from ldg_fenicsx.problem.setup import Reading, Setup, read_files, set_up, true_values
+
+if TYPE_CHECKING:
+    from ldg_fenicsx.report.figures import PreviewRow
 
 log = logging.getLogger(__name__)
 
-_MOST_DRAWN = 12
-# In metres. No cell is this large, but many are this many micrometres.
-_LARGEST_CELL = 0.02
+_MAX_ROWS_DRAWN = 12
+_CELLS_BY_DIMENSION = {1: "intervals", 2: "triangles", 3: "tetrahedra"}
 
 
 def check(config: ConfigSource, *, plot: str | PathLike[str] | None = None, overwrite: bool = False) -> str:
@@ -43,93 +42,115 @@ def check(config: ConfigSource, *, plot: str | PathLike[str] | None = None, over
         InputError: If the config or a file is not valid. In a sweep it names every case that is not.
     """
     loaded = with_a_case_for_each_curve(load_config(config))
-    is_drawn = plot is not None and _draw(loaded, Path(plot), overwrite=overwrite)
-    try:
-        return _describe_all(loaded) + (f"\nPicture: {plot}" if is_drawn else "")
-    except InputError as error:
-        raise InputError(f"{error} {plot} shows the data as it was read.") if is_drawn else error from None
-
-
-def _draw(config: Config, path: Path, *, overwrite: bool) -> bool:
-    # Matplotlib takes a while to load.
-    from ldg_fenicsx.report.preview import preview_figure
-    from ldg_fenicsx.report.saving import Exhibit, as_png, is_our_png
-
-    if path.suffix.lower() != ".png":
-        raise InputError(f"{path}: the picture is a PNG file. End its name in .png.")
-    refuse_to_overwrite(path, overwrite=overwrite or is_our_png(path))
-    found = []
-    for case in sweep_cases(config)[: _MOST_DRAWN + 1] or [{}]:
-        # A case that is not valid gets its message afterwards.
-        with suppress(InputError):
-            found += previews(load_case(config, case) if config.sweep else config)
-    if len(found) > _MOST_DRAWN:
-        log.info("The picture shows only the first %d experiments", _MOST_DRAWN)
-    if found:
-        write_whole(path, as_png(Exhibit("check", "", partial(preview_figure, found[:_MOST_DRAWN])).made()))
-    return bool(found)
-
-
-def _describe_all(loaded: Config) -> str:
-    if not loaded.sweep:
-        return _describe(loaded)
-    descriptions, problems = [], []
-    for number, case in enumerate(sweep_cases(loaded), 1):
+    picture = None if plot is None else _Picture(Path(plot), overwrite=overwrite)
+    descriptions = []
+    problems = []
+    for number, case in enumerate(sweep_cases(loaded) or [{}], 1):
         try:
-            descriptions.append(f"Case {number}: {case}\n{_describe(load_case(loaded, case))}")
+            description = _describe(load_case(loaded, case) if loaded.sweep else loaded, picture)
         except InputError as error:
-            problems.append(f"sweep, case {number}: {error}")
+            problems.append(f"sweep, case {number}: {error}" if loaded.sweep else str(error))
+        else:
+            descriptions.append(f"Case {number}: {case}\n{description}" if loaded.sweep else description)
+
+    is_drawn = picture is not None and picture.write()
     if problems:
-        raise InputError("\n".join(problems))
-    return "\n\n".join(descriptions)
+        hint = f" {plot} shows the data as it was read." if is_drawn else ""
+        raise InputError("\n".join(problems) + hint)
+    return "\n\n".join(descriptions) + (f"\nPicture: {plot}" if is_drawn else "")
 
 
-def _describe(config: Config) -> str:
-    setups = read_setups(config)
+class _Picture:
+    """The picture of `ldg check --plot`, which gains a row for each experiment that is read."""
+
+    def __init__(self, path: Path, *, overwrite: bool) -> None:
+        # Matplotlib takes a while to load.
+        from ldg_fenicsx.report.saving import is_our_png
+
+        if path.suffix.lower() != ".png":
+            raise InputError(f"{path}: the picture is a PNG file. End its name in .png.")
+        refuse_to_overwrite(path, overwrite=overwrite or is_our_png(path))
+        self._path = path
+        self._rows: list[tuple[str, PreviewRow]] = []
+
+    def add(self, config: Config, reading: Reading, setup: Setup | None) -> None:
+        """Add an experiment's row. `setup` is None if its model could not take its data."""
+        if len(self._rows) > _MAX_ROWS_DRAWN:
+            return
+        if row := config.kind.figures.preview(config, reading, setup):
+            self._rows.append((config.data.label if config.data else "No data", row))
+
+    def write(self) -> bool:
+        """Write the picture if there is anything to show, and tell whether there was."""
+        from ldg_fenicsx.report.figures import preview_figure
+        from ldg_fenicsx.report.saving import Exhibit, as_png
+
+        if not self._rows:
+            return False
+        if len(self._rows) > _MAX_ROWS_DRAWN:
+            log.info("The picture shows only the first %d experiments", _MAX_ROWS_DRAWN)
+        exhibit = Exhibit("check", "", partial(preview_figure, self._rows[:_MAX_ROWS_DRAWN]))
+        write_whole(self._path, as_png(exhibit.made()))
+        return True
+
+
+def _read_and_draw(config: Config, picture: _Picture | None) -> list[Setup]:
+    """Data that misses the domain is drawn where it lies, before the error is raised."""
+    files = read_files(config)
+    setups: list[Setup] = []
+    try:
+        setups = set_up(files)
+    finally:
+        if picture:
+            for (own_config, reading), setup in itertools.zip_longest(files, setups):
+                picture.add(own_config, reading, setup)
+    return setups
+
+
+def _describe(config: Config, picture: _Picture | None) -> str:
+    setups = _read_and_draw(config, picture)
     config = setups[0].config
     if not config.experiments and config.data is None:
         values = setups[0].values(truth_first=False)
-        return "\n".join([*_describe_mesh(setups[0]), f"No data: ready for 'ldg solve' at {_listed(values)}"])
+        return "\n".join(
+            [*_describe_model(setups[0]), f"No data: ready for 'ldg solve' at {_listed(values)}"]
+        )
+
     names = preview_layout(setups).prior.space.names
     lines = []
     for index, setup in enumerate(setups):
-        own_lines = list(_describe_mesh(setup))
-        if measured := setup.measured:
-            own_lines.append(f"Data: {len(measured.points):,} points, {describe_kind(measured)}")
-            own_lines += [f"Note: {notice.message}" for notice in measured.notices]
-            own_lines += [
-                f"Warning: {notice.message}"
-                for notice in setup.model.prefit_warnings(spacing_of(measured.points))
-            ]
-        else:
-            own_lines.append(f"Data: synthetic, at {_listed(true_values(setups, index))}")
-        lines += (
-            [f"Experiment {index + 1}", *(f"  {line}" for line in own_lines)]
-            if config.experiments
-            else own_lines
-        )
+        own_lines = [*_describe_model(setup), *_describe_data(setups, index)]
+        if config.experiments:
+            own_lines = [f"Experiment {index + 1}", *(f"  {line}" for line in own_lines)]
+        lines += own_lines
+
     sampler = config.sampler
-    lines += [
-        f"Inferred: {', '.join(names)}",
-        f"Sampler: {sampler.method}, {sampler.chains} chains of {sampler.draws:,} draws",
-    ]
-    sizes = [setup.model.size for setup in setups]
-    return "\n".join([*lines, *filter(None, [describe_cost(config, sizes, 1)])])
+    lines.append(f"Inferred: {', '.join(names)}")
+    lines.append(f"Sampler: {sampler.method}, {sampler.chains} chains of {sampler.draws:,} draws")
+    if cost := describe_cost(config, [setup.model.size for setup in setups], groups=1):
+        lines.append(cost)
+    return "\n".join(lines)
 
 
-def _describe_mesh(setup: Setup) -> Iterator[str]:
-    space, (nodes, components) = setup.model.space, setup.model.field_shape
-    kind = ("intervals over all voltages", "triangles", "tetrahedra")[space.nodes.shape[1] - 1]
-    later = ", to be refined as far as the results need" * setup.config.domain.is_automatic
-    yield f"Mesh: {len(space.cells):,} {kind}, P{space.degree}, {nodes * components:,} unknowns{later}"
-    length = setup.config.material and setup.config.material.length
-    if length and length > _LARGEST_CELL:
-        yield f"Warning: material.length is {length:g} metres. For micrometres, write '{length:g} um'."
-    if defects := setup.model.known_defects:
-        yield "Defects: " + ", ".join(
-            f"{defect.charge:+g} at ({defect.x:.3g}, {defect.y:.3g})" for defect in defects
-        )
-    yield from (f"Note: {notice.message}" for notice in space.mesh.notices)
+def _describe_model(setup: Setup) -> Iterator[str]:
+    space = setup.model.space
+    size = setup.model.size
+    cells = _CELLS_BY_DIMENSION[size.dimension]
+    later = ", to be refined as far as the results need" if setup.config.domain.is_automatic else ""
+    yield f"Mesh: {len(space.cells):,} {cells}, P{space.degree}, {size.unknowns:,} unknowns{later}"
+    yield from setup.config.kind.reader.remarks(setup)
+    for notice in setup.notices:
+        yield f"Note: {notice.message}"
+
+
+def _describe_data(setups: Sequence[Setup], index: int) -> Iterator[str]:
+    measured = setups[index].measured
+    if measured is None:
+        yield f"Data: synthetic, at {_listed(true_values(setups, index))}"
+        return
+    yield f"Data: {len(measured):,} points, {measured.description}"
+    for notice in measured.notices:
+        yield f"Note: {notice.message}"
 
 
 def _listed(values: Mapping[str, float]) -> str:

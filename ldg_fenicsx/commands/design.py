@@ -9,11 +9,10 @@ from typing import Any
 
 from ldg_fenicsx.commands.cases import each_case
 from ldg_fenicsx.commands.session import checked_setups, on_cores
-from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.config.loading import ConfigSource, load_config
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError, Stopped
 from ldg_fenicsx.parallel.ranks import Processes, Ranks, open_ranks, refuse_uneven_groups
-from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.noise_free import noise_free_problem
 from ldg_fenicsx.runs.forecast import Forecast, forecast
 from ldg_fenicsx.runs.ranking import summarise_ranking

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING
 
-from ldg_fenicsx.config.optics import Polarisers
+from ldg_fenicsx.config.loading import load_config
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.geometry.triangle_space import TriangleSpace
+from ldg_fenicsx.kinds import DEFAULT_MODEL, Kind, kinds_by_model
 from ldg_fenicsx.problem.equilibrium import SolvedState
 
 if TYPE_CHECKING:
@@ -32,31 +35,30 @@ class Equilibrium(SolvedState):
             its Q is (cos 2θ, sin 2θ) of the tilt, and its energy is NaN.
     """
 
+    _config: Config | None = field(default=None, repr=False)
     _space: Space | None = field(default=None, repr=False)
-    _polarisers: Polarisers = field(default_factory=Polarisers, repr=False)
 
     def figure(self) -> "Figure":
         """Return the Matplotlib figure that `ldg solve` saves as field.png."""
-        from ldg_fenicsx.report.cell import solved_figure
-        from ldg_fenicsx.report.fields import solution_figure
+        config = self._config or load_config({})
+        space = self._space or TriangleSpace(Mesh(self.points, self.triangles))
+        return self._kind.figures.solution(self, config, space)
 
-        if self.curves:
-            return solved_figure(self)
-        return solution_figure(
-            self, self._space or Space(Mesh(self.points, self.triangles)), self._polarisers
-        )
+    @property
+    def _kind(self) -> Kind:
+        """One that a program has built from its attributes has no config."""
+        if self._config:
+            return self._config.kind
+        return kinds_by_model()["cell" if self.curves else DEFAULT_MODEL]
 
     def _repr_html_(self) -> str:
         from ldg_fenicsx.report.notebook import as_html
-        from ldg_fenicsx.report.tables import solution_table
 
         summary = self.summary
-        return as_html(solution_table(summary), summary["warnings"], self.figure())
+        return as_html(self._kind.wording.solution_table(summary), summary["warnings"], self.figure())
 
 
 def as_equilibrium(found: SolvedState, model: Model) -> Equilibrium:
     """Return a model's solution with what it needs to draw itself."""
-    values = {each.name: getattr(found, each.name) for each in fields(SolvedState)}
-    return Equilibrium(
-        **values, _space=None if found.curves else model.space, _polarisers=model.config.polarisers
-    )
+    attributes = {each.name: getattr(found, each.name) for each in fields(SolvedState)}
+    return Equilibrium(**attributes, _config=model.config, _space=model.space)

@@ -3,15 +3,11 @@
 import numpy as np
 
 from ldg_fenicsx.commands.equilibrium import Equilibrium, as_equilibrium
-from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.config.loading import ConfigSource, load_config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward import model as forward
-from ldg_fenicsx.models.cell import CellModel
-from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS
 from ldg_fenicsx.parallel.ranks import MPI
-from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.problem.cost import refuse_too_large, sizes_of
-from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import only_setup, read_setups
 from ldg_fenicsx.problem.solving import single_branch, solve_at
 
@@ -41,7 +37,7 @@ class ForwardModel(forward.ForwardModel):
         try:
             point = model.parameters.point(self._setup.values(truth_first=False))
         except InputError:
-            point = model.point_with_fixed_values()
+            point = model.states.point_with_fixed_values()
         branch, self._notices = single_branch(self._setup, point, comm or MPI.COMM_SELF)
         super().__init__(branch)
 
@@ -59,12 +55,7 @@ class ForwardModel(forward.ForwardModel):
             InputError: If a name is unknown, a value is impossible, or a parameter has no value.
             SolveError: If the state does not exist at these values.
         """
-        model = self._setup.model
-        space = (
-            ParameterSpace(CELL_PARAMETERS[each.name] for each in model.all_inputs)
-            if isinstance(model, CellModel)
-            else model.parameters
-        )
+        space = self._setup.adjustable
         for name, value in parameters.items():
             if name not in space.names:
                 raise InputError(f"{name}={value!r}: the parameters are {', '.join(space.names)}.")

@@ -12,10 +12,9 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.commands.equilibrium import Equilibrium, as_equilibrium
 from ldg_fenicsx.commands.session import in_folder
-from ldg_fenicsx.commands.solve import write_field
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.errors import InputError, SolveError
-from ldg_fenicsx.forward.landscape import find_solutions, follow_in_stiffness
+from ldg_fenicsx.forward.landscape import follow_in_stiffness
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.io.writing import write_csv
@@ -24,6 +23,9 @@ from ldg_fenicsx.problem.setup import Setup, only_setup
 from ldg_fenicsx.problem.solving import build_solver, describe_solution
 from ldg_fenicsx.storage.folder import clear
 from ldg_fenicsx.storage.summaries import summary_header, write_summary
+from ldg_fenicsx.texture.data.writing import write_field
+from ldg_fenicsx.texture.fitting.searching import search_states
+from ldg_fenicsx.texture.models.model import TextureModel
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +59,8 @@ def landscape(
     def work(setups: Sequence[Setup], ranks: Ranks) -> list[Equilibrium]:
         setup = only_setup(setups)
         model, settings = setup.model, setup.config.landscape
-        if not (along := model.stiffness):
+        along = model.states.stiffness
+        if not (along and isinstance(model, TextureModel)):
             raise InputError(
                 "'ldg landscape' needs the reduced model, in which the order can melt. Use 'ldg solve'."
             )
@@ -70,7 +73,7 @@ def landscape(
         lowest, highest = np.array(settings.diagram_range(values[along])) / values[along]
         solver = build_solver(model, ranks.group)
         log.info("Searching from %d starts", settings.attempts)
-        solutions = find_solutions(solver, model.parameters.point(values), settings, ranks.check)
+        solutions = search_states(model, solver, model.parameters.point(values), ranks)
         if not solutions:
             raise SolveError("No solution was found. Raise landscape.attempts, or refine the mesh.")
         labels = [f"solution-{number:02}" for number in range(1, len(solutions) + 1)]
@@ -96,7 +99,7 @@ def landscape(
         branches = ranks.share(follow, distinct)
 
         def write() -> None:
-            from ldg_fenicsx.report.pages import write_landscape_page
+            from ldg_fenicsx.texture.figures.landscape import write_landscape_page
 
             clear(folder)
             entries = [
@@ -121,10 +124,13 @@ def landscape(
 
 def _described(solver: Solver, solution: Solution, label: str) -> Equilibrium:
     """The minimisers of a well get their names after the search, which knows nothing of them."""
-    found = as_equilibrium(describe_solution(solver, solution, label), solver.model)
+    found = as_equilibrium(
+        describe_solution(solver, solution, label, solver.model.parameters.named(solution.point)),
+        solver.model,
+    )
     if found.morse_index or found.defects:
         return found
-    return replace(found, state=solver.model.state_of(solution.field) or label)
+    return replace(found, state=solver.model.states.name_of(solution.field) or label)
 
 
 def _factors(end: float) -> Floats:
@@ -132,12 +138,12 @@ def _factors(end: float) -> Floats:
 
 
 def _diagram_row(solver: Solver, label: str, solution: Solution) -> dict[str, Any]:
-    model, along = solver.model, str(solver.model.stiffness)
+    model, along = solver.model, str(solver.model.states.stiffness)
     values = model.parameters.named(solution.point)
     return {
         "solution": label,
         along: values[along],
         "energy": solver.energy(solution.field, solution.point),
         "morse_index": solution.morse_index,
-        "rms_Q12": float(np.sqrt(np.mean(model.q_of(solution.field, values)[:, 1] ** 2))),
+        "rms_Q12": float(np.sqrt(np.mean(model.shown(solution.field, values)[:, 1] ** 2))),
     }

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.config.loading import ConfigSource, load_config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.parallel.ranks import MPI, Ranks
 from ldg_fenicsx.parallel.threads import one_thread
 from ldg_fenicsx.problem.cost import refuse_too_large, sizes_of
-from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import read_setups
 from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.regions import enclose, trace_ridge

@@ -6,7 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from ldg_fenicsx.errors import InputError, LdgError, suggest
-from ldg_fenicsx.storage.result import StoredRun, load_whole_result, read_run
+from ldg_fenicsx.storage.result import StoredRun, WholeResult, load_whole_result, read_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,15 +36,17 @@ class Result(StoredRun):
         Raises:
             InputError: If the run has no such figure. The message lists those that it has.
         """
-        exhibits = self._exhibits()
-        name = name or next(each for each in exhibits if each.endswith(("data_fit_residual", "curves")))
+        stored = self._whole()
+        exhibits = _exhibits_of(stored)
+        first = stored.study.experiments[0]
+        name = name or first.kind.figures.comparison(first).name
         if name not in exhibits:
             raise InputError(f"The run has no figure '{name}'. {suggest(name, exhibits)}")
         return exhibits[name].made()
 
     def figures(self) -> dict[str, "Figure"]:
         """Draw all of the report's figures, and return them by their names."""
-        return {name: exhibit.made() for name, exhibit in self._exhibits().items()}
+        return {name: exhibit.made() for name, exhibit in _exhibits_of(self._whole()).items()}
 
     def to_arviz(self) -> Any:
         """Return all of posterior.h5 as the xarray `DataTree` that ArviZ 1 works on. It needs ArviZ."""
@@ -56,13 +58,11 @@ class Result(StoredRun):
         with arviz.from_netcdf(self.path) as tree:
             return tree.load()
 
-    def _exhibits(self) -> dict[str, "Exhibit"]:
-        from ldg_fenicsx.report.pages import run_page
-
+    def _whole(self) -> WholeResult:
         stored = load_whole_result(self.path)
         if stored.result.summary != self.summary:
             raise InputError(f"{self.path} has changed since this result was read. Call load_result again.")
-        return {exhibit.name: exhibit for exhibit in run_page(stored).exhibits}
+        return stored
 
     def _repr_html_(self) -> str:
         from ldg_fenicsx.report.notebook import as_html
@@ -89,3 +89,10 @@ def load_result(path: str | PathLike[str]) -> Result:
     """
     stored = read_run(path)
     return Result(stored.summary, stored.draws, stored.path)
+
+
+def _exhibits_of(stored: WholeResult) -> dict[str, "Exhibit"]:
+    # Matplotlib takes a while to load.
+    from ldg_fenicsx.report.pages import run_page
+
+    return {exhibit.name: exhibit for exhibit in run_page(stored).exhibits}

@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ldg_fenicsx.config.loading import ConfigSource
+from ldg_fenicsx.config.loading import ConfigSource, load_config
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.parallel.pool import WorkerPool
 from ldg_fenicsx.parallel.ranks import MPI, Processes, Ranks, open_ranks
 from ldg_fenicsx.parallel.watchdog import stopping_promptly
 from ldg_fenicsx.parallel.workers import useful_processes, worker_pool
 from ldg_fenicsx.problem.cost import is_large, processes_that_fit, refuse_too_large, sizes_of
-from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import Setup, read_setups
 from ldg_fenicsx.storage.folder import claimed
 
@@ -27,7 +26,8 @@ def on_cores[T](job: Callable[..., T], source: ConfigSource, comm: Processes | N
     if not isinstance(comm, WorkerPool) and (comm is not None or MPI.COMM_WORLD.size > 1):
         return job(source, comm=comm, **own)
     config = load_config(source)
-    with nullcontext(comm) if comm else worker_pool(useful_processes(config, by_default=1)) as pool:
+    size = useful_processes(config, by_default=1, is_split=bool(config.data and config.data.is_split))
+    with nullcontext(comm) if comm else worker_pool(size) as pool:
         if pool:
             pool.assign(partial(job, config), processes_that_fit(config))
         return job(config, comm=pool, **own)

@@ -5,10 +5,9 @@ from importlib import resources
 from pathlib import Path
 
 from ldg_fenicsx.commands.drafting import draft_config
-from ldg_fenicsx.config.json_schema import SCHEMA_FILE, SCHEMA_LINE
+from ldg_fenicsx.config.json_schema import SCHEMA_FILE, SCHEMA_LINE, schema_text
 from ldg_fenicsx.errors import InputError, suggest
 from ldg_fenicsx.io.writing import refuse_to_overwrite, write_whole
-from ldg_fenicsx.problem.loading import schema_text
 
 _EXAMPLES = resources.files("ldg_fenicsx") / "examples"
 

@@ -8,16 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ldg_fenicsx.cell.data.splitting import with_a_case_for_each_curve
+from ldg_fenicsx.cell.series.laws import summarise_series
 from ldg_fenicsx.commands.cases import each_case
 from ldg_fenicsx.commands.run import run_case
 from ldg_fenicsx.commands.session import on_cores
-from ldg_fenicsx.config.loading import ConfigSource, sweep_cases
+from ldg_fenicsx.config.loading import ConfigSource, load_config, sweep_cases
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.curves.splitting import with_a_case_for_each_curve
 from ldg_fenicsx.errors import InputError, Stopped
 from ldg_fenicsx.parallel.ranks import MPI, Processes, open_ranks, refuse_uneven_groups
-from ldg_fenicsx.problem.loading import load_config
-from ldg_fenicsx.runs.series import summarise_series
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import claimed, clear
 from ldg_fenicsx.storage.summaries import summary_header, write_summary
@@ -101,10 +100,16 @@ def run_cases(
             summary["series"] = series
 
         def write() -> None:
-            from ldg_fenicsx.report.sweep import write_sweep
+            # Matplotlib takes a while to load.
+            from ldg_fenicsx.cell.series.report import series_page, write_series_table
+            from ldg_fenicsx.report.pages import write_page
+            from ldg_fenicsx.report.sweep import sweep_page, write_sweep_table
 
             write_summary(folder, summary)
-            write_sweep(folder, entries, series)
+            write_sweep_table(folder, entries)
+            if series:
+                write_series_table(folder, series)
+            write_page(folder, series_page(series, entries) if series else sweep_page(entries))
 
         ranks.on_root(write)
     if stopped := sum(entry["status"] == "stopped" for entry in entries):

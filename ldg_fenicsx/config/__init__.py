@@ -1,1 +1,1 @@
-"""The schema of a config, and reading one from YAML."""
+"""The keys that every config has, and reading one from YAML. Each kind of experiment adds its own keys."""

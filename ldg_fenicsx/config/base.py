@@ -1,9 +1,14 @@
 """The building blocks of the schema."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+# The JSON schema of a number that is written with its unit. A key whose section converts such text, or
+# takes any other short form, names that form as `json_schema_extra={"also": ...}`.
+TEXT_WITH_UNIT: dict[str, Any] = {"type": "string", "pattern": r"^\s*[-+−]?\.?[0-9]"}
 
 
 class Section(BaseModel):
@@ -46,3 +51,11 @@ Count = Annotated[Whole, Field(ge=1)]
 Point = tuple[Number, Number]
 AngleUnit = Literal["degrees", "radians"]
 InputPath = Annotated[Path, AfterValidator(_beside_config)]
+
+
+def sections_in(annotation: Any) -> Iterator[type[Section]]:
+    """Yield the sections that a field's type can hold."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from sections_in(argument)

@@ -1,45 +1,67 @@
-"""The schema of `data`."""
+"""The keys of `data` that every kind of experiment has."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
-from ldg_fenicsx.config.base import AngleUnit, Count, InputPath, Number, Point, Positive, Section
-from ldg_fenicsx.config.cell import Volts
-from ldg_fenicsx.config.microscope import Microscope
-from ldg_fenicsx.config.optics import Optics, Permittivity
-from ldg_fenicsx.config.synthetic import Components, Synthetic
-from ldg_fenicsx.io.quantities import has_unit, in_unit
+from ldg_fenicsx.config.base import Count, InputPath, NonNegative, Number, Whole
+from ldg_fenicsx.config.shared import SharedSection, sections_of_all_kinds
+from ldg_fenicsx.io.quantities import in_unit
 
-LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
 NameOrNumber = Count | Annotated[str, Field(min_length=1)]
-VoltageKind = Literal["rms", "amplitude", "peak-to-peak"]
-Waveform = Literal["sine", "square"]
-# A value in a table, such as 25, "1 kHz" or "up".
-Label = Number | Annotated[str, Field(min_length=1)]
-OF_CURVES = {"units", "voltage_kind", "waveform", "voltage_range", "split_by", "select"}
-_NOT_FOR_FRAMES = {
-    *("sheet", "format", "columns", "retardance", "slice", "frame", "angle_unit", "angle_scale", "amplitude"),
-    *("eps_parallel", "eps_perpendicular", "optics", "transpose", "components"),
-}
 
 
-class Crop(Section):
-    """The rectangle of a file that is kept."""
+class Synthetic(SharedSection):
+    """Data that the model makes. Any parameter's name is a key, and gives its true value.
 
-    x: Point = Field(description="[from, to], in the file's own coordinates or pixels.")
-    y: Point = Field(description="[from, to]; in an image, counted from the top.")
+    Attributes:
+        true_inputs: The further names that a kind takes a true value for, each with its unit.
+    """
 
-    @field_validator("x", "y")
+    path = ("data", "synthetic")
+    true_inputs: ClassVar[dict[str, str]] = {}
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Number | None]
+
+    noise: NonNegative = Field(
+        0.0, description="Standard deviation added to Q11 and Q12, or to the angle in radians."
+    )
+    refine: Whole = Field(0, ge=0, le=4, description="Make the data on a mesh refined this many times.")
+    seed: Whole = Field(0, ge=0, description="Seed of the noise and the points.")
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        """The true value of each parameter that has one here."""
+        given = self.model_extra or {}
+        return {name: value for name, value in given.items() if value is not None}
+
     @classmethod
-    def _ascending(cls, ends: Point) -> Point:
-        if ends[0] >= ends[1]:
-            raise ValueError("expected [from, to] with the smaller number first.")
-        return ends
+    def without_foreign_keys(cls, given: Mapping[str, Any], reason: str) -> dict[str, Any]:
+        own = super().without_foreign_keys(given, reason)
+        for name in true_inputs_of_all_kinds():
+            if name not in cls.true_inputs and own.pop(name, None) is not None:
+                raise ValueError(f"'{name}' has no effect {reason}. Remove it.")
+        return own
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_units(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        converted = dict(given)
+        for name in sorted(given.keys() & cls.true_inputs.keys()):
+            try:
+                converted[name] = in_unit(given[name], cls.true_inputs[name])
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        return converted
 
 
-class Data(Section):
+class Data(SharedSection):
     """Where the observations come from, and the conventions that their file follows."""
+
+    path = ("data",)
 
     synthetic: Synthetic | None = Field(None, description="Make the data from the model.")
     file: InputPath | None = Field(
@@ -48,150 +70,32 @@ class Data(Section):
     sheet: NameOrNumber | None = Field(
         None, description="The name, or number from 1, of the sheet to read, where several hold numbers."
     )
-
-    format: Literal["auto", "orientationj", "openqmin", "polscope"] = Field(
-        "auto", description="Whose conventions the file follows, where it does not show them itself."
-    )
     columns: dict[str, NameOrNumber] = Field(
         default_factory=dict,
         description="The file's name, or number from 1, for each quantity: {theta: phi, x: 1, y: 'xy:2'}.",
     )
-    components: Components | None = Field(
-        None,
-        description="For `model: full`: the components to fit. By default they are all that the file gives.",
-    )
-    retardance: InputPath | None = Field(
-        None, description="An image of the retardance, or of any other measure of |Q|, in any unit."
-    )
-    slice: Number | None = Field(None, description="The value of z to keep, in a table with several.")
-    time_axis: Literal["first", "last"] | Count | None = Field(
-        None, description="The axis of a movie's arrays that is time, by name or by its number from 1."
-    )
-    frame: Number | None = Field(
-        None, description="The frame to keep: its number from 1 in a movie, or its time in a table."
-    )
 
-    angle_unit: AngleUnit | None = Field(None, description="The unit of theta. It is never guessed.")
-    angle_scale: Positive = Field(1.0, description="The angle, in angle_unit, of a stored value of 1.")
-    angle_sense: Literal["counterclockwise", "clockwise"] | None = Field(
-        None, description="How angles turn in the picture as displayed. Needed where y points down."
-    )
-    angle_offset_degrees: Number = Field(
-        0.0, description="The direction of theta = 0, counterclockwise from x as displayed."
-    )
-    amplitude: Literal["absolute", "arbitrary", "ignore"] | None = Field(
-        None, description="Whether |Q| is in the model's units, in unknown units, or not to be used."
-    )
-    eps_parallel: Permittivity | None = Field(
-        None, description="Permittivity along the director, or its prior."
-    )
-    eps_perpendicular: Permittivity | None = Field(
-        None, description="Permittivity across the director, or its prior."
-    )
-    optics: Optics | None = Field(None, description="The cell and the light, for a table of Stokes vectors.")
-
-    microscope: Microscope | None = Field(
-        None, description="The polarisers and plates, if the file holds a microscope's frames of light."
-    )
-
-    units: dict[str, str] = Field({}, description="For a cell: each column's unit, as in {capacitance: pF}.")
-    voltage_kind: VoltageKind = Field(
-        "rms",
-        description="For a cell: how the table gives the size of an alternating voltage, if it does not say.",
-    )
-    waveform: Waveform | None = Field(
-        None,
-        description="For a cell: the shape of the drive, which turns a peak voltage into an rms one.",
-    )
-    split_by: NameOrNumber | None = Field(
-        None,
-        description=(
-            "For a cell: a column, `sheet` or `file`, with one fit for each of its values; see [several"
-            " curves](cell.md#several-curves-in-one-file)."
-        ),
-    )
-    select: dict[str, Label | Annotated[list[Label], Field(min_length=1)]] = Field(
-        {},
-        description="For a cell: keep the rows that have this value in a column, as in {Frequency: 1 kHz}.",
-    )
-    voltage_range: tuple[Volts, Volts] | None = Field(
-        None, description="For a cell: the lowest and the highest rms voltage to keep."
-    )
-
-    y_axis: Literal["up", "down"] | None = Field(
-        None, description="Where y, or the row number, points. Up in tables and down in images."
-    )
-    transpose: bool | None = Field(None, description="Whether the first index of a grid runs along x, not y.")
-    fill_domain: bool = Field(False, description="Scale and move the data, or its crop, to fill the domain.")
-    find_domain: bool = Field(
-        False, description="Find the domain in a larger picture. Several wells are fitted jointly."
-    )
-    well: Count | None = Field(
-        None, description="With find_domain: fit only this well, counted in rows from the top left."
-    )
-    pixel_size: Positive | None = Field(
-        None,
-        description="The length of a pixel or coordinate unit: `0.65 um`, or in length_unit or model units.",
-    )
-    length_unit: LengthUnit | None = Field(
-        None, description="The unit of pixel_size, or else of x and y. It needs material.length."
-    )
-    origin: Point | None = Field(None, description="The domain's (0, 0), in the file's own coordinates.")
-    crop: Crop | None = Field(None, description="Keep only this rectangle.")
-    mask: InputPath | None = Field(None, description="An image that is zero at the pixels to leave out.")
-    bin: Count | None = Field(
-        None,
-        le=4096,
-        description=(
-            "Average blocks of bin × bin grid points. By default only a [large"
-            " grid](data.md#placing-the-data) is averaged."
-        ),
-    )
+    @property
+    def label(self) -> str:
+        """What the title of a figure calls it."""
+        if self.file is None:
+            return "Synthetic data, which is made later"
+        return self.file.name if self.sheet is None else f"{self.file.name}, sheet {self.sheet}"
 
     @property
     def is_split(self) -> bool:
-        """Whether it stands for several curves: it has `split_by`, and has not chosen among the values."""
-        if self.split_by is None:
-            return False
-        name = str(self.split_by).casefold()
-        if name == "file":
-            return self.file is not None and self.file.is_dir()
-        if name == "sheet":
-            return self.sheet is None
-        return name not in map(str.casefold, self.select)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _pixel_size_with_unit(cls, given: Any) -> Any:
-        if not (isinstance(given, dict) and has_unit(given.get("pixel_size"))):
-            return given
-        if given.get("length_unit"):
-            raise ValueError("'pixel_size' has its unit already. Remove 'length_unit'.")
-        return given | {"pixel_size": in_unit(given["pixel_size"], "m"), "length_unit": "m"}
-
-    @field_validator("length_unit", mode="before")
-    @classmethod
-    def _micro_as_u(cls, unit: object) -> object:
-        return "um" if unit in ("µm", "μm") else unit
+        """Whether the file holds several data sets, each of which is to be fitted apart."""
+        return False
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _has_one_source(self) -> Self:
         if (self.synthetic is None) == (self.file is None):
             raise ValueError("give exactly one of 'file' and 'synthetic'.")
         if self.synthetic is not None:
             self.refuse_unused(set(type(self).model_fields) - {"synthetic"}, "on synthetic data")
-        if self.fill_domain:
-            self.refuse_unused({"pixel_size", "length_unit", "origin"}, "with fill_domain")
-        if self.find_domain:
-            self.refuse_unused({"fill_domain", "origin"}, "with find_domain")
-            if self.pixel_size and not self.length_unit:
-                raise ValueError("with find_domain, 'pixel_size' needs its unit, as in '0.65 um'.")
-        else:
-            self.refuse_unused({"well"}, "without 'find_domain: true'")
-        if self.microscope:
-            self.refuse_unused(_NOT_FOR_FRAMES, "on a microscope's frames")
-        if (self.eps_parallel is None) != (self.eps_perpendicular is None):
-            raise ValueError("give both of 'eps_parallel' and 'eps_perpendicular'.")
-        if self.eps_parallel is not None and self.eps_parallel == self.eps_perpendicular:
-            raise ValueError("'eps_parallel' equals 'eps_perpendicular', so the director leaves no trace.")
         return self
+
+
+def true_inputs_of_all_kinds() -> list[str]:
+    """Return the names that `data.synthetic` takes in any kind, beside its keys and the parameters."""
+    return [name for section in sections_of_all_kinds(Synthetic.path) for name in section.true_inputs]

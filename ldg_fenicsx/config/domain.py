@@ -1,95 +1,37 @@
-"""The schema of `domain` and `boundary`."""
+"""The keys of `domain` that every kind of experiment has: how fine its mesh is."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag
 
-from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, Point, Positive, Section, Whole
-from ldg_fenicsx.config.priors import KEEP_PRIOR, Uncertain, with_prior
+from ldg_fenicsx.config.base import Whole
+from ldg_fenicsx.config.shared import SharedSection
 
-_USUAL_CELLS = 32
-_KEYS_OF_SHAPE = {
-    "square": {"cells", "diagonal"},
-    "rectangle": {"cells", "diagonal", "size"},
-    "disc": {"cells", "centre", "radius"},
-    "polygon": {"cells", "vertices", "holes"},
-    "data": {"cells"},
-    "mesh": {"scale"},
-}
-_KEYS_OF_KIND = {
-    "tangent": {"ramp", "order"},
-    "normal": {"ramp", "order"},
-    "angle": {"angle", "angle_unit", "order"},
-    "vortex": {"centre", "degree", "vortices", "angle", "angle_unit", "order"},
-    "data": {"neighbours"},
-    "free": set(),
-}
+USUAL_CELLS = 32
+# No even mesh with more cells than this is recommended.
+_MAX_PRACTICAL_CELLS = 1e6
 
-Order = Annotated[
-    Annotated[Literal["bulk"], Tag("<name>")] | Annotated[Positive, with_prior("", 1.0), Tag("<value>")],
-    Discriminator(lambda value: "<name>" if isinstance(value, str) and value[:1].isalpha() else "<value>"),
-    KEEP_PRIOR,
-]
 Cells = Annotated[
     Annotated[Literal["auto"], Tag("<name>")] | Annotated[Whole, Field(ge=2, le=2048), Tag("<value>")],
     Discriminator(lambda value: "<name>" if isinstance(value, str) and value[:1].isalpha() else "<value>"),
 ]
-Ramp = Annotated[NonNegative, with_prior("", 0.06), KEEP_PRIOR]
 
 
-class Domain(Section):
+class Domain(SharedSection):
     """The region and its mesh."""
 
-    shape: Literal["square", "rectangle", "disc", "polygon", "data"] = Field(
-        "square", description="The square is [0, 1]², and `data` is the region that the data covers."
-    )
+    path = ("domain",)
+
     cells: Cells = Field(
-        _USUAL_CELLS,
+        USUAL_CELLS,
         description=(
             "The number of mesh edges across the shorter side, or"
             " [`auto`](model.md#a-mesh-that-chooses-itself). The director model, a cell and a flat well of"
             " the full model have `auto` by default."
         ),
     )
-    diagonal: Literal["left", "right"] = Field(
-        "right", description="How squares are cut; `right` runs from (i, j) to (i+1, j+1)."
-    )
-    size: tuple[Positive, Positive] | None = Field(
-        None, description="Width and height of a rectangle, whose lower left corner is (0, 0)."
-    )
-    centre: Point = Field((0.5, 0.5), description="Centre of a disc.")
-    radius: Positive = Field(0.5, description="Radius of a disc.")
-    vertices: list[Point] | None = Field(
-        None, min_length=3, description="Outline of a polygon, as [x, y] pairs."
-    )
-    holes: list[list[Point]] = Field([], description="Outlines of the holes in a polygon.")
-    mesh: InputPath | None = Field(None, description="A gmsh or XDMF file of triangles, in place of `shape`.")
-    scale: Positive = Field(
-        1.0, description="Factor that turns the file's coordinates into units of `material.length`."
-    )
     refine: Whole = Field(0, ge=0, le=8, description="Halve the mesh size this many times.")
-    degree: Whole = Field(
-        1, ge=1, le=2, description="Degree of the finite element: P1 or P2. `cells: auto` may raise it."
-    )
-    height: Positive | None = Field(
-        None,
-        description="For `model: full`: the depth of the well, which is then solved in three dimensions.",
-    )
-    layers: Whole | None = Field(
-        None,
-        ge=1,
-        le=512,
-        description=(
-            "The number of mesh layers through `height`. By default they are as thick as the cells are wide."
-        ),
-    )
-    core_radius: Positive | None = Field(
-        None,
-        description=(
-            "For `model: director`: data this near a defect is left out. By default it is 2.5 cells."
-        ),
-    )
 
     @property
     def is_automatic(self) -> bool:
@@ -99,123 +41,19 @@ class Domain(Section):
     @property
     def first_cells(self) -> int:
         """`cells`, or those that an automatic mesh starts from."""
-        return _USUAL_CELLS // self.degree if self.cells == "auto" else self.cells
+        return USUAL_CELLS if self.cells == "auto" else self.cells
 
-    @model_validator(mode="after")
-    def _keys_fit_the_shape(self) -> Self:
-        shape = "mesh" if self.mesh else self.shape
-        unused = set().union(*_KEYS_OF_SHAPE.values()) - _KEYS_OF_SHAPE[shape]
-        unused -= {"cells"} if self.is_automatic else set()
-        self.refuse_unused(unused | {"shape"} if self.mesh else unused, f"on a {shape}")
-        if self.height is None:
-            self.refuse_unused({"layers"}, "without 'height'")
-        elif self.is_automatic:
-            raise ValueError("'cells: auto' grades only a plane, and 'height' needs a number of cells.")
-        if shape == "rectangle" and self.size is None:
-            raise ValueError("a rectangle needs 'size: [width, height]'.")
-        if shape == "polygon" and self.vertices is None:
-            raise ValueError("a polygon needs 'vertices: [[x, y], ...]'.")
-        return self
+    def how_to_refine(self, cell_count: int, finer: float) -> str:
+        """Return a sentence on what to set for a finer mesh.
 
+        Args:
+            cell_count: The number of cells in the mesh that proved too coarse.
+            finer: The factor by which its mesh size must fall.
+        """
+        advice = "Set domain.cells to auto, which refines the mesh where it matters"
+        if finer**2 * cell_count > _MAX_PRACTICAL_CELLS:
+            return f"{advice}: an even one would have to be about {finer:,.0f} times finer."
+        return f"{advice}, or {self._finer_setting(finer)}."
 
-class Vortex(Section):
-    """A point round which the boundary's director winds."""
-
-    centre: Point = Field(description="The position of the vortex.")
-    degree: Whole = Field(1, description="Winding number of Q: twice the director's charge.")
-
-
-class Condition(Section):
-    """What sets Q on a part of the boundary."""
-
-    kind: Literal["tangent", "normal", "angle", "vortex", "data", "free"] = Field(
-        "tangent", description="What sets the director there."
-    )
-    order: Order = Field(
-        1.0, description="The order |Q| on the walls, or its prior. With `bulk` it is that of the bulk."
-    )
-    ramp: Ramp = Field(
-        0.06, description="Distance from a corner over which the order rises from 0, or its prior."
-    )
-    angle: Number | None = Field(
-        None, description="The director's angle from the x axis; for vortices, an angle added to it."
-    )
-    angle_unit: AngleUnit | None = Field(None, description="Unit of `angle`.")
-    centre: Point = Field((0.25, 0.75), description="Centre of one vortex.")
-    degree: Whole = Field(1, description="Winding number of Q about `centre`: twice the director's charge.")
-    vortices: list[Vortex] = Field([], description="Several vortices, in place of `centre` and `degree`.")
-    neighbours: Whole | None = Field(
-        None,
-        ge=1,
-        le=2000,
-        description=(
-            "For `kind: data`: how many observations give the first guess of each value. By default"
-            " cross-validation chooses."
-        ),
-    )
-
-    @property
-    def radians(self) -> float:
-        """`angle` in radians, which is 0 if it is not given."""
-        return math.radians(self.angle or 0) if self.angle_unit == "degrees" else self.angle or 0.0
-
-    @property
-    def all_vortices(self) -> list[Vortex]:
-        """The vortices, however they were given."""
-        return self.vortices or [Vortex(centre=self.centre, degree=self.degree)] * (self.kind == "vortex")
-
-    @model_validator(mode="after")
-    def _keys_fit_the_kind(self) -> Self:
-        self.refuse_unused(
-            set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND[self.kind], f"with kind '{self.kind}'"
-        )
-        if self.vortices:
-            self.refuse_unused({"centre", "degree"}, "beside 'vortices'")
-        if self.kind == "angle" and self.angle is None:
-            raise ValueError("kind 'angle' needs 'angle' and 'angle_unit'.")
-        if self.angle and self.angle_unit is None:
-            raise ValueError("add 'angle_unit: degrees' or 'angle_unit: radians'.")
-        return self
-
-
-class Boundary(Condition):
-    """The condition on the whole boundary, and those on named parts of it."""
-
-    corner_degrees: Positive = Field(
-        30.0, lt=180, description="A sharper turn of the boundary than this is a corner."
-    )
-    groups: dict[str, Condition] = Field(
-        {}, description="Other conditions on named parts of the boundary, with the keys above."
-    )
-
-    @model_validator(mode="after")
-    def _groups_have_no_priors(self) -> Self:
-        for name, group in self.groups.items():
-            if isinstance(group.order, Uncertain) or isinstance(group.ramp, Uncertain):
-                raise ValueError(
-                    f"the group '{name}' cannot have a prior of its own. Give it to boundary.order or"
-                    " boundary.ramp, which then holds for every group that leaves the key out."
-                )
-        return self
-
-    @property
-    def conditions(self) -> list[Condition]:
-        """The default, then those of the groups, which inherit a prior or `bulk` unless they set the key."""
-        inherited = {key: getattr(self, key) for key in ("order", "ramp")}
-        inherited = {key: value for key, value in inherited.items() if isinstance(value, Uncertain | str)}
-        conditions: list[Condition] = [self]
-        for group in self.groups.values():
-            open_keys = (inherited.keys() & _KEYS_OF_KIND[group.kind]) - group.model_fields_set
-            conditions.append(group.model_copy(update={key: inherited[key] for key in open_keys}))
-        return conditions
-
-    @property
-    def largest_order(self) -> float:
-        """The highest order on any wall, with the bulk's counted as 1."""
-        orders = (each.order for each in self.conditions if each.kind != "free")
-        return max((1.0 if order == "bulk" else float(order) for order in orders), default=1.0)
-
-    @property
-    def uses_data(self) -> bool:
-        """Whether any part of the boundary takes its values from the observations."""
-        return any(each.kind == "data" for each in self.conditions)
+    def _finer_setting(self, finer: float) -> str:
+        return f"domain.cells to about {math.ceil(self.first_cells * finer)}"

@@ -1,13 +1,20 @@
 """The schema of the sections that say how a job is done, rather than what it computes."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from ldg_fenicsx.config.base import Count, Number, Positive, Section, Whole
 from ldg_fenicsx.errors import InputError
 
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+
+
+Sweep = Annotated[
+    Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Tag("<product>")]
+    | Annotated[list[dict[str, Any]], Tag("<cases>")],
+    Discriminator(lambda value: "<cases>" if isinstance(value, list) else "<product>"),
+]
 
 
 class Sampler(Section):
@@ -104,3 +111,21 @@ class Landscape(Section):
         if not lowest <= value <= highest:
             raise InputError(f"landscape.alpha_range must rise, and hold alpha = {value:g}.")
         return lowest, highest
+
+
+class JobConfig(Section):
+    """The top-level keys that say how a job is done. They can be read without loading any model."""
+
+    sampler: Sampler = Field(Sampler(), description="The Markov chains.")
+    solver: Solver = Field(Solver(), description="The nonlinear solver.")
+    checks: Checks = Field(Checks(), description="Which checks follow the fit.")
+    job: Job = Field(Job(), description="Cores, ranks and checkpoints. None of it changes the draws.")
+    landscape: Landscape = Field(
+        Landscape(), description="The search of `ldg landscape` and `state: search`."
+    )
+    experiments: list[dict[str, Any]] | None = Field(
+        None, min_length=1, description="Several data sets in one fit; see [joint fits](joint.md)."
+    )
+    sweep: Sweep | None = Field(
+        None, description="Many cases in one job; see [clusters](clusters.md#sweeps)."
+    )

@@ -1,21 +1,21 @@
 """The config as a JSON schema, by which editors complete and check its keys."""
 
+import json
 import re
-from collections.abc import Mapping
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
 from ldg_fenicsx import __version__
-from ldg_fenicsx.config.cell import CELL_VALUES
-from ldg_fenicsx.config.instrument import EFFECT_KEYS
-from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.config.base import TEXT_WITH_UNIT
+from ldg_fenicsx.config.data import true_inputs_of_all_kinds
+from ldg_fenicsx.config.whole import whole_config
 from ldg_fenicsx.io.quantities import in_unit
+from ldg_fenicsx.kinds import all_parameters
 
 SCHEMA_FILE = "ldg.schema.json"
 # A config that begins with this line gets its schema from the file beside it.
 SCHEMA_LINE = f"# yaml-language-server: $schema={SCHEMA_FILE}"
-_WITH_UNIT = {"type": "string", "pattern": r"^\s*[-+−]?\.?[0-9]"}
 _PRIOR = {"$ref": "#/$defs/Inferred"}
 # Pydantic leaves these under its own names where a validator comes before them.
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
@@ -28,39 +28,49 @@ class _WithOurValidators(GenerateJsonSchema):
     def function_before_schema(self, schema: Any) -> Any:
         inner = super().function_before_schema(schema)
         takes_unit = getattr(schema["function"]["function"], "func", None) is in_unit
-        return {"anyOf": [inner, _WITH_UNIT]} if takes_unit else inner
+        return {"anyOf": [inner, TEXT_WITH_UNIT]} if takes_unit else inner
 
     def function_wrap_schema(self, schema: Any) -> Any:
         # The reference is filled in afterwards, since pydantic would look for it among its own.
-        return {"anyOf": [super().function_wrap_schema(schema), _WITH_UNIT, {"prior": True}]}
+        return {"anyOf": [super().function_wrap_schema(schema), TEXT_WITH_UNIT, {"prior": True}]}
 
 
-def json_schema(parameters: Mapping[str, str]) -> dict[str, Any]:
-    """Return the schema. `parameters` describes each name that `parameters` can have."""
-    schema = Config.model_json_schema(schema_generator=_WithOurValidators)
-    sections = schema["$defs"]
-    number, number_or_text = (
-        {"type": ["number", "null"]},
-        {"anyOf": [{"type": ["number", "null"]}, _WITH_UNIT]},
-    )
-    settings, truths = sections["Parameters"]["properties"], sections["Synthetic"]["properties"]
-    for name, description in parameters.items():
-        settings.setdefault(name, {"anyOf": [number, _PRIOR], "description": description})
-    for name in [*parameters, *EFFECT_KEYS, *CELL_VALUES]:
-        truths.setdefault(name, number_or_text | {"description": f"The true {name}."})
-    for name in ("Parameters", "Synthetic"):
-        sections[name]["additionalProperties"] = False
-    for section, keys in (("Inferred", ("lower", "upper", "mean", "sd", "start")), ("Data", ("pixel_size",))):
-        for key in keys:
-            sections[section]["properties"][key]["anyOf"].append(_WITH_UNIT)
-    sections["Data"]["properties"]["length_unit"]["anyOf"].append({"enum": ["µm", "μm"]})
-    schema["properties"]["instrument"]["anyOf"].append({"const": "auto"})
+def schema_text() -> str:
+    """Return the JSON schema of a config, as the content of a file."""
+    schema = whole_config().model_json_schema(schema_generator=_WithOurValidators)
+    _add_parameter_names(schema["$defs"])
+    _add_short_forms(schema)
+
     header = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "A config of ldg-fenicsx",
         "description": f"For ldg-fenicsx {__version__}. 'ldg check' also tests how the keys fit together.",
     }
-    return header | {key: value for key, value in _tidied(schema).items() if key not in header}
+    body = {key: value for key, value in _tidied(schema).items() if key not in header}
+    return json.dumps(header | body, indent=1, ensure_ascii=False) + "\n"
+
+
+def _add_parameter_names(sections: dict[str, Any]) -> None:
+    """`parameters` and `data.synthetic` take names that no class declares."""
+    number = {"type": ["number", "null"]}
+    settings = sections["Parameters"]["properties"]
+    for name, parameter in all_parameters().items():
+        settings.setdefault(name, {"anyOf": [number, _PRIOR], "description": parameter.description})
+
+    true_values = sections["Synthetic"]["properties"]
+    for name in [*all_parameters(), *true_inputs_of_all_kinds()]:
+        true_values.setdefault(name, {"anyOf": [number, TEXT_WITH_UNIT], "description": f"The true {name}."})
+
+
+def _add_short_forms(schema: dict[str, Any]) -> None:
+    """Add what validators rewrite before pydantic sees it, such as `instrument: auto`."""
+    sections = schema["$defs"]
+    for key in ("lower", "upper", "mean", "sd", "start"):
+        sections["Inferred"]["properties"][key]["anyOf"].append(TEXT_WITH_UNIT)
+    for section in [schema, *sections.values()]:
+        for key_schema in section.get("properties", {}).values():
+            if "also" in key_schema:
+                key_schema["anyOf"].append(key_schema.pop("also"))
 
 
 def _tidied(node: Any) -> Any:

@@ -1,62 +1,58 @@
 """From what is wrong with a config to one message that names the file, the line, the key and the fix."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, get_args
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from pydantic_core import ErrorDetails
 
-from ldg_fenicsx.config.base import Section
-from ldg_fenicsx.config.cell import CELL_VALUES
-from ldg_fenicsx.config.instrument import EFFECT_KEYS, PERFECT
+from ldg_fenicsx.config.base import Section, sections_in
+from ldg_fenicsx.config.data import Synthetic, true_inputs_of_all_kinds
 from ldg_fenicsx.config.parameters import Parameters
 from ldg_fenicsx.config.priors import Inferred
-from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.config.synthetic import Synthetic
+from ldg_fenicsx.config.shared import fields_of_all_kinds
+from ldg_fenicsx.config.whole import whole_config
 from ldg_fenicsx.config.yaml_text import KeyPath
 from ldg_fenicsx.errors import suggest
-
-# Values that are set elsewhere than in `parameters`, but have a step and a true value as parameters do.
-_OTHER_INFERRED = (
-    *("noise", "order", "ramp", "thickness", "eps_parallel", "eps_perpendicular"),
-    *("A", "length", "alpha_0", "T", "T_star", "K"),
-    *("magnetic", "electric", "delta_chi", "delta_eps"),
-    *(*PERFECT, "retardance", "brightness", "stray_light"),
-    *(*CELL_VALUES, "light_gain", "light_offset", "noise_retardance", "noise_intensity"),
-)
+from ldg_fenicsx.kinds import all_kinds, all_parameters, kinds_by_model
 
 
-def unknown_names(mapping: Mapping[str, Any], parameter_names: Collection[str]) -> Iterator[ErrorDetails]:
+def unknown_names(mapping: Mapping[str, Any]) -> Iterator[ErrorDetails]:
     """Find the keys that should be names of parameters and are not. The schema alone cannot know them."""
-    known = [*Parameters.model_fields, *parameter_names]
-    allowed: dict[KeyPath, list[str]] = {
-        ("parameters",): known,
-        ("data", "synthetic"): [*known, *Synthetic.model_fields, *EFFECT_KEYS, *CELL_VALUES],
-        ("sampler", "step"): [*known, *_OTHER_INFERRED],
-        ("truth",): [*known, *_OTHER_INFERRED],
-    }
-    for path, names in allowed.items():
-        section: Any = mapping
-        for part in path:
-            section = section.get(part) if isinstance(section, Mapping) else None
-        for key in map(str, section if isinstance(section, Mapping) else ()):
-            # In a joint fit, noise[2] is the second experiment's.
-            name = key.partition("[")[0] if path[-1] in ("step", "truth") else key
-            is_position = path[-1] in ("step", "truth") and re.fullmatch(r"defect[0-9]+_[xy]", name)
-            if name not in names and not is_position:
-                message = f"unknown key. {_key_elsewhere(key) or suggest(name, names)}"
-                yield ErrorDetails(type="value_error", loc=(*path, key), msg=message, input=key)
+    parameters = [*fields_of_all_kinds(Parameters.path), *all_parameters()]
+    true_values = [*parameters, *fields_of_all_kinds(Synthetic.path), *true_inputs_of_all_kinds()]
+    for path, names in ((Parameters.path, parameters), (Synthetic.path, true_values)):
+        for key in _keys_at(mapping, path):
+            if key not in names:
+                yield _unknown_key((*path, key), key, names)
+
+    patterns = [*parameters, *(pattern for kind in all_kinds() for pattern in kind.config.other_inferred)]
+    for path in (("sampler", "step"), ("truth",)):
+        for key in _keys_at(mapping, path):
+            name = key.partition("[")[0]  # In a joint fit, noise[2] is the second experiment's.
+            if not any(re.fullmatch(pattern, name) for pattern in patterns):
+                yield _unknown_key((*path, key), name, filter(str.isidentifier, patterns))
 
 
-def sections_in(annotation: Any) -> Iterator[type[Section]]:
-    """Yield the sections that a field's type can hold."""
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from sections_in(argument)
+def unknown_model(name: Any) -> ErrorDetails:
+    """Return the error for a `model` that no kind has."""
+    message = f"{name!r:.60} is not allowed. {suggest(str(name), kinds_by_model())}"
+    return ErrorDetails(type="value_error", loc=("model",), msg=message, input=name)
 
 
-def _all_keys(section: type[Section] = Config, prefix: str = "") -> Iterator[str]:
+def _keys_at(mapping: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
+    section: Any = mapping
+    for key in path:
+        section = section.get(key) if isinstance(section, Mapping) else None
+    return [str(key) for key in section] if isinstance(section, Mapping) else []
+
+
+def _unknown_key(path: tuple[str, ...], name: str, known: Iterable[str]) -> ErrorDetails:
+    message = f"unknown key. {_key_elsewhere(path[-1]) or suggest(name, known)}"
+    return ErrorDetails(type="value_error", loc=path, msg=message, input=path[-1])
+
+
+def _all_keys(section: type[Section], prefix: str = "") -> Iterator[str]:
     for key, info in section.model_fields.items():
         yield prefix + key
         for inner in sections_in(info.annotation):
@@ -90,7 +86,7 @@ def explain(error: ErrorDetails, name: str, lines: Mapping[KeyPath, int]) -> str
 
 
 def _other_key(path: KeyPath) -> str:
-    section: type[Section] = Config
+    section = whole_config()
     for part in path[:-1]:
         if part in section.model_fields:
             # A number that was given a mapping has a prior.
@@ -99,5 +95,5 @@ def _other_key(path: KeyPath) -> str:
 
 
 def _key_elsewhere(name: str) -> str | None:
-    elsewhere = [key for key in _all_keys() if key.split(".")[-1] == name]
+    elsewhere = [key for key in _all_keys(whole_config()) if key.split(".")[-1] == name]
     return f"Did you mean '{min(elsewhere, key=len)}'?" if elsewhere else None

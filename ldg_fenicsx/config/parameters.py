@@ -1,60 +1,19 @@
-"""The schema of `parameters`."""
+"""The section `parameters`."""
 
-from typing import Self
+from pydantic import ConfigDict
 
-from pydantic import ConfigDict, Field, model_validator
-
-from ldg_fenicsx.config.base import Section
-from ldg_fenicsx.config.priors import Inferred, PositiveSetting, Setting, SignedSetting
-
-# The parameters that `prior_correlation` and `sampler.step_correlation` refer to.
-CORRELATED_PAIR = ("alpha", "beta")
+from ldg_fenicsx.config.priors import Setting, SignedSetting
+from ldg_fenicsx.config.shared import SharedSection
 
 
-class Parameters(Section):
-    """What is fixed and what is inferred. Energy terms, observers and noise models add further names."""
+class Parameters(SharedSection):
+    """What is fixed and what is inferred. Models, observers and noise models each add their own names."""
 
+    path = ("parameters",)
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, SignedSetting | None]
-
-    alpha: PositiveSetting = Field(
-        Inferred(),
-        description=(
-            "L / (2 C λ²), where λ is `material.length`. A number fixes it, and by default it is inferred."
-        ),
-    )
-    beta: PositiveSetting = Field(
-        Inferred(),
-        description="The square of the bulk's order. A number fixes it, and by default it is inferred.",
-    )
-    anchoring: PositiveSetting | None = Field(
-        None,
-        description=(
-            "The anchoring strength w, which is `material.length` over the extrapolation length. A number"
-            " fixes it, and `{}` infers it. Without it the anchoring is infinitely strong."
-        ),
-    )
-    scale: PositiveSetting | None = Field(
-        None,
-        description=(
-            "The data's amplitude where |Q| = 1. A number fixes it. By default it is inferred for a"
-            " retardance, and is otherwise 1."
-        ),
-    )
 
     @property
     def settings(self) -> dict[str, Setting]:
         """The number or the prior of each parameter that has one."""
         return {name: setting for name, setting in self if setting is not None}
-
-    @model_validator(mode="after")
-    def _priors_are_positive(self) -> Self:
-        for name in self.settings.keys() & type(self).model_fields.keys():
-            prior = self.settings[name]
-            if isinstance(prior, Inferred) and not _is_positive(prior):
-                raise ValueError(f"{name} is positive, and so must its bounds and its start be.")
-        return self
-
-
-def _is_positive(prior: Inferred) -> bool:
-    return (prior.lower or 0) >= 0 and all(value is None or value > 0 for value in (prior.upper, prior.start))

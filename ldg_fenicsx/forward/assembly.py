@@ -16,9 +16,9 @@ from petsc4py import PETSc
 from scipy.spatial import KDTree
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.forward.compiling import compile_form
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.models.model import Model
 
 _SIMPLICES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 # On Dirichlet nodes of the mass matrix. It puts their eigenvalues far out of the way.

@@ -34,7 +34,7 @@ def relax(solver: Solver, field: Floats, point: Floats) -> Solution | None:
         return found if found and found.is_stable else None
 
     amplitude = solver.amplitude(point)
-    area = solver.model.space.mesh.extent**2
+    area = solver.model.space.extent**2
     min_shift = _MIN_SHIFT / area
     shift = _FIRST_SHIFT / area
     field = solver.constrained(field, point)

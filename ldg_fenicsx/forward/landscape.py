@@ -22,11 +22,14 @@ _STEP_FOR_SNES = 1e-3
 
 _MAX_STEPS = 40
 _MODES_PUSHED = 2
-_RANDOM_WAVES = 4
 
 
 def find_solutions(
-    solver: Solver, point: Floats, settings: Landscape, before_attempt: Callable[[], None]
+    solver: Solver,
+    point: Floats,
+    settings: Landscape,
+    random_field: Callable[[float, np.random.Generator], Floats],
+    before_attempt: Callable[[], None],
 ) -> list[Solution]:
     """Search for minimisers and saddles. No search can promise all of them.
 
@@ -37,6 +40,7 @@ def find_solutions(
         solver: The model on its mesh.
         point: The coordinates of its parameters.
         settings: The seed, and how many attempts to make and solutions to keep.
+        random_field: Draws a smooth field of a given amplitude.
         before_attempt: Is called before each attempt, and may stop the job by raising an error.
 
     Returns:
@@ -51,7 +55,7 @@ def find_solutions(
         if pushed_starts and attempt % 2 == 0:
             start = pushed_starts.popleft()
         else:
-            start = _random_field(solver, amplitude, rng)
+            start = random_field(amplitude, rng)
         candidates = [_deflated_newton(solver, start, point, found), relax(solver, start, point)]
         for solution in candidates:
             if solution is None or _is_known(solution, found, amplitude):
@@ -70,7 +74,7 @@ def follow_in_stiffness(solver: Solver, start: Solution, factors: Floats) -> Ite
     branch = Branch(solver, "", start, stable=False)
     solution = start
     for factor in factors:
-        following = branch.follow(solution, solver.model.stiffened(start.point, factor))
+        following = branch.follow(solution, solver.model.states.stiffened(start.point, factor))
         if following is None:
             return
         solution = following
@@ -79,19 +83,6 @@ def follow_in_stiffness(solver: Solver, start: Solution, factors: Floats) -> Ite
 
 def _is_known(solution: Solution, known: list[Solution], amplitude: float) -> bool:
     return any(np.abs(solution.field - other.field).max() <= _SAME_SOLUTION * amplitude for other in known)
-
-
-def _random_field(solver: Solver, amplitude: float, rng: np.random.Generator) -> Floats:
-    """A field whose Q turns by about one revolution across the domain."""
-    space = solver.model.space
-    points = space.nodes[:, :2] / space.mesh.extent
-    wave_vectors = rng.normal(0, 2, (2, _RANDOM_WAVES))
-    phases = rng.uniform(0, 2 * np.pi, _RANDOM_WAVES)
-    mean_angle = rng.uniform(0, 2 * np.pi)
-    heights = rng.normal(0, 1.5, _RANDOM_WAVES)
-    double_angle = mean_angle + np.sin(points @ wave_vectors + phases) @ heights
-    q = amplitude * np.column_stack([np.cos(double_angle), np.sin(double_angle)])
-    return solver.model.field_from(q)
 
 
 def _deflated_newton(solver: Solver, field: Floats, point: Floats, known: list[Solution]) -> Solution | None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.pitchfork import CriticalCurve
@@ -15,7 +16,6 @@ from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import TOLERANCE, Solver
 from ldg_fenicsx.forward.surrogate.interpolant import Patch
 from ldg_fenicsx.forward.surrogate.surrogate import Surrogate
-from ldg_fenicsx.models.model import Model
 
 # Relative to the field. If SNES changes a prediction by more, it may have jumped to another branch.
 _MAX_CORRECTION = 0.02

@@ -185,7 +185,7 @@ def find_softening(branch: Branch, centre: Solution, varies: Booleans) -> Soften
     Returns:
         The softening, or None if the state is a saddle, or if nothing that varies changes its stability.
     """
-    direction = branch.solver.model.bifurcation_direction * varies
+    direction = branch.solver.model.states.bifurcation_direction * varies
     if not (branch.stable and direction.any()):
         return None
     axis = int(np.abs(direction).argmax())

@@ -10,10 +10,12 @@ from ldg_fenicsx.forward.assembly import distribute
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.geometry.mesh import Mesh
-from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 
 
-def error_shares(coarse: Space, field: Floats, solver: Solver, fine: Solution, goals: Floats) -> Floats:
+def error_shares(
+    coarse: TriangleSpace, field: Floats, solver: Solver, fine: Solution, goals: Floats
+) -> Floats:
     """Return how much each triangle adds to the error of some goals, by dual-weighted residuals. Collective.
 
     Args:
@@ -23,7 +25,7 @@ def error_shares(coarse: Space, field: Floats, solver: Solver, fine: Solution, g
         fine: The solution there.
         goals: Fields on the finer mesh, (goal, node, component). A goal is its dot product with a solution.
     """
-    refined = Space(coarse.mesh.refined(), coarse.degree)
+    refined = TriangleSpace(coarse.mesh.refined(), coarse.degree)
     to_fine = coarse.sampling(refined.nodes)
     # The coarse nodes come first among the fine ones.
     coarse_count = len(coarse.nodes)
@@ -59,7 +61,7 @@ def worst_triangles(shares: Floats, part: float) -> Integers:
 
 def split(mesh: Mesh, triangles: Integers) -> Mesh:
     """Return the mesh with some triangles cut in four, and their neighbours cut to match."""
-    old = distribute(Space(mesh), MPI.COMM_SELF)
+    old = distribute(TriangleSpace(mesh), MPI.COMM_SELF)
     old.topology.create_connectivity(1, 2)
     middles = mesh.vertices[mesh.edges].mean(axis=1)
     # DOLFINx numbers the edges in its own way, so they are matched by their midpoints.

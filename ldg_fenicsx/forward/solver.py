@@ -9,10 +9,11 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.equations.model import Model
+from ldg_fenicsx.equations.omission import Omission
 from ldg_fenicsx.forward.assembly import Assembler
 from ldg_fenicsx.forward.snes import Iteration, Method, PetscSolvers
 from ldg_fenicsx.forward.solution import Solution
-from ldg_fenicsx.models.model import Model, Omission
 from ldg_fenicsx.parameters.space import DIFFERENCE_STEP
 
 # The residual norm of a full solve, relative to the size of the field on the wall.
@@ -56,7 +57,9 @@ class Solver:
         )
         self.snes = self._petsc.snes
         self.linear = self._petsc.linear
-        self._petsc.try_options(lambda: self.newton(np.zeros(model.field_shape), model.anchor, damped=True))
+        self._petsc.try_options(
+            lambda: self.newton(np.zeros(model.field_shape), model.states.anchor, damped=True)
+        )
 
     @property
     def last_step_count(self) -> int:

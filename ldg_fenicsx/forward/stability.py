@@ -34,7 +34,7 @@ def lowest_modes(solver: Solver, solution: Solution, count: int) -> Modes:
     """
     count = min(count, solver.assembler.free_count)
     # Shifted until it is positive definite, so that the eigenvalues nearest zero are the lowest.
-    shift = 1 / solver.model.space.mesh.extent**2
+    shift = 1 / solver.model.space.extent**2
     while solver.factorise(solution.field, solution.point, shift=shift) > 0:
         shift *= 3
     problem = SLEPc.EPS().create(solver.assembler.comm)

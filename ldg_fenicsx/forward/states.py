@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.equations.states import Start
 from ldg_fenicsx.errors import Notice, SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.descent import relax
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import Solver
-from ldg_fenicsx.models.model import Start
 
 # At this multiple of the stiffness only the elastic term is left.
 _ELASTIC_LIMIT = 1e8
@@ -27,11 +27,11 @@ _MAX_BRANCHES = 3
 def named_branch(solver: Solver, name: str) -> Branch:
     """Return the branch of one of the model's named states, or of `relaxed`."""
     model = solver.model
-    for start in model.starts(name):
+    for start in model.states.starts(name):
         anchor = relax(solver, _first_field(solver, start, start.point), start.point)
         if anchor is None:
             continue
-        if not start.is_checked or model.state_of(anchor.field) == name:
+        if not start.is_checked or model.states.name_of(anchor.field) == name:
             return Branch(solver, name, anchor, stable=start.stable)
     raise SolveError(f"State {name} was not found on this mesh. Raise domain.cells, or choose another state.")
 
@@ -68,7 +68,9 @@ def solve_state(branch: Branch, point: Floats) -> tuple[Solution, list[Notice]]:
         solver = branch.solver
         if branch.name != "relaxed":
             raise
-        solution = relax(solver, _first_field(solver, next(solver.model.starts("relaxed")), point), point)
+        solution = relax(
+            solver, _first_field(solver, next(solver.model.states.starts("relaxed")), point), point
+        )
         if solution is None:
             raise
     message = (
@@ -81,7 +83,7 @@ def solve_state(branch: Branch, point: Floats) -> tuple[Solution, list[Notice]]:
 def harmonic_field(solver: Solver, point: Floats) -> Floats:
     """Return the solution as the stiffness grows without bound."""
     zero = solver.constrained(np.zeros(solver.model.field_shape), point)
-    solver.factorise(zero, solver.model.stiffened(point, _ELASTIC_LIMIT))
+    solver.factorise(zero, solver.model.states.stiffened(point, _ELASTIC_LIMIT))
     return zero + solver.newton_step()
 
 
@@ -91,8 +93,8 @@ def _first_field(solver: Solver, start: Start, point: Floats) -> Floats:
 
 def _solutions_near(solver: Solver, field: Floats) -> Iterator[Solution]:
     model = solver.model
-    anchor = model.anchor
-    if model.stiffness is None:
+    anchor = model.states.anchor
+    if model.states.stiffness is None:
         # With no core to size, the anchor's parameters serve for any field.
         if solution := relax(solver, field, anchor):
             yield solution
@@ -106,7 +108,7 @@ def _solutions_near(solver: Solver, field: Floats) -> Iterator[Solution]:
         gtol=1e-14,
     )
     is_solution = np.sqrt(2 * fitted.cost) < _SOLVED_RESIDUAL * model.order
-    ladder = [] if is_solution else [model.stiffened(anchor, factor) for factor in _STIFFNESS_LADDER]
+    ladder = [] if is_solution else [model.states.stiffened(anchor, factor) for factor in _STIFFNESS_LADDER]
     for point in [fitted.x, *ladder]:
         if solution := solver.solve_from(field, point, damped=True):
             yield solution

@@ -1,12 +1,13 @@
-"""Triangle meshes and fields on them, in plain NumPy.
+"""Meshes and fields on them, in plain NumPy.
 
-Making a mesh: `domain` follows the config, through `mesh` (rectangles), `shapes` (discs and polygons, by
-`ruppert`), `mesh_files` (gmsh and XDMF, checked by `validity`) or `coverage` (the region that data covers).
+Function spaces: `space` is what the engine sees of one. `triangle_space` lies in the plane, `layers` fills a
+deep well, and `interval_space` lies on a line.
 
-Function spaces: `space` in the plane, `layers` in a deep well, and `stack` across a cell under a voltage.
+Making a mesh of triangles: `mesh` (rectangles), `shapes` (discs and polygons, by `ruppert`), `mesh_files`
+(gmsh and XDMF, checked by `validity`) and `coverage` (the region that some points cover).
 
-The boundary: `boundary` has the Q that a wall imposes, `loops` its closed pieces, and `outline` the distance
-from it. `finding` looks for it in a picture.
+Its boundary: `loops` has the closed pieces, and `outline` the distance from it. `finding` looks for it in a
+picture.
 
-Fields: `defects`, `angles`, `smoothing` and `raster`.
+Fields: `defects` and `raster`.
 """

@@ -7,13 +7,13 @@ rising vertex number, and 3 to 5 are those above them.
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ldg_fenicsx.arrays import Floats, Integers
-from ldg_fenicsx.geometry.space import Space, weighted_rows
+from ldg_fenicsx.geometry.space import StoredSpace, weighted_rows
+from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 
 # Cutting every prism so makes neighbours agree on the diagonal of the face between them.
 _TETRAHEDRA = np.array(
@@ -26,7 +26,7 @@ _TETRAHEDRA = np.array(
 
 
 @dataclass(frozen=True, eq=False)
-class Layers(Space):
+class Layers(TriangleSpace):
     """P1 or P2 from z = 0 to `height`. Its `mesh` is the plan, whose nodes it repeats level by level.
 
     A point with no z stands for the mean through the thickness there, which is what a microscope sees.
@@ -36,8 +36,8 @@ class Layers(Space):
     layers: int = 1
 
     @cached_property
-    def plan(self) -> Space:
-        return Space(self.mesh, self.degree)
+    def plan(self) -> TriangleSpace:
+        return TriangleSpace(self.mesh, self.degree)
 
     @property
     def levels(self) -> Floats:
@@ -67,8 +67,10 @@ class Layers(Space):
         level_count = len(self.levels)
         return np.tile(self.plan.node_shares, level_count) / level_count
 
-    def record(self) -> dict[str, Any]:
-        return super().record() | {"height": self.height, "layers": self.layers}
+    def stored(self) -> StoredSpace:
+        plan = super().stored()
+        record = plan.record | {"kind": "Layers", "height": self.height, "layers": self.layers}
+        return plan._replace(record=record)
 
     def sampling(self, points: Floats) -> csr_array:
         """Return the matrix to values at `points`, (point, 3), or to means along z if it is (point, 2)."""

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.outline import depth_inside
-from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 
 # How far the raster reaches beyond the domain, in pitches.
 _PADDING = 6
@@ -41,7 +41,7 @@ class Raster:
         self.points = self._origin + pitch * indices
         self.depth, self._nearest_on_boundary = depth_inside(mesh, self.points)
 
-    def sampling(self, space: Space) -> csr_array:
+    def sampling(self, space: TriangleSpace) -> csr_array:
         """Return the matrix from a field to its values at the nodes, extrapolated a little outwards."""
         distance_outside = np.maximum(-self.depth, 0)[:, None]
         nearest_inside = np.where(distance_outside > 0, self._nearest_on_boundary, self.points)

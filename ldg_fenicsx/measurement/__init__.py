@@ -1,4 +1,4 @@
-"""From a field to the probability of the data: an observer predicts it, and a noise model compares."""
+"""From a field to the probability of the data: an observer predicts it, and a noise model compares.
 
-# Each of these imports registers observers or noise models.
-from ldg_fenicsx.measurement import angle_noise, cell, curve_noise, light, observers, tensor_noise  # noqa: F401
+The observers and noise models themselves are in `texture/measurement` and `cell/measurement`.
+"""

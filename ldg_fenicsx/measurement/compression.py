@@ -1,14 +1,20 @@
 """Shrinking a sparse least-squares problem with no loss, so that it costs no more than the mesh does."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.parameters.parameter import Values
 
 # Relative to the largest eigenvalue of a group's normal matrix; a smaller one is round-off.
 _UNSEEN = 1e-13
+
+
+# The name of the parameter that sets the size of the noise.
+NOISE_LEVEL = "noise"
 
 
 class LeastSquares(NamedTuple):
@@ -71,3 +77,35 @@ def _factorise_groups(groups: Integers, weights: Floats, values: Floats) -> tupl
     remainder = np.sum((values - np.einsum("pi,pi->p", weights, local_fit[groups])) ** 2)
     rows = (vectors * (is_seen * roots)[:, None]).transpose(0, 2, 1)
     return rows, data.ravel(), float(remainder)
+
+
+@dataclass(frozen=True, eq=False)
+class SumOfSquares:
+    """Gaussian noise on `count` values, which have been compressed into `data` and a constant `remainder`."""
+
+    data: Floats
+    remainder: float
+    count: int
+
+    def log_density(self, predicted: Floats, values: Values) -> float:
+        """Return the log-density, from a flat and compressed prediction."""
+        return float(gaussian_log_density(self._squares(predicted), self.count, values[NOISE_LEVEL]))
+
+    def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
+        """Return what `NoiseModel.score` does."""
+        variance = values[NOISE_LEVEL] ** 2
+        return changes @ (self.data - predicted) / variance, changes @ changes.T / variance
+
+    def best_level(self, predicted: Floats, values: Values, bounds: Floats) -> float:
+        """Return what `NoiseModel.best_level` does, in closed form."""
+        variance = max(self._squares(predicted) / self.count, np.finfo(float).tiny)
+        return float(np.clip(np.log(variance) / 2, *bounds))
+
+    def _squares(self, predicted: Floats) -> float:
+        errors = self.data - predicted
+        return float(errors @ errors) + self.remainder
+
+
+def gaussian_log_density(squares: float | Floats, count: int, level: float | Floats) -> Floats:
+    """Return the log-density, up to a constant, of `count` normal errors with this sum of squares."""
+    return -squares / (2 * level**2) - count * np.log(level)

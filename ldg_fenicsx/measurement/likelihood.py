@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
+from ldg_fenicsx.measurement.compression import SumOfSquares, gaussian_log_density
 from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer
-from ldg_fenicsx.measurement.tensor_noise import Gaussian, SumOfSquares, gaussian_log_density
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.parameters.parameter import Values
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -41,9 +41,8 @@ class Likelihood:
         # These two are the observer's and the noise model's own, unless the data is compressed.
         self._operator = observer.operator
         self._density: NoiseModel | SumOfSquares = noise
-        # A subclass may have another density.
-        if observer.is_linear and type(noise) is Gaussian:
-            self._operator, self._density = noise.compressed(observer.operator)
+        if observer.is_linear and (compressed := noise.compressed(observer.operator)):
+            self._operator, self._density = compressed
         self._is_of_noise = np.array([parameter.owner == "noise" for parameter in parameters])
 
     def log_density(self, field: Floats, values: Values) -> float:

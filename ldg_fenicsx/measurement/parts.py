@@ -8,45 +8,45 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array
 
-from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.equations.model import Model
+from ldg_fenicsx.measurement.compression import NOISE_LEVEL, SumOfSquares
+from ldg_fenicsx.measurement.observations import Observations
 from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
 
 # Its range is relative to the size of the data over that of its uncertainties.
-NOISE = Parameter("noise", typical=0.1, broad=(1e-6, 100), limits=(1e-6, 100), owner="noise", section="")
+NOISE = Parameter(NOISE_LEVEL, typical=0.1, broad=(1e-6, 100), limits=(1e-6, 100), owner="noise", section="")
 UNIT_NOISE = {NOISE.name: 1.0}
 _LEVEL_TOLERANCE = 1e-6
 # Along a change of the prediction of about this share of it, the residuals are linear to round-off.
 _STEP = 1e-6
-# In robust standard deviations. A point this far off is an outlier.
-_OUTLYING = 4.0
 
 
-class Part(ABC):
+class Part[C: Config, D: Observations, M: Model]:
     """An observer or a noise model.
 
-    Of those that suit the data, a fit takes the one with the most of its `parameters` in the config.
+    Of a kind's registered parts that suit the data, a fit takes the one that has the most of its
+    `parameters` named in the config.
     """
 
     # Those that a config can name under `parameters`.
     parameters: ClassVar[tuple[Parameter, ...]] = ()
 
     @classmethod
-    @abstractmethod
-    def suits(cls, config: Config, observations: Observations) -> bool:
-        """Tell whether it can serve this kind of data."""
+    def suits(cls, config: C, observations: D) -> bool:
+        """Tell whether it can serve this data."""
+        return True
 
     @classmethod
-    def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
+    def settings(cls, config: C, observations: D, model: M) -> Settings:
         """Return its parameters, each with its number or prior. One that the config omits is typical."""
         given = config.settings
         return {parameter: given.get(parameter.name, parameter.typical) for parameter in cls.parameters}
 
 
-class Observer(Part):
+class Observer[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
     """Predicts what an instrument records of a field.
 
     It samples the field by a constant sparse `operator`, and then turns the flat samples into a prediction,
@@ -56,16 +56,16 @@ class Observer(Part):
     operator: csr_array
 
     @abstractmethod
-    def __init__(self, config: Config, observations: Observations, model: Model) -> None:
+    def __init__(self, config: C, observations: D, model: M) -> None:
         """Build the operator, which acts on a flat field of `model`."""
 
     @abstractmethod
     def predict(self, samples: Floats, values: Values) -> Floats:
         """Return the prediction from `operator @ field.ravel()` and the values of the parameters."""
 
-    @abstractmethod
     def as_data(self, predicted: Floats) -> Floats:
-        """Return a prediction in the form of `Observations.fitted`, for figures."""
+        """Return a prediction in the shape in which the data is stored, with a row for each point."""
+        return predicted.T
 
     @property
     def is_linear(self) -> bool:
@@ -82,26 +82,29 @@ class Observer(Part):
         return {}
 
     def gain(self, values: Values) -> float | Floats:
-        """Return the factor from Q to the data's amplitude, for one set of values or for arrays of them."""
+        """Return the factor from the samples to the data, for one set of values or for arrays of them."""
         return 1.0
 
 
-class NoiseModel(Part):
+class NoiseModel[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
     """The probability of the data, given a prediction of it. Its level is the parameter `noise`."""
 
     # The share of its `errors` that count as independent measurements.
     share_seen = 1.0
 
     @abstractmethod
-    def __init__(self, config: Config, observations: Observations) -> None:
+    def __init__(self, config: C, observations: D) -> None:
         """Take the data and its uncertainties."""
 
     @classmethod
-    def settings(cls, config: Config, observations: Observations, model: Model) -> Settings:
-        level = config.noise_model
-        setting = Inferred() if level == "infer" else 1.0 if isinstance(level, str) else level
-        parameter = NOISE.times(amplitude_of(observations) / float(np.median(observations.sigma)))
-        return super().settings(config, observations, model) | {parameter: setting}
+    def settings(cls, config: C, observations: D, model: M) -> Settings:
+        return super().settings(config, observations, model) | cls.levels(config, observations)
+
+    @classmethod
+    def levels(cls, config: C, observations: D) -> Settings:
+        """Return the parameters that set the size of the noise, each with its range for this data."""
+        level = config.noise_setting
+        return {NOISE: Inferred() if isinstance(level, str) else level}
 
     @abstractmethod
     def log_density(self, predicted: Floats, values: Values) -> float:
@@ -134,6 +137,10 @@ class NoiseModel(Part):
         # A residual of a right angle wraps round within the step, and has no derivative.
         return np.where(np.abs(effects) * _STEP < 1e-2 * max(np.abs(errors).max(), 1), effects, 0.0)
 
+    def compressed(self, operator: csr_array) -> tuple[csr_array, SumOfSquares] | None:
+        """Return a smaller operator and a density of its samples that give the same likelihood, if any do."""
+        return None
+
     def can_judge_size(self, values: Values) -> bool:
         """Tell whether residuals with a variance well over 1 are a sign of a fault."""
         return True
@@ -147,36 +154,12 @@ class NoiseModel(Part):
         return float(minimize_scalar(cost, bounds=tuple(bounds), options={"xatol": _LEVEL_TOLERANCE}).x)
 
 
-OBSERVERS: list[type[Observer]] = []
-NOISE_MODELS: list[type[NoiseModel]] = []
-
-
-def observer[T: type[Observer]](cls: T) -> T:
-    """Register the decorated class, so that fits can choose it."""
-    OBSERVERS.append(cls)
-    return cls
-
-
-def noise_model[T: type[NoiseModel]](cls: T) -> T:
-    """Register the decorated class, so that fits can choose it."""
-    NOISE_MODELS.append(cls)
-    return cls
-
-
 def choose[T: type[Part]](parts: Sequence[T], config: Config, observations: Observations) -> T:
     """Return the part for this data. Of equals the first wins, so a subclass serves only when asked for."""
     given = config.settings
+
+    def count_of_named_parameters(part: T) -> int:
+        return sum(parameter.name in given for parameter in part.parameters)
+
     suitable = [part for part in parts if part.suits(config, observations)]
-    return max(suitable, key=lambda part: sum(parameter.name in given for parameter in part.parameters))
-
-
-def inliers(noise: NoiseModel, predicted: Floats) -> Booleans:
-    """Tell which observations are no outliers, for a noise model that does not cut off their residuals."""
-    sizes = np.abs(noise.residuals(predicted, UNIT_NOISE))
-    # A normal's median size is 0.6745 of its sd.
-    return (sizes <= _OUTLYING * np.median(sizes) / 0.6745).all(axis=0)
-
-
-def amplitude_of(observations: Observations) -> float:
-    """Return the root mean square of |Q| in the data, or about that of its light."""
-    return float(np.sqrt(2 * np.mean(observations.fitted**2)))
+    return max(suitable, key=count_of_named_parameters)

@@ -1,7 +1,7 @@
 """From light to Q and back. docs/optics.md has the conventions."""
 
-from ldg_fenicsx.config.optics import Optics, Polarisers
 from ldg_fenicsx.optics.berreman import Layer, jones_matrices
+from ldg_fenicsx.optics.config import Optics, Polarisers
 from ldg_fenicsx.optics.inverse import TensorFit
 from ldg_fenicsx.optics.microscope import crossed_polarisers
 from ldg_fenicsx.optics.stokes_table import fit_stokes_table, simulate_stokes_table

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.optics import Polarisers
+from ldg_fenicsx.optics.config import Polarisers
 
 
 def crossed_polarisers(q: Floats, polarisers: Polarisers) -> Floats:

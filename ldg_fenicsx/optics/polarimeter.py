@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Complexes, Floats
-from ldg_fenicsx.config.optics import Coating, Optics
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.optics.berreman import Layer, jones_matrices
+from ldg_fenicsx.optics.config import Coating, Optics
 from ldg_fenicsx.optics.tensors import COMPONENTS, Permittivities, tensor_from_components
 
 BEAM_ANGLES = ("incidence", "polariser", "azimuth", "ellipticity")

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
-from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.optics.config import Optics
 from ldg_fenicsx.optics.inverse import TensorFit, fit_tensors
 from ldg_fenicsx.optics.polarimeter import BEAM_ANGLES, Polarimeter
 from ldg_fenicsx.optics.tensors import Permittivities, components_from_tensor

@@ -17,8 +17,8 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from multiprocessing.connection import Connection, Pipe
 
+from ldg_fenicsx.config.job import JobConfig
 from ldg_fenicsx.config.loading import sweep_cases
-from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import LdgError
 from ldg_fenicsx.parallel.cores import allowed_cores
 from ldg_fenicsx.parallel.pool import WorkerPool, do_assigned_job
@@ -38,12 +38,13 @@ _PR_SET_PDEATHSIG = 1
 _SECONDS_TO_EXIT = 5
 
 
-def useful_processes(config: Config, *, by_default: int) -> int:
+def useful_processes(config: JobConfig, *, by_default: int, is_split: bool = False) -> int:
     """Return how many processes a config's job should have, this one included.
 
     Args:
         config: The job's config.
         by_default: The most that it may have if `job.cores` is not set.
+        is_split: Whether its file holds several data sets, which cannot be counted before it is read.
 
     Returns:
         No more than the user has asked for, the machine allows, or the job has tasks for.
@@ -53,8 +54,7 @@ def useful_processes(config: Config, *, by_default: int) -> int:
     tasks = max(config.sampler.chains, _MIN_USEFUL_PROCESSES)
     if config.sweep:
         tasks = len(sweep_cases(config))
-    if config.data and config.data.is_split:
-        # The curves cannot be counted before the file is read.
+    if is_split:
         tasks = max(tasks, _MIN_USEFUL_PROCESSES)
     requested = config.job.cores or by_default
     return min(requested, allowed_cores(), tasks)

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 from ldg_fenicsx.config.loading import experiment_configs, load_case, sweep_cases
 from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.models import model_of
-from ldg_fenicsx.models.model import Size
 from ldg_fenicsx.parallel.cores import allowed_memory
 
 # Bytes: of a process with its libraries; and of a fit's stored solutions and interpolants, for each unknown.
@@ -58,7 +57,7 @@ def _costs(size: Size) -> tuple[float, float]:
 
 def sizes_of(config: Config) -> list[Size]:
     """Return the size of each experiment's first mesh, without building it."""
-    return [model_of(each).size_of(each) for each in experiment_configs(config)]
+    return [each.kind.reader.size_of(each) for each in experiment_configs(config)]
 
 
 def is_large(sizes: Sequence[Size]) -> bool:

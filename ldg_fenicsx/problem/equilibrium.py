@@ -1,5 +1,6 @@
 """One solution, with all that is reported of it."""
 
+import math
 from copy import deepcopy
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -37,7 +38,8 @@ class SolvedState:
             "defects": [asdict(defect) for defect in self.defects],
             "warnings": [asdict(warning) for warning in self.warnings],
         }
-        if self.curves:
+        if math.isnan(self.energy):
             del summary["energy"]
+        if self.curves:
             summary["curves"] = deepcopy(self.curves)
         return summary

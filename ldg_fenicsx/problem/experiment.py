@@ -1,21 +1,23 @@
 """One experiment of a fit: a model in one state, an observer, a noise model and the data."""
 
 from dataclasses import dataclass, field, replace
+from typing import Generic, Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
+from ldg_fenicsx.equations.model import Model, ModelT
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.model import ForwardModel
 from ldg_fenicsx.forward.pitchfork import CLEARANCE
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.surrogate.interpolant import Patch
 from ldg_fenicsx.measurement.likelihood import Likelihood, OnBasis
-from ldg_fenicsx.measurement.parts import NOISE, NOISE_MODELS, OBSERVERS, NoiseModel, Observer, choose
-from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.measurement.observations import DataT, Observations
+from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer, choose
+from ldg_fenicsx.measurement.serial_correlation import Runs, runs_of
 from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.parameters.space import ParameterSpace, differentiate
 from ldg_fenicsx.problem.link import Link
@@ -27,7 +29,7 @@ _LEAST_SLOPE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class Experiment(Generic[ModelT, DataT]):
     """One term of the posterior. Every `point` here is a point of the whole fit.
 
     Attributes:
@@ -38,7 +40,7 @@ class Experiment:
         has_symmetric_rival: Whether the symmetric state beyond the critical curve fits about as well.
     """
 
-    observations: Observations
+    observations: DataT
     likelihood: Likelihood
     forward: ForwardModel
     link: Link
@@ -46,9 +48,9 @@ class Experiment:
     _on_patches: WeakKeyDictionary[Patch, OnBasis] = field(default_factory=WeakKeyDictionary, init=False)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModelT:
         """The model, on the experiment's mesh."""
-        return self.forward.model
+        return cast(ModelT, self.forward.model)
 
     @property
     def config(self) -> Config:
@@ -75,7 +77,7 @@ class Experiment:
         """Which of the model's own coordinates are not fixed."""
         return self.link.varies[: len(self.model.parameters)]
 
-    def on_branch(self, branch: Branch) -> "Experiment":
+    def on_branch(self, branch: Branch) -> Self:
         """Return the same experiment in another state."""
         return replace(self, forward=self.forward.with_branch(branch))
 
@@ -92,7 +94,7 @@ class Experiment:
         return self.forward.solution_at(self.model_point(point))
 
     def shown(self, field: Floats, point: Floats) -> Floats:
-        """Return the components of Q that the model's field shows at the nodes."""
+        """Return what is stored of the model's field."""
         return self.model.shown(field, self.values(point))
 
     def log_likelihood(self, point: Floats, *, fully: bool = False) -> float:
@@ -191,13 +193,13 @@ class Experiment:
 
 def build_observer(config: Config, observations: Observations, model: Model) -> Observer:
     """Return the observer that suits some data."""
-    return choose(OBSERVERS, config, observations)(config, observations, model)
+    return choose(config.kind.observers, config, observations)(config, observations, model)
 
 
 def build_noise(config: Config, observations: Observations, *, outliers: bool | None = None) -> NoiseModel:
     """Return the model of independent noise that suits some data, with or without the config's `outliers`."""
     config = config if outliers is None else config.model_copy(update={"outliers": outliers})
-    return choose(NOISE_MODELS, config, observations)(config, observations)
+    return choose(config.kind.noise_models, config, observations)(config, observations)
 
 
 def build_likelihood(model: Model, observations: Observations, parameters: ParameterSpace) -> Likelihood:
@@ -206,3 +208,24 @@ def build_likelihood(model: Model, observations: Observations, parameters: Param
     return Likelihood(
         build_observer(config, observations, model), build_noise(config, observations), parameters
     )
+
+
+def residual_runs(experiment: Experiment, point: Floats, series: Integers) -> list[Runs]:
+    """Return how far the residuals of each series run together at a point of the fit.
+
+    Args:
+        experiment: Its data is in the order in which residuals may run together.
+        point: Where they are taken.
+        series: The number from 0 of the series that each observation is in.
+    """
+    likelihood = experiment.likelihood
+    link = experiment.link
+    solution = experiment.solution(point)
+    values = experiment.values(point)
+
+    varies = np.flatnonzero(link.varies)
+    local_slopes = likelihood.slopes(solution.field, solution.tangents, link(point), varies)
+    slopes = np.tensordot(link.jacobian(point)[:, varies], local_slopes, 1)
+    predicted = likelihood.predict(solution.field, values)
+    residuals = likelihood.noise.residuals(predicted, values).ravel()
+    return runs_of(residuals, likelihood.noise.effects(predicted, slopes, values), series)

@@ -1,4 +1,4 @@
-"""`domain.cells: auto`: refining a model's mesh, a few triangles at a time, until some error is small."""
+"""`domain.cells: auto`: refining a model's mesh, a few cells at a time, until some error is small."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,16 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.descent import relax
-from ldg_fenicsx.forward.refining import error_shares, split, worst_triangles
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import solve_state
-from ldg_fenicsx.geometry.domain import quadratic_space, snapped
-from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.models.model import Model
 
 # With no data, halving the mesh size may change the field by this much in the root mean square, relative to
 # the wall's order.
@@ -24,9 +21,6 @@ FIELD_TOLERANCE = 5e-4
 # The mesh stops growing at so many unknowns. Each step solves with four times as many.
 MOST_UNKNOWNS = 60_000
 _MAX_STEPS = 20
-# One step splits the triangles that hold a share of the error, which lies between these.
-_MIN_SHARE_SPLIT = 0.4
-_MAX_SHARE_SPLIT = 0.8
 
 
 class Solved(NamedTuple):
@@ -36,7 +30,7 @@ class Solved(NamedTuple):
     solution: Solution
 
 
-class Error(NamedTuple):
+class MeshError(NamedTuple):
     """How far a coarse solution is from a fine one, in units of the tolerance, and the goals that show it."""
 
     size: float
@@ -58,14 +52,14 @@ def carried_over(solved: Solved, model: Model) -> Solved | None:
     solver = Solver(model, comm=old.assembler.comm, petsc_options=model.config.solver.petsc)
     if old.assembler.held_wall is not None:
         solver.hold_wall(_held_wall_on(model, solved, old.assembler.held_wall))
-    guess = model.carried_from(old.model, solution.field)
+    guess = old.model.space.evaluate(solution.field, model.space.nodes)
     found = solver.solve_from(guess, solution.point, damped=True)
     if solution.is_stable and not (found and found.is_stable):
         found = relax(solver, guess, solution.point)
     return Solved(solver, found) if found else None
 
 
-def grade(coarse: Solved, measure: Callable[[Solved, Solved], Error]) -> Graded:
+def grade(coarse: Solved, measure: Callable[[Solved, Solved], MeshError]) -> Graded:
     """Refine until `measure` finds a solution close to that with half the mesh size. Collective."""
     for steps_left in reversed(range(_MAX_STEPS)):
         model = coarse.solver.model
@@ -76,10 +70,11 @@ def grade(coarse: Solved, measure: Callable[[Solved, Solved], Error]) -> Graded:
         has_converged = error.size <= 1
         if has_converged or steps_left == 0 or coarse.solution.field.size > MOST_UNKNOWNS:
             return Graded(coarse, fine, has_converged)
-        if not model.can_be_graded:
+        space = model.config.kind.fitter.graded_space(model, coarse, fine, error)
+        if space is None:
             coarse = fine
             continue
-        better = carried_over(fine, model.on(_better_space(coarse, fine, error)))
+        better = carried_over(fine, model.on(space))
         if better is None:
             return Graded(coarse, fine, has_converged=False)
         coarse = better
@@ -123,21 +118,17 @@ def _held_wall_on(model: Model, solved: Solved, held: Floats) -> Floats:
     return old.space.evaluate(field, places)
 
 
-def _better_space(coarse: Solved, fine: Solved, error: Error) -> Space:
-    model = coarse.solver.model
-    domain = model.config.domain
-    # Once linear elements have fallen short, quadratic ones need fewer unknowns for any accuracy.
-    if model.space.degree == 1:
-        return quadratic_space(domain, model.space.mesh)
-    shares = error_shares(model.space, coarse.solution.field, fine.solver, fine.solution, error.goals)
-    share_in_excess = 1 - 1 / error.size
-    marked = worst_triangles(shares, float(np.clip(share_in_excess, _MIN_SHARE_SPLIT, _MAX_SHARE_SPLIT)))
-    return Space(snapped(split(model.space.mesh, marked), domain), model.space.degree)
-
-
-def _field_error(tolerance: float, coarse: Solved, fine: Solved) -> Error:
+def _field_error(tolerance: float, coarse: Solved, fine: Solved) -> MeshError:
     model = fine.solver.model
-    change = fine.solution.field - model.carried_from(coarse.solver.model, coarse.solution.field)
+    carried = coarse.solver.model.space.evaluate(coarse.solution.field, model.space.nodes)
+    change = fine.solution.field - carried
     goal = model.space.node_shares[:, None] * change
     rms_change = np.sqrt(np.sum(goal * change))
-    return Error(rms_change / (tolerance * model.order), goal[None])
+    return MeshError(rms_change / (tolerance * model.order), goal[None])
+
+
+class Refinement(NamedTuple):
+    """What a refined mesh changes at the best fit: an experiment's gradient, and its prediction."""
+
+    pull: Floats
+    change: Floats

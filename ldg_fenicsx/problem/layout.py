@@ -3,34 +3,30 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
-from ldg_fenicsx.config.loading import sets_key
-from ldg_fenicsx.config.parameters import CORRELATED_PAIR
-from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.overrides import sets_key
+from ldg_fenicsx.config.priors import Inferred, Setting
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations, describe_kind
+from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.inference.priors import Prior
-from ldg_fenicsx.measurement.observers import uncertain_optics
-from ldg_fenicsx.measurement.parts import NOISE_MODELS, OBSERVERS, choose
-from ldg_fenicsx.models.cell_constants import refuse_light_with_no_scale
-from ldg_fenicsx.models.model import Model
+from ldg_fenicsx.measurement.observations import Observations
+from ldg_fenicsx.measurement.parts import choose
 from ldg_fenicsx.parameters.parameter import Parameter, Settings
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.wording import own_name
-from ldg_fenicsx.problem.curve_making import blank_curve
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.setup import Setup, prefix_errors
-from ldg_fenicsx.problem.synthetic import blank_picture, blank_points
 from ldg_fenicsx.problem.wiring import Wiring
 
 # The order of the inferred parameters, by their owners.
 _OWNERS = ("material", "experiment", "instrument", "noise", "input")
-# The wells in one picture were seen through the same optics.
-_SAME_IN_A_PICTURE = ("blur", "angle_offset", "noise_length", "retardance")
+# Each experiment of a joint fit has its own of these.
+_UNSHARED_OWNERS = ("experiment", "instrument", "noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,132 +38,122 @@ class Layout:
     links: Sequence[Link]
 
 
+class _Entry(NamedTuple):
+    """A parameter under its name in the fit, with its number or its prior."""
+
+    parameter: Parameter
+    setting: Setting
+
+
 def lay_out(
     models: Sequence[Model], data: Sequence[Observations], held: Sequence[Mapping[str, float]] = ()
 ) -> Layout:
-    """Return the layout of a fit with one model, which carries its config, and one data set an experiment.
+    """Return the layout of a fit.
 
-    `held` may give each experiment some values to fix, whatever its config says of them.
+    Args:
+        models: That of each experiment, which carries its config.
+        data: That of each experiment.
+        held: For each experiment, some values to fix whatever its config says of them.
+
+    Raises:
+        InputError: If the experiments cannot share what they must, or nothing is left to infer.
     """
-    config = models[0].config
-    settings: dict[str, tuple[Parameter, float | Inferred]] = {}
-    sources, local_spaces = [], []
+    configs = [model.config for model in models]
+    entries: dict[str, _Entry] = {}
+    sources = []
+    local_spaces = []
     for index, (model, observations) in enumerate(zip(models, data, strict=True)):
-        with prefix_errors(config, index + 1):
-            local = model.settings | _measurement_settings(model, observations)
+        with prefix_errors(model.config, index + 1):
+            local = model.settings | measurement_settings(model, observations)
             if held:
                 local = {parameter: held[index].get(parameter.name, local[parameter]) for parameter in local}
-            names = {}
-            derived = {quantity.name for quantity in model.derived(model.config)}
-            for parameter, setting in (local | model.inputs(model.config)).items():
-                if parameter.name in derived:
-                    continue
-                name = names[parameter.name] = _name_in_fit(parameter, setting, config, index)
-                _refuse_impossible(parameter, setting)
-                if settings.setdefault(name, (replace(parameter, name=name), setting))[1] != setting:
-                    raise InputError(
-                        f"{parameter.key} differs from that of an earlier experiment, which shares it. Give"
-                        " it once above 'experiments', or in each entry."
-                    )
-            own_priors = {
-                name for name, source in names.items() if source != name and _is_prior(settings[source])
-            }
-            first = next(
-                other.config for other in models if bool(other.config.cell) == bool(model.config.cell)
-            )
-            if model.config.model != first.model:
-                raise InputError(
-                    "it has another 'model' than the first, and their constants are not the same."
-                )
-            if first is not model.config and (
-                reason := model.refuse_mismatch(first, model.config, own_priors)
-            ):
-                raise InputError(f"it cannot share a material with the first: {reason}")
+            names = _add_entries(entries, local, configs, index)
+            _refuse_another_material(entries, names, configs, index)
         sources.append(names)
         local_spaces.append(ParameterSpace(local))
 
-    fixed = {name: value for name, (_, value) in settings.items() if not isinstance(value, Inferred)}
-    wiring = Wiring([model.config for model in models], sources, fixed)
-    priors = {parameter: prior for parameter, prior in settings.values() if isinstance(prior, Inferred)}
-    if not any(isinstance(setting, Inferred) for model in models for setting in model.settings.values()):
-        raise InputError(
-            "parameters: all of the model's are fixed, so there is nothing to infer. Write"
-            f" '{models[0].catalogue()[0].name}: {{}}' to infer it, or use 'ldg solve'."
-        )
-    refuse_light_with_no_scale(priors, data)
-    prior = _build_prior(priors, wiring, config)
-    return Layout(
-        prior, wiring, [Link(wiring, index, local, prior.space) for index, local in enumerate(local_spaces)]
-    )
+    fixed = {name: setting for name, (_, setting) in entries.items() if not isinstance(setting, Inferred)}
+    priors = {parameter: setting for parameter, setting in entries.values() if isinstance(setting, Inferred)}
+    _refuse_nothing_to_infer(models)
+    for kind in dict.fromkeys(config.kind for config in configs):
+        kind.reader.refuse_priors(priors, [each for each in data if isinstance(each, kind.data)])
+
+    wiring = Wiring(configs, sources, fixed)
+    prior = _build_prior(priors, wiring)
+    links = [Link(wiring, index, local, prior.space) for index, local in enumerate(local_spaces)]
+    return Layout(prior, wiring, links)
 
 
 def preview_layout(setups: Sequence[Setup]) -> Layout:
-    """Return the layout with no solve, by letting a uniform field stand in for any synthetic data."""
+    """Return the layout with no solve, by letting blank data stand in for any that is synthetic."""
     data = []
     for number, setup in enumerate(setups, 1):
         with prefix_errors(setup.config, number):
-            data.append(setup.measured or _stand_in(setup))
+            data.append(_stand_in(setup) if setup.measured is None else setup.measured)
     return lay_out([setup.model for setup in setups], data)
 
 
+def measurement_settings(model: Model, observations: Observations) -> Settings:
+    """Return the parameters of the observer and the noise model that suit some data."""
+    config = model.config
+    observer = choose(config.kind.observers, config, observations)
+    noise_model = choose(config.kind.noise_models, config, observations)
+    settings = observer.settings(config, observations, model)
+    settings |= noise_model.settings(config, observations, model)
+
+    used = {parameter.key for parameter in model.settings | settings}
+    for key in config.keys_to_be_used:
+        if key not in used:
+            raise InputError(f"{key} has no effect on this fit of {observations.description}. Remove it.")
+    return settings
+
+
 def _stand_in(setup: Setup) -> Observations:
-    if setup.synthetic is None:
+    if setup.config.synthetic is None:
         raise InputError(
             "The config has no 'data'. Add 'data: {file: q.csv}' or"
             f" 'data: {{synthetic: {{{setup.model.example}}}}}'."
         )
-    setup.values(truth_first=True)
-    if setup.config.cell:
-        return blank_curve(setup.config, setup.synthetic.channels)
-    if setup.synthetic.pixels:
-        return blank_picture(setup.synthetic, setup.model.space.mesh)
-    at_nodes = setup.synthetic.model_copy(update={"points": None})
-    return blank_points(setup.model, at_nodes, np.random.default_rng(0))
+    setup.values(truth_first=True)  # It refuses a truth that is not whole.
+    return setup.config.kind.reader.blank(setup)
 
 
-def _measurement_settings(model: Model, observations: Observations) -> Settings:
-    config = model.config
-    if observations.kind != "tensor" and config.noise_model == "empirical":
-        raise InputError(
-            "'noise: empirical' is for Q in the model's units. Set 'noise' to infer or to a number."
-        )
-    settings = choose(OBSERVERS, config, observations).settings(config, observations, model)
-    settings |= choose(NOISE_MODELS, config, observations).settings(config, observations, model)
-    used = {parameter.key for parameter in model.settings | settings}
-    asked = [f"parameters.{name}" for name in config.settings]
-    if config.cell and not config.experiments:
-        asked += [
-            f"material.{name}" for name in ("birefringence", "n_o") if getattr(config.material, name, None)
-        ]
-    if config.cell and config.cell.stray_capacitance is not None:
-        asked.append("cell.stray_capacitance")
-    for key in [*asked, *(parameter.key for parameter in uncertain_optics(config))]:
-        if key not in used:
-            raise InputError(f"{key} has no effect on this fit of {describe_kind(observations)}. Remove it.")
-    return settings
+def _add_entries(
+    entries: dict[str, _Entry], local: Settings, configs: Sequence[Config], index: int
+) -> dict[str, str]:
+    """Add one experiment's parameters and inputs to `entries`, and return the fit's name for each."""
+    constants = configs[index].constants
+    derived = {quantity.name for quantity in constants.derived()}
+    names = {}
+    for parameter, setting in (local | constants.inputs()).items():
+        if parameter.name in derived:
+            continue
+        _refuse_impossible(parameter, setting)
+        name = _name_in_fit(parameter, setting, configs[0], index)
+        names[parameter.name] = name
+        entry = entries.setdefault(name, _Entry(replace(parameter, name=name), setting))
+        if entry.setting != setting:
+            raise InputError(
+                f"{parameter.key} differs from that of an earlier experiment, which shares it. Give it once"
+                " above 'experiments', or in each entry."
+            )
+    return names
 
 
-def _name_in_fit(parameter: Parameter, setting: float | Inferred, config: Config, index: int) -> str:
+def _name_in_fit(parameter: Parameter, setting: Setting, config: Config, index: int) -> str:
     if not config.experiments:
         return parameter.name
-    is_of_picture = parameter.name in _SAME_IN_A_PICTURE and _are_wells_of_one_picture(config)
-    is_own = (
-        (parameter.owner in ("experiment", "instrument", "noise") and not is_of_picture)
-        or (isinstance(setting, Inferred) and setting.own)
-        or sets_key(config.experiments[index], parameter.key)
+    is_own_by_nature = (
+        parameter.owner in _UNSHARED_OWNERS and parameter.name not in config.shared_by_experiments
     )
-    return own_name(parameter.name, index) if is_own else parameter.name
+    is_own_by_prior = isinstance(setting, Inferred) and setting.own
+    is_set_in_entry = sets_key(config.experiments[index], parameter.key)
+    if is_own_by_nature or is_own_by_prior or is_set_in_entry:
+        return own_name(parameter.name, index)
+    return parameter.name
 
 
-def _are_wells_of_one_picture(config: Config) -> bool:
-    return all(entry.keys() == {"data.well"} for entry in config.experiments or ())
-
-
-def _is_prior(entry: tuple[Parameter, float | Inferred]) -> bool:
-    return isinstance(entry[1], Inferred)
-
-
-def _refuse_impossible(parameter: Parameter, setting: float | Inferred) -> None:
+def _refuse_impossible(parameter: Parameter, setting: Setting) -> None:
     if not isinstance(setting, Inferred) and not np.isfinite(parameter.transform.coordinate(setting)):
         lowest, highest = parameter.limits
         raise InputError(
@@ -175,23 +161,43 @@ def _refuse_impossible(parameter: Parameter, setting: float | Inferred) -> None:
         )
 
 
-def _build_prior(priors: dict[Parameter, Inferred], wiring: Wiring, config: Config) -> Prior:
-    ordered = {
-        parameter: priors[parameter] for parameter in sorted(priors, key=lambda p: _OWNERS.index(p.owner))
-    }
-    space = ParameterSpace(ordered)
-    correlations = {}
-    if config.prior_correlation:
-        if not set(CORRELATED_PAIR) <= set(space.names):
-            raise InputError(
-                f"prior_correlation: the experiments must share {' and '.join(CORRELATED_PAIR)}."
-            )
-        correlations[CORRELATED_PAIR] = config.prior_correlation
-    return Prior(
-        ordered, correlations, partial(_meets_conditions, wiring, space) if wiring.conditions else None
-    )
+def _refuse_another_material(
+    entries: Mapping[str, _Entry], names: Mapping[str, str], configs: Sequence[Config], index: int
+) -> None:
+    """Hold an experiment against the first one of its kind."""
+    config = configs[index]
+    first = next(other for other in configs if other.kind is config.kind)
+    if first is config:
+        return
+    if config.model != first.model:
+        raise InputError("it has another 'model' than the first, and their constants are not the same.")
+    own_names = [name for name, source in names.items() if source != name]
+    own_priors = {name for name in own_names if isinstance(entries[names[name]].setting, Inferred)}
+    if reason := config.constants.mismatch(first, own_priors):
+        raise InputError(f"it cannot share a material with the first: {reason}")
 
 
-def _meets_conditions(wiring: Wiring, space: ParameterSpace, points: Floats) -> Booleans:
+def _refuse_nothing_to_infer(models: Sequence[Model]) -> None:
+    settings = [setting for model in models for setting in model.settings.values()]
+    if not any(isinstance(setting, Inferred) for setting in settings):
+        example = models[0].constants_class.catalogue()[0].name
+        raise InputError(
+            f"parameters: all of the model's are fixed, so there is nothing to infer. Write '{example}: {{}}'"
+            " to infer it, or use 'ldg solve'."
+        )
+
+
+def _build_prior(priors: Mapping[Parameter, Inferred], wiring: Wiring) -> Prior:
+    by_owner = sorted(priors, key=lambda parameter: _OWNERS.index(parameter.owner))
+    space = ParameterSpace(by_owner)
+    correlations = wiring.configs[0].prior_correlations
+    for pair in correlations:
+        if not set(pair) <= set(space.names):
+            raise InputError(f"prior_correlation: the experiments must share {' and '.join(pair)}.")
+    is_possible = partial(_meets_constraints, wiring, space) if wiring.constraints else None
+    return Prior({parameter: priors[parameter] for parameter in by_owner}, correlations, is_possible)
+
+
+def _meets_constraints(wiring: Wiring, space: ParameterSpace, points: Floats) -> Booleans:
     values = {**wiring.fixed, **space.named(points)}
-    return np.all([condition.margin(values) > 0 for condition in wiring.conditions], axis=0)
+    return np.all([constraint.margin(values) > 0 for constraint in wiring.constraints], axis=0)

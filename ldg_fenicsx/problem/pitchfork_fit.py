@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.pitchfork import (
     CLEARANCE,
@@ -20,7 +21,8 @@ from ldg_fenicsx.forward.surrogate.interpolant import Box
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.profiles import NEGLIGIBLE_DROP
-from ldg_fenicsx.problem.choosing import Choice
+from ldg_fenicsx.measurement.observations import Observations
+from ldg_fenicsx.problem.choice import Choice
 from ldg_fenicsx.problem.experiment import Experiment
 
 # These three are distances in a coordinate.
@@ -34,7 +36,7 @@ _BROKEN_START = 0.002
 _FIT_TOLERANCE = 1e-3
 
 
-def fit_near_pitchfork(choice: Choice, prior: Prior) -> Choice:
+def fit_near_pitchfork[M: Model, D: Observations](choice: Choice[M, D], prior: Prior) -> Choice[M, D]:
     """Return the experiment with the better of its fits on the two sides of any critical curve beside it."""
     experiment = choice.experiment
     centre = experiment.solution(choice.alone.point)
@@ -64,7 +66,7 @@ def fit_near_pitchfork(choice: Choice, prior: Prior) -> Choice:
 
 def _may_have_stalled(experiment: Experiment, centre: Solution, softening: Softening) -> bool:
     # A fit that has overshot into the symmetric state feels no pull back, however far it has gone.
-    state_reached, _ = experiment.model.merger(experiment.state, centre.field)
+    state_reached, _ = experiment.model.states.merger(experiment.state, centre.field)
     reach = _BESIDE_CURVE if state_reached == experiment.state else _TRACED_LENGTH
     varies = experiment.model_varies
     axes = np.eye(len(varies))[varies]

@@ -1,147 +1,123 @@
 """All that one experiment's config refers to, read and checked. It needs no solve, nor DOLFINx."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
-from scipy.spatial import KDTree
-
-from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.config.loading import experiment_configs, load_config, sets_key
-from ldg_fenicsx.config.material import Material
-from ldg_fenicsx.config.priors import Inferred, Uncertain, is_roughly_known
-from ldg_fenicsx.config.schema import Config, SavedState
-from ldg_fenicsx.config.synthetic import Synthetic
-from ldg_fenicsx.data.curves.reading import read_curve
-from ldg_fenicsx.data.observations import IN_PLANE, Observations
-from ldg_fenicsx.data.reading import read_observations
-from ldg_fenicsx.errors import InputError, SolveError
-from ldg_fenicsx.geometry.coverage import covering_mesh
-from ldg_fenicsx.geometry.domain import first_space
-from ldg_fenicsx.geometry.smoothing import Smoother
+from ldg_fenicsx.config.loading import experiment_configs, load_config
+from ldg_fenicsx.config.overrides import sets_key
+from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.equations.model import ModelT
+from ldg_fenicsx.errors import InputError, Notice, SolveError
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.models import model_of
-from ldg_fenicsx.models.cell import WALL_TILT, CellModel, channels_of
-from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS, cell_inputs
-from ldg_fenicsx.models.model import Model
-from ldg_fenicsx.models.physical_truth import physical_truth
-from ldg_fenicsx.problem.trimming import as_guide, span_of, within_domain, without_cores
-from ldg_fenicsx.problem.wells import WellFinder
-
-# As a share of the domain's size: the widest gap in a saved field.
-_WIDEST_GAP = 0.2
-_NEIGHBOURS = 6
-# The states that only a fit can settle.
-FITTED_STATES = ("auto", "search", "data")
+from ldg_fenicsx.measurement.observations import DataT
+from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.space import ParameterSpace
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
-    """One experiment's config, its model on its mesh, and its data file's points within the domain."""
+class Reading(Generic[DataT]):
+    """What one experiment's files hold, before it is held against the model.
 
-    config: Config
-    model: Model
-    measured: Observations | None
+    Attributes:
+        data: The measurement; None if the config has no data file.
+        space: The mesh, if the data had to be placed on it.
+        overrides: Where a file holds several experiments, the dotted keys that choose this one.
+    """
+
+    data: DataT | None = None
+    space: Space | None = None
+    overrides: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Setup(Generic[ModelT, DataT]):
+    """One experiment, ready to be solved.
+
+    Attributes:
+        model: Its model on its first mesh.
+        measured: That part of its data file which a fit uses; None if it has no file.
+        notices: What the user should know about its mesh.
+    """
+
+    model: ModelT
+    measured: DataT | None
+    notices: tuple[Notice, ...] = ()
 
     @property
-    def synthetic(self) -> Synthetic | None:
-        """How to make the data, if the model is to make it."""
-        return self.config.data.synthetic if self.config.data else None
+    def config(self) -> Config:
+        """The experiment's whole config."""
+        return self.model.config
 
     @property
-    def true_state(self) -> str | SavedState:
-        """The state of synthetic data, or of a single solve."""
-        if self.synthetic and self.synthetic.state:
-            return self.synthetic.state
-        state = self.config.state
-        if state is None or state in FITTED_STATES:
-            return self.model.default_state
-        return state
+    def adjustable(self) -> ParameterSpace:
+        """What a single solve can be given values for."""
+        return self.model.parameters
 
     def values(self, *, truth_first: bool, given: Mapping[str, float] | None = None) -> dict[str, float]:
         """Return a number for each of the model's parameters.
 
-        It is the one `given`; or else the truth of synthetic data or the fixed value, in the order that
-        `truth_first` says; or else what follows from the material's constants.
-        """
-        if isinstance(self.model, CellModel):
-            return self._cell_values(self.model, truth_first, given or {})
-        settings = self.model.settings
-        centres = {
-            parameter.name: parameter.typical for parameter in settings if parameter.section != "parameters"
-        }
-        fixed = {
-            parameter.name: value for parameter, value in settings.items() if not isinstance(value, Inferred)
-        }
-        truth = self.synthetic.true_values if self.synthetic else {}
-        values = centres | self.model.implied_values(self.config) | physical_truth(self.config)
-        values |= (fixed | truth if truth_first else truth | fixed) | dict(given or {})
-        for parameter in settings:
-            if parameter.name not in values:
-                key = f"data.synthetic.{parameter.name}" if truth_first else parameter.key
-                raise InputError(f"{key} needs a number, such as {parameter.typical:.3g}.")
-        values = {parameter.name: values[parameter.name] for parameter in settings}
-        for condition in self.model.conditions(self.config):
-            if (
-                condition.notice
-                and values.keys() >= set(condition.margin.needs)
-                and condition.margin(values) <= 0
-            ):
-                raise InputError(f"parameters: {condition.notice.message}")
-        return values
+        Args:
+            truth_first: Whether the truth of synthetic data comes before a fixed value, or after it. What
+                follows from the material's constants comes after both.
+            given: Values that come before all of those.
 
-    def _cell_values(
-        self, model: CellModel, truth_first: bool, given: Mapping[str, float]
-    ) -> dict[str, float]:
-        """A cell's inputs, and the parameters that follow from them. A prior stands for its centre."""
-        material = self.config.material or Material()
-        truth, inputs = self.synthetic.true_values if self.synthetic else {}, model.all_inputs
-        known = {
-            parameter.name: parameter.typical
-            for parameter, setting in inputs.items()
-            if not isinstance(setting, Inferred) or setting.is_informative
-        }
-        for name in sorted(truth.keys() - {parameter.name for parameter in inputs}):
-            raise InputError(
-                f"data.synthetic.{name} needs '{CELL_PARAMETERS[name].key}', as a number or as {{}}."
-            )
-        values = (known | truth if truth_first else truth | known) | dict(given)
-        for parameter in cell_inputs(
-            model.cell, material, channels_of(self.config, None) if truth_first else ()
-        ):
-            if parameter.name not in values:
-                key = f"data.synthetic.{parameter.name}" if truth_first else parameter.key
-                raise InputError(f"{key} needs a number, such as {parameter.typical:.3g}.")
-        for condition in model.conditions(self.config):
-            if condition.notice and condition.margin(values) <= 0:
-                raise InputError(condition.notice.message)
-        if isinstance(model.cell.pretilt, Uncertain) or model.cell.pretilt != 0:
-            values["pretilt"] = max(values["pretilt"], WALL_TILT.limits[0])
-        derived = [each for each in model.derived(self.config) if each.name in model.parameters.names]
-        return values | {quantity.name: float(quantity(values)) for quantity in derived}
+        Raises:
+            InputError: If a parameter has no value, or the values lie where the model does not hold.
+        """
+        config = self.config
+        settings = self.model.settings
+        # Outside `parameters`, a prior stands for its centre.
+        known = {each.name: each.typical for each in settings if each.section != "parameters"}
+        known |= config.constants.implied_values()
+        fixed = {each.name: value for each, value in settings.items() if not isinstance(value, Inferred)}
+        truth = config.synthetic.true_values if config.synthetic else {}
+        known |= fixed | truth if truth_first else truth | fixed
+        known |= given or {}
+
+        refuse_missing_values(settings, known, is_truth=truth_first)
+        values = {parameter.name: known[parameter.name] for parameter in settings}
+        for constraint in config.constants.constraints():
+            is_testable = values.keys() >= set(constraint.margin.needs)
+            if constraint.notice and is_testable and constraint.margin(values) <= 0:
+                raise InputError(f"parameters: {constraint.notice.message}")
+        return values
 
 
 def read_setups(config: Config) -> list[Setup]:
-    """Return the set-up of each experiment of a joint fit, or of the config's only one.
+    """Return the set-up of each experiment of a joint fit, or of the config's only one."""
+    return set_up(read_files(config))
 
-    A picture in which several wells are found becomes an experiment for each.
+
+def read_files(config: Config) -> list[tuple[Config, Reading]]:
+    """Return each experiment's config with what its files hold.
+
+    A file that holds several experiments, as a picture of several wells does, makes the fit a joint one.
     """
-    finder, entries = WellFinder(), []
-    wells: list[Observations | None] = []
-    for number, own_config in enumerate(experiment_configs(config), 1):
-        entry = config.experiments[number - 1] if config.experiments else {}
-        with prefix_errors(config, number):
-            found = finder.wells(own_config) if own_config.data and own_config.data.find_domain else {}
-        entries += [entry | {"data.well": well} for well in found] if len(found) > 1 else [entry]
-        wells += list(found.values()) or [None]
-    if len(entries) > len(config.experiments or [{}]):
-        config = load_config(config, {"experiments": entries})
+    configs = experiment_configs(config)
+    entries = []
+    readings = []
+    cache: dict[str, Any] = {}
+    for index, own_config in enumerate(configs):
+        with prefix_errors(config, index + 1):
+            found = own_config.kind.reader.read(own_config, cache)
+        entry = config.experiments[index] if config.experiments else {}
+        entries += [{**entry, **(reading.overrides or {})} for reading in found]
+        readings += found
+
+    if len(readings) > len(configs):
+        configs = experiment_configs(load_config(config, {"experiments": entries}))
+    return list(zip(configs, readings, strict=True))
+
+
+def set_up(files: Sequence[tuple[Config, Reading]]) -> list[Setup]:
+    """Return the set-up of each experiment that `read_files` has read."""
     setups = []
-    for number, (own_config, well) in enumerate(zip(experiment_configs(config), wells, strict=True), 1):
+    for number, (config, reading) in enumerate(files, 1):
         with prefix_errors(config, number):
-            setups.append(_read_setup(own_config, well))
+            setups.append(config.kind.reader.set_up(config, reading))
     return setups
 
 
@@ -166,90 +142,42 @@ def prefix_errors(config: Config, number: int) -> Iterator[None]:
         raise type(error)(f"experiment {number}: {error}") from None
 
 
+def refuse_missing_values(parameters: Iterable[Parameter], known: Collection[str], *, is_truth: bool) -> None:
+    """Raise `InputError` for a parameter that has no value, naming the key that would give it one."""
+    for parameter in parameters:
+        if parameter.name not in known:
+            key = f"data.synthetic.{parameter.name}" if is_truth else parameter.key
+            raise InputError(f"{key} needs a number, such as {parameter.typical:.3g}.")
+
+
 def true_values(setups: Sequence[Setup], index: int) -> dict[str, float]:
     """Return the true parameters of one experiment's model.
 
-    In a joint fit a value above `experiments` is the first experiment's, and follows each one's material.
+    In a joint fit a value above `experiments` is the first experiment's. In the others it is scaled, as the
+    same material's would be in a sample of their size and temperature.
     """
-    setup, first = setups[index], setups[0]
-    values = setup.values(truth_first=True)
-    if not (setup.config.experiments and setup.synthetic):
+    config = setups[index].config
+    values = setups[index].values(truth_first=True)
+    if not (config.experiments and config.synthetic):
         return values
-    entry, here, there = setup.config.experiments[index], _scalings(setup), _scalings(first)
-    for name in values.keys() & here.keys() & there.keys():
-        is_synthetic = name in setup.synthetic.true_values
-        is_written = is_synthetic or not isinstance(setup.config.settings[name], Inferred)
-        if is_written and not sets_key(
-            entry, f"data.synthetic.{name}" if is_synthetic else f"parameters.{name}"
-        ):
-            values[name] *= here[name] / there[name]
+
+    own_scales = _scales(config)
+    first_scales = _scales(setups[0].config)
+    for name in values.keys() & own_scales.keys() & first_scales.keys():
+        if name in config.synthetic.true_values:
+            key = f"data.synthetic.{name}"
+        elif not isinstance(config.settings[name], Inferred):
+            key = f"parameters.{name}"
+        else:
+            continue  # It follows from this experiment's own constants.
+        if not sets_key(config.experiments[index], key):
+            values[name] *= own_scales[name] / first_scales[name]
     return values
 
 
-def saved_field(state: SavedState, model: Model) -> Floats:
-    """Return the field in a state's file, at the nodes of a model."""
-    space = model.space
-    saved = read_observations(
-        Data(file=state.file), bounds=space.mesh.bounds, length=None, **_extent_of(model.config)
-    )
-    if saved.components != model.components:
-        saved = saved.of_components(IN_PLANE)
-    distances, nearest = KDTree(saved.places).query(space.nodes[:, : saved.places.shape[1]])
-    gap = distances.max() / space.mesh.extent
-    if saved.components not in (IN_PLANE, model.components):
-        raise InputError(f"{state.file}: a saved field needs both Q11 and Q12.")
-    if gap > _WIDEST_GAP:
-        raise InputError(
-            f"{state.file}: the saved field spans {span_of(saved.points)}, and does not cover the domain"
-            f" {span_of(space.nodes)}."
-        )
-    if gap < 1e-9 or saved.heights is not None:
-        return model.field_from(saved.q[nearest])
-    return model.field_from(Smoother(saved.points, saved.q, saved.sigma).at(space.nodes[:, :2], _NEIGHBOURS))
-
-
-def reading_options(config: Config, bounds: Floats | None) -> dict[str, Any]:
-    """Return the arguments of `read_observations` for a config whose domain has these bounds."""
-    length = config.material.length if config.material else None
-    length = length if length and is_roughly_known(length) else None
-    return {"bounds": bounds, "length": length, "outliers": config.outliers, **_extent_of(config)}
-
-
-def _extent_of(config: Config) -> dict[str, Any]:
-    """How much of a file the config's model can use: further components, and heights."""
-    return {"whole": len(model_of(config).components) > len(IN_PLANE), "height": config.domain.height}
-
-
-def _scalings(setup: Setup) -> dict[str, float]:
-    inputs = {parameter.name: parameter.typical for parameter in setup.model.inputs(setup.config)}
-    scalings = setup.model.scalings(setup.config)
-    return {scaling.name: scaling(inputs) for scaling in scalings if inputs.keys() >= set(scaling.needs)}
-
-
-def _read_setup(config: Config, well: Observations | None) -> Setup:
-    if config.cell:
-        curve = read_curve(config.data, config.cell) if config.data and config.data.file else None
-        return Setup(config, CellModel(config, CellModel.build_space(config, curve), curve), curve)
-    data = config.data
-    space = None if config.domain.shape == "data" else first_space(config.domain)
-    measured = well
-    if data and data.file:
-        measured = well or read_observations(
-            data, **reading_options(config, space.mesh.bounds if space else None)
-        )
-        cells = config.domain.first_cells * 2**config.domain.refine
-        space = space or Space(covering_mesh(measured.points, cells), config.domain.degree)
-        measured = within_domain(measured, config, space)
-    assert space is not None
-    model = model_of(config).build(config, space, measured and as_guide(measured, config, space))
-    setup = Setup(config, model, measured and without_cores(measured, model))
-    if isinstance(config.state, SavedState):
-        saved_field(config.state, setup.model)
-    states = {"state": config.state, "data.synthetic.state": setup.synthetic and setup.synthetic.state}
-    for key, state in states.items():
-        if isinstance(state, str) and state not in (*FITTED_STATES, "relaxed", *setup.model.named_states):
-            raise InputError(
-                f"{key}: {state} is a state of a rectangle with tangent boundaries and no defects. Remove"
-                " it, or use 'relaxed'."
-            )
-    return setup
+def _scales(config: Config) -> dict[str, float]:
+    """What each parameter is proportional to, at the centres of the experiment's inputs."""
+    constants = config.constants
+    inputs = {parameter.name: parameter.typical for parameter in constants.inputs()}
+    known = [scaling for scaling in constants.scalings() if inputs.keys() >= set(scaling.needs)]
+    return {scaling.name: scaling(inputs) for scaling in known}

@@ -1,23 +1,24 @@
-"""Solving a model in a state that its config names, and describing a solution."""
+"""Solving a model at given values: once for its own sake, or to make synthetic data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.schema import SavedState
-from ldg_fenicsx.errors import InputError, Notice
+from ldg_fenicsx.equations.model import Model
+from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import Solver
-from ldg_fenicsx.forward.stability import MOST_MODES, lowest_modes
-from ldg_fenicsx.forward.states import branches_near, named_branch, solve_state
-from ldg_fenicsx.models.cell import CellModel
-from ldg_fenicsx.models.model import Model
-from ldg_fenicsx.models.symmetry import symmetry_notices
+from ldg_fenicsx.forward.states import solve_state
+from ldg_fenicsx.measurement.observations import Observations
 from ldg_fenicsx.parallel.ranks import MPI
-from ldg_fenicsx.problem.curve_making import describe_curve
+from ldg_fenicsx.parameters.parameter import Values
 from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.problem.grading import graded_for_field
-from ldg_fenicsx.problem.setup import Setup, saved_field
+from ldg_fenicsx.problem.setup import Setup
+from ldg_fenicsx.problem.simulator import SolvedTruth
 
 
 def build_solver(model: Model, comm: MPI.Intracomm) -> Solver:
@@ -25,60 +26,71 @@ def build_solver(model: Model, comm: MPI.Intracomm) -> Solver:
     return Solver(model, comm=comm, petsc_options=model.config.solver.petsc)
 
 
-def state_branch(solver: Solver, state: str | SavedState) -> Branch:
-    """Return the branch of a state that is given by its name or by a file."""
-    if isinstance(state, str):
-        return named_branch(solver, state)
-    return branches_near(solver, "saved", saved_field(state, solver.model))[0]
+def true_branch(setup: Setup, solver: Solver) -> Branch:
+    """Return the state of synthetic data, on the solver's mesh."""
+    return setup.config.kind.simulator.branch(setup, solver, of_data=True)
 
 
 def single_branch(setup: Setup, point: Floats, comm: MPI.Intracomm) -> tuple[Branch, list[Notice]]:
-    """Return the branch for solves with no fit, whose state the config must therefore settle.
+    """Return the branch for solves with no fit, and any notes on its mesh.
 
-    An automatic mesh is refined for the field at `point`, and may come with notes.
+    An automatic mesh is refined for the field at `point`.
     """
-    state = setup.config.state
-    if state in ("search", "data") or (state == "auto" and setup.measured):
-        raise InputError(
-            f"state: '{state}' is settled by a fit. For a single solve, name a state or a saved field."
-        )
     solver = build_solver(setup.model, comm)
-    branch = state_branch(solver, setup.true_state if state is None or state == "auto" else state)
-    is_graded = setup.config.domain.is_automatic and setup.model.can_be_graded
-    return graded_for_field(branch, point) if is_graded else (branch, [])
+    branch = setup.config.kind.simulator.branch(setup, solver, of_data=False)
+    notices: list[Notice] = []
+    if setup.config.domain.is_automatic and setup.model.can_be_graded:
+        branch, notices = graded_for_field(branch, point)
+    return branch, [*setup.notices, *notices]
 
 
 def solve_at(branch: Branch, values: Mapping[str, float], notices: Sequence[Notice] = ()) -> SolvedState:
     """Return a state's solution at the values of all the model's parameters, with `notices` and its own."""
-    model = branch.solver.model
-    solution, own = solve_state(branch, model.parameters.point(values))
-    if isinstance(model, CellModel):
-        return describe_curve(model, solution, values)
-    return describe_solution(
-        branch.solver, solution, branch.name, [*model.space.mesh.notices, *notices, *own]
-    )
+    point = branch.solver.model.parameters.point(values)
+    solution, of_solve = solve_state(branch, point)
+    found = describe_solution(branch.solver, solution, branch.name, values)
+    return replace(found, warnings=[*notices, *of_solve, *found.warnings])
 
 
-def describe_solution(
-    solver: Solver, solution: Solution, state: str, notices: Sequence[Notice] = ()
-) -> SolvedState:
-    """Return a solution with its energy, stability and defects."""
+def describe_solution(solver: Solver, solution: Solution, state: str, values: Values) -> SolvedState:
+    """Return all that is reported of a solution, as its kind of experiment describes it."""
     model = solver.model
-    state, of_merger = model.merger(state, solution.field)
-    values = model.parameters.named(solution.point)
-    # Rounded, so that a value comes back from its coordinate as it was given.
-    parameters = {name: float(f"{value:.14g}") for name, value in values.items()}
-    return SolvedState(
-        state=state,
-        parameters=parameters,
-        points=model.space.nodes,
-        triangles=model.space.node_cells,
-        q=model.shown(solution.field, values),
-        energy=solver.energy(solution.field, solution.point),
-        morse_index=solution.morse_index,
-        eigenvalues=lowest_modes(
-            solver, solution, min(solution.morse_index + 3, MOST_MODES)
-        ).eigenvalues.tolist(),
-        defects=model.defects(solution.field, values),
-        warnings=[*notices, *of_merger, *symmetry_notices(model, solution.field, values)],
-    )
+    return model.config.kind.simulator.describe(model, solver, solution, state, values)
+
+
+def make_observations(
+    setup: Setup, branch: Branch, truth: Mapping[str, float], index: int = 0, *, graded: bool
+) -> Observations:
+    """Return what the model shows at `truth`, with noise. Collective.
+
+    Args:
+        setup: An experiment with synthetic data.
+        branch: Its true state, on the config's own mesh.
+        truth: The true values.
+        index: Its place in a joint fit. Each has noise of its own from one seed.
+        graded: Whether to solve on a mesh that is better than any that `cells: auto` would choose.
+    """
+    settings = setup.config.synthetic
+    assert settings is not None
+    model = setup.model
+    point = model.parameters.point(truth)
+    if settings.refine:
+        for _ in range(settings.refine):
+            model = model.refined()
+        branch = true_branch(setup, build_solver(model, branch.solver.assembler.comm))
+
+    solution, notices = solve_state(branch, point)
+    if graded:
+        branch, _ = graded_for_field(branch, point, finest=True)
+        model = branch.solver.model
+        solution = branch.anchor
+    solved = SolvedTruth(model, solution.field, truth)
+    return observe_truth(setup, solved, settings.noise, index).with_notices(*notices)
+
+
+def observe_truth(setup: Setup, solved: SolvedTruth, noise: float, index: int) -> Observations:
+    """Return the synthetic data of the experiment at `index`, from its own stream of random numbers."""
+    settings = setup.config.synthetic
+    assert settings is not None
+    rng = np.random.default_rng([settings.seed, index] if index else settings.seed)
+    return setup.config.kind.simulator.observe(setup, solved, noise, rng)

@@ -12,7 +12,6 @@ from typing import Any
 
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.models import model_of
 from ldg_fenicsx.parameters.parameter import Constraint, Quantity
 from ldg_fenicsx.parameters.wording import own_name, plain_name
 
@@ -76,18 +75,18 @@ class Wiring:
         return {name: quantity for name, (quantity, is_shown) in self._all_quantities.items() if is_shown}
 
     @cached_property
-    def conditions(self) -> list[Constraint]:
+    def constraints(self) -> list[Constraint]:
         """The models' limits on what is inferred. One that the fixed values break raises `InputError`."""
-        conditions = []
+        constraints = []
         for index, config in enumerate(self.configs):
-            for condition in model_of(config).conditions(config):
-                if not (margin := self.of_experiment(index, condition.margin)):
+            for constraint in config.constants.constraints():
+                if not (margin := self.of_experiment(index, constraint.margin)):
                     continue
                 if self.is_inferred(margin):
-                    conditions.append(replace(condition, margin=margin))
-                elif condition.notice and margin(self.fixed) <= 0:
-                    raise InputError(f"parameters: {condition.notice.message}")
-        return conditions
+                    constraints.append(replace(constraint, margin=margin))
+                elif constraint.notice and margin(self.fixed) <= 0:
+                    raise InputError(f"parameters: {constraint.notice.message}")
+        return constraints
 
     def is_inferred(self, quantity: Quantity) -> bool:
         """Tell whether a quantity depends on anything that is inferred."""
@@ -104,11 +103,7 @@ class Wiring:
     @cached_property
     def _derived(self) -> list[dict[str, Quantity]]:
         return [
-            {
-                each.name: each
-                for each in model_of(config).derived(config)
-                if sources.keys() >= set(each.needs)
-            }
+            {each.name: each for each in config.constants.derived() if sources.keys() >= set(each.needs)}
             for config, sources in zip(self.configs, self.sources, strict=True)
         ]
 
@@ -117,9 +112,8 @@ class Wiring:
         """Each with whether it is worth showing. One that rests on shared parameters alone is listed once."""
         found: dict[str, tuple[Quantity, bool]] = {}
         for index, config in enumerate(self.configs):
-            model = model_of(config)
-            inputs = {parameter.name for parameter in model.inputs(config) if parameter.owner == "input"}
-            for local in model.quantities(config):
+            inputs = {parameter.name for parameter in config.constants.inputs() if parameter.owner == "input"}
+            for local in config.constants.quantities():
                 if quantity := self.of_experiment(index, local):
                     is_shared = all(
                         name == plain_name(name) for name in self.sources_of(index, set(local.needs) - inputs)
@@ -133,7 +127,7 @@ class Wiring:
 
     def _scaling(self, index: int, name: str) -> Quantity | None:
         config = self.configs[index]
-        scalings = {scaling.name: scaling for scaling in model_of(config).scalings(config)}
+        scalings = {scaling.name: scaling for scaling in config.constants.scalings()}
         return self.of_experiment(index, scalings[name]) if name in scalings else None
 
 

@@ -1,1 +1,4 @@
-"""What people read: figures, pages and terminal tables."""
+"""What people read: figures, pages and terminal tables.
+
+`wording` and `figures` say what a kind of experiment adds to them.
+"""

@@ -1,6 +1,7 @@
 """The tables, the maps and the pages of a planned experiment."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,25 +9,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.cell import CHANNELS
 from ldg_fenicsx.io.writing import write_csv
+from ldg_fenicsx.kinds import all_kinds
 from ldg_fenicsx.report import joint
-from ldg_fenicsx.report.cell import against_voltage
 from ldg_fenicsx.report.design_tables import design_table, ranked, ranking_table
 from ldg_fenicsx.report.naming import as_text
 from ldg_fenicsx.report.pages import Page, write_page
-from ldg_fenicsx.report.rasters import Dots, colour_bar
-from ldg_fenicsx.report.saving import BLUE, GREEN, ORANGE, Exhibit, panels, wrapped_panels
+from ldg_fenicsx.report.saving import Exhibit, panels
 from ldg_fenicsx.report.tables import sweep_keys
 from ldg_fenicsx.runs.forecast import Forecast
 from ldg_fenicsx.runs.summary import quantities
-from ldg_fenicsx.storage.study import StoredExperiment
 
 _MOST_MAPS = 6
-# A map's colours end here, or one point beside a corner would leave the rest dark.
-_BRIGHTEST = 0.995
-_COLOURS = (BLUE, ORANGE, GREEN)
 
 
 def write_design(folder: Path, found: Forecast) -> None:
@@ -78,25 +72,22 @@ def _relative_sd(entry: Mapping[str, Any], name: str) -> float | None:
 
 
 def _write_information(folder: Path, found: Forecast) -> None:
+    """A row for each observation. Each kind of experiment has its own columns for where that was made."""
     rows = []
     for index, experiment in enumerate(found.study.experiments):
-        data, shares = experiment.observations, [each.shares[index] for each in found.information.values()]
-        for row, (place, *own) in enumerate(zip(data.places.tolist(), *shares, strict=True)):
-            if data.kind == "curve":
-                where = [None, None, None, place[0], list(CHANNELS)[int(data.points[row, 1])]]
-            else:
-                where = [*place, None, None, None][:5]
-            rows.append([index + 1, *where, *map(float, own)])
-    header = ["experiment", "x", "y", "z", "voltage", "channel", *found.information]
-    used = [column for column in range(len(header)) if any(row[column] is not None for row in rows)]
-    write_csv(
-        folder / "information.csv",
-        [header[column] for column in used],
-        ([row[column] for column in used] for row in rows),
-    )
+        columns = experiment.observations.where
+        columns |= {name: each.shares[index].tolist() for name, each in found.information.items()}
+        for cells in zip(*columns.values(), strict=True):
+            rows.append({"experiment": index + 1, **dict(zip(columns, cells, strict=True))})
+
+    # In the order of the kinds, whichever comes first in the fit.
+    by_kind = sorted(found.study.experiments, key=lambda experiment: all_kinds().index(experiment.kind))
+    places = dict.fromkeys(name for experiment in by_kind for name in experiment.observations.where)
+    header = ["experiment", *places, *found.information]
+    write_csv(folder / "information.csv", header, ([row.get(name) for name in header] for row in rows))
 
 
-def _map_section(found: Forecast, where: str) -> dict[str, list[Exhibit]]:
+def _map_section(found: Forecast, where: str) -> dict[str, list[Exhibit | None]]:
     # Quantities that rest on the data alike, as B and C do, share a map.
     groups: list[list[str]] = []
     for name, own in found.information.items():
@@ -112,45 +103,13 @@ def _map_section(found: Forecast, where: str) -> dict[str, list[Exhibit]]:
             ", ".join(map(as_text, group)): found.information[group[0]].shares[index]
             for group in groups[:_MOST_MAPS]
         }
-        is_curve = experiment.observations.kind == "curve"
-        caption = (
-            "Each reading's share of the information. Measure densely where it is high."
-            if is_curve
-            else "What each point tells, relative to the average point. Keep the bright parts in focus."
-        )
-        if found.study.is_joint:
+        exhibit = experiment.kind.figures.information(experiment, maps)
+        if exhibit and found.study.is_joint:
             held = ", ".join(f"{shares.sum():.0%} on {name}" for name, shares in maps.items())
-            caption = f"Experiment {index + 1} holds this much of the information: {held}. {caption}"
-        figure = partial(_curve_maps if is_curve else _field_maps, experiment, maps)
-        exhibits.append(Exhibit(f"{experiment.prefix.replace('/', '_')}information", caption, figure))
+            caption = f"Experiment {index + 1} holds this much of the information: {held}. {exhibit.caption}"
+            exhibit = replace(exhibit, caption=caption)
+        exhibits.append(exhibit)
     return {f"Where the information lies{where}": exhibits}
-
-
-def _field_maps(experiment: StoredExperiment, maps: Mapping[str, Floats]) -> Figure:
-    figure, axes = wrapped_panels(len(maps), size=(3.6, 3.0), is_plain=False)
-    dots = Dots(experiment.observations, experiment.space.mesh)
-    for (name, shares), panel in zip(maps.items(), axes, strict=True):
-        relative = shares[dots.shown] / (shares.mean() or 1.0)
-        image = dots.draw(
-            panel, relative, name, "magma", (0, float(np.quantile(relative, _BRIGHTEST)) or 1.0)
-        )
-        colour_bar(image, label="times the average")
-    return figure
-
-
-def _curve_maps(experiment: StoredExperiment, maps: Mapping[str, Floats]) -> Figure:
-    figure, axes = wrapped_panels(len(maps), is_plain=False)
-    data = experiment.observations
-    for (name, shares), panel in zip(maps.items(), axes, strict=True):
-        for channel, colour in zip(data.channels, _COLOURS, strict=False):
-            rows = data.points[:, 1] == list(CHANNELS).index(channel)
-            panel.plot(
-                data.points[rows, 0], 100 * shares[rows], "o-", color=colour, ms=3, lw=0.7, label=channel
-            )
-        against_voltage(panel, "share of the information (%)", data.points[:, 0])
-        panel.set_title(name, fontsize=10)
-    axes[0].legend(frameon=False, fontsize=8)
-    return figure
 
 
 def _ranking_figure(summary: Mapping[str, Any]) -> Figure:

@@ -5,7 +5,8 @@ from typing import Any
 
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, with_unit
 from ldg_fenicsx.report.numbers import NO_NUMBER, percentage
-from ldg_fenicsx.report.tables import ReportTable, case_outcome, case_value, exact_line, sweep_keys
+from ldg_fenicsx.report.table import ReportTable
+from ldg_fenicsx.report.tables import case_outcome, case_value, exact_line, sweep_keys
 from ldg_fenicsx.runs.summary import quantities
 
 

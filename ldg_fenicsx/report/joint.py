@@ -5,7 +5,7 @@ from typing import Any
 
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, with_unit
-from ldg_fenicsx.report.tables import ReportTable
+from ldg_fenicsx.report.table import ReportTable
 from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 

@@ -3,24 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ldg_fenicsx.kinds import model_named
 from ldg_fenicsx.parameters.wording import plain_name
-from ldg_fenicsx.report.instrument import open_effects
-from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit
+from ldg_fenicsx.report.effects import open_effects
+from ldg_fenicsx.report.naming import as_text, is_minor, is_of_instrument, model_of, shown_unit, wording_of
 from ldg_fenicsx.report.tables import exact_values
+from ldg_fenicsx.report.wording import Wording
 from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE
 
-_MODELS = {
-    "reduced": "the reduced two-dimensional Landau-de Gennes model",
-    "full": "the five-component Landau-de Gennes model",
-    "director": "the Frank-Oseen model of a planar director",
-    "cell": "the Frank-Oseen model of a cell under a voltage",
-}
-_DATA = {
-    "Q": "the tensor Q",
-    "Q in arbitrary units": "the director's angle and the amplitude of the order",
-    "angles alone": "the director's angle",
-}
 _CREDIT = "which follows Gimperlein, Maity, Majumdar and Oberguggenberger (arXiv:2504.16029)"
 # Under these warnings, what is undetermined is quoted as a bound and the rest as it stands.
 _GIVING_BOUNDS = ("unidentifiable", "core_unresolved")
@@ -29,17 +20,19 @@ _MOST_QUOTED = 8
 
 def methods_text(summary: Mapping[str, Any]) -> str:
     """Return what was done in a run or a profile, and its results unless a warning forbids quoting them."""
-    is_sampled, experiments = "draws" in summary, summary.get("experiments") or [summary]
-    # The first release had only this model, and its summaries name neither it nor their version.
-    models = _listed(dict.fromkeys(_MODELS[each.get("model", "reduced")] for each in experiments))
-    data = f"{summary['observations']:,} {'readings' if models == _MODELS['cell'] else 'points'}"
+    is_sampled = "draws" in summary
+    experiments = summary.get("experiments") or [summary]
+    models = _listed(dict.fromkeys(model_named(model_of(each)).description for each in experiments))
+    wording = wording_of(experiments[0])
+    data = f"{summary['observations']:,} {wording.observations}"
     if len(experiments) > 1:
         data = f"{len(experiments)} experiments at once"
-    elif summary.get("measured"):
-        data = f"{_DATA.get(summary['measured'], summary['measured'])} ({data})"
+    elif measured := summary.get("measured"):
+        data = f"{wording.measured.get(measured, measured)} ({data})"
     how = "by maximum likelihood"
     if is_sampled:
         how = f"by Markov chain Monte Carlo ({summary['chains']} × {summary['draws']:,} draws)"
+    # The summaries of the first release do not name their version.
     version = summary.get("version", "0.1.0")
     method = (
         f"We fitted {models}, solved by finite elements, to {data} {how}, using ldg-fenicsx {version},"
@@ -75,18 +68,19 @@ def _results(summary: Mapping[str, Any], *, is_sampled: bool) -> str:
 
 
 def _headlines(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """The constants in SI units and K3/K1; or without any constant, the model's own parameters."""
+    """The constants in SI units and their ratios; or without any constant, the model's own parameters."""
     entries = {
         name: entry
         for name, entry in quantities(summary).items()
         if entry["identifiability"] not in ("given", "fixed") and not is_of_instrument(name)
     }
     if not entries.keys() & summary["material"].keys():
-        return {name: entry for name, entry in entries.items() if not name.startswith(("noise", "scale"))}
+        return {name: entry for name, entry in entries.items() if not is_minor(name)}
+    ratios = {name for wording in _wordings(summary) for name in wording.headline_ratios}
     return {
         name: entry
         for name, entry in entries.items()
-        if name in summary["material"] or plain_name(name) == "bend_over_splay"
+        if name in summary["material"] or plain_name(name) in ratios
     }
 
 
@@ -95,9 +89,9 @@ def _allowances(summary: Mapping[str, Any]) -> Iterable[str]:
     sources = dict.fromkeys(
         as_text(plain_name(name)) for name, entry in parameters.items() if entry["identifiability"] == "given"
     )
-    allowed = [f"the errors of {_listed(sources)}"] if sources else []
-    if any(is_of_instrument(name) and plain_name(name) in ("blur", "zoom") for name in parameters):
-        allowed.insert(0, "the fitted effects of the microscope")
+    allowed = [phrase for wording in _wordings(summary) for phrase in wording.fitted_effects(summary)]
+    if sources:
+        allowed.append(f"the errors of {_listed(sources)}")
     if allowed:
         yield f"The intervals allow for {', and for '.join(allowed)}."
     if effects := open_effects(summary, _headlines(summary)):
@@ -105,8 +99,13 @@ def _allowances(summary: Mapping[str, Any]) -> Iterable[str]:
         yield f"They leave out these effects, which the data does not rule out: {listed}."
     if exact := exact_values(summary):
         yield f"We took {_listed(exact)} as exact."
-    if summary.get("regime") == "special":
-        yield "The constants assume the special temperature, at which A = −B²/(3C)."
+    for wording in _wordings(summary):
+        yield from wording.assumptions(summary)
+
+
+def _wordings(summary: Mapping[str, Any]) -> list[Wording]:
+    """Those of the kinds of experiment that a fit has."""
+    return list(dict.fromkeys(map(wording_of, summary.get("experiments") or [summary])))
 
 
 def _listed(words: Iterable[str]) -> str:

@@ -3,54 +3,48 @@
 from collections.abc import Iterable, Mapping
 from functools import cache
 from statistics import median
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.measurement.cell import LIGHT_GAIN, LIGHT_OFFSET
-from ldg_fenicsx.measurement.effects import EFFECTS
-from ldg_fenicsx.measurement.light import BRIGHTNESS, RETARDANCE, STRAY_LIGHT
-from ldg_fenicsx.models import MODELS
-from ldg_fenicsx.models.applied_field import FIELD_UNITS
-from ldg_fenicsx.models.cell_constants import CELL_PARAMETERS
-from ldg_fenicsx.models.constants import UNITS
+from ldg_fenicsx.kinds import DEFAULT_MODEL, all_kinds, all_parameters, kinds_by_model
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity
 from ldg_fenicsx.parameters.wording import plain_name
-from ldg_fenicsx.problem.loading import catalogue
 from ldg_fenicsx.report.numbers import DisplayUnit, usual_unit
 
-_AS_PRINTED = {
-    "bend_over_splay": "K3/K1",
-    "extrapolation_length": "extrapolation length",
-    "threshold_voltage": "threshold voltage",
-    "relative_anisotropy": "Δε/ε⊥",
-    "eps_parallel": "ε∥",
-    "eps_perpendicular": "ε⊥",
-    "delta_eps": "Δε",
-    "delta_chi": "Δχ",
-    "magnetic": "magnetic field",
-    "electric": "electric field",
-    "bulk_order": "bulk order",
-}
-_OF_INSTRUMENT = EFFECTS | {
-    parameter.name: parameter for parameter in (RETARDANCE, BRIGHTNESS, STRAY_LIGHT, LIGHT_GAIN, LIGHT_OFFSET)
-}
+if TYPE_CHECKING:
+    from ldg_fenicsx.report.wording import Wording
+
+
+def wording_of(experiment: Mapping[str, Any]) -> "Wording":
+    """Return the words for the summary of a single fit, or for an experiment's entry in a joint one's."""
+    return kinds_by_model()[model_of(experiment)].wording
+
+
+def model_of(experiment: Mapping[str, Any]) -> str:
+    """Return the name of an experiment's model. The first release had only one, and does not name it."""
+    return experiment.get("model", DEFAULT_MODEL)
 
 
 def unit_of(name: str) -> str:
     """Return the SI unit of a parameter, an input or a constant, or "" if it has none."""
     known = _described().get(plain_name(name))
-    return known.unit if known else (UNITS | FIELD_UNITS).get(plain_name(name), "")
+    return known.unit if known else ""
+
+
+def is_minor(name: str) -> bool:
+    """Tell whether a parameter is no result in itself, as the noise is."""
+    name = plain_name(name)
+    return name.startswith("noise") or any(name in kind.wording.minor for kind in all_kinds())
 
 
 def is_of_instrument(name: str) -> bool:
     """Tell whether a parameter describes the instrument."""
-    return plain_name(name) in _OF_INSTRUMENT
+    return plain_name(name) in _of_instrument()
 
 
 def as_text(name: str) -> str:
     """Return a name as a table shows it: a ratio as a fraction, and a permittivity by its symbol."""
     plain = plain_name(name)
-    return name.replace(plain, _AS_PRINTED.get(plain, plain.replace("_over_", "/")))
+    return name.replace(plain, _printed_names().get(plain, plain.replace("_over_", "/")))
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -80,7 +74,15 @@ def label(name: str, unit: str | None = None) -> str:
 
 @cache
 def _described() -> dict[str, Parameter | Quantity]:
-    quantities = {
-        quantity.name: quantity for model in MODELS.values() for quantity in model.quantities(Config())
-    }
-    return {**CELL_PARAMETERS, **quantities, **catalogue(), **_OF_INSTRUMENT}
+    described = {each.name: each for kind in all_kinds() for each in kind.wording.described()}
+    return described | all_parameters() | _of_instrument()
+
+
+@cache
+def _of_instrument() -> dict[str, Parameter]:
+    return {parameter.name: parameter for kind in all_kinds() for parameter in kind.wording.of_instrument}
+
+
+@cache
+def _printed_names() -> dict[str, str]:
+    return {name: printed for kind in all_kinds() for name, printed in kind.wording.printed_names.items()}

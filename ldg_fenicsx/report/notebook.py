@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ldg_fenicsx.report.pages import rendered
 from ldg_fenicsx.report.saving import as_png
-from ldg_fenicsx.report.tables import ReportTable
+from ldg_fenicsx.report.table import ReportTable
 
 
 def as_html(table: ReportTable, warnings: Sequence[Mapping[str, Any]], figure: Figure | None) -> str:

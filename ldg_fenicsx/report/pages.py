@@ -4,7 +4,6 @@ import base64
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +12,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.io.writing import write_whole
-from ldg_fenicsx.problem.equilibrium import SolvedState
-from ldg_fenicsx.report import cell, curves, fields, instrument, joint, tables
+from ldg_fenicsx.kinds import model_named
+from ldg_fenicsx.report import effects, joint, posterior, tables
 from ldg_fenicsx.report.methods import methods_text
 from ldg_fenicsx.report.saving import Drawing, Exhibit
-from ldg_fenicsx.report.tables import ReportTable
+from ldg_fenicsx.report.table import ReportTable
 from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE
 from ldg_fenicsx.storage.result import WholeResult
 from ldg_fenicsx.storage.study import Study
-
-_TITLES = {"cell": "Elastic constants from a cell", "director": "Elasticity and anchoring from a texture"}
 
 
 @dataclass(frozen=True)
@@ -48,20 +44,20 @@ class Page:
 def run_page(stored: WholeResult) -> Page:
     """Return the report of a run, whether it is finished or not."""
     summary = stored.result.summary
-    profiles = [curves.profile_exhibit(stored.profiles, summary)] if stored.profiles else []
+    profiles = [posterior.profile_exhibit(stored.profiles, summary)] if stored.profiles else []
     sections: dict[str, list[Any]] = {
         "": [
             tables.answer_table(summary),
             joint.budget_table(summary),
-            instrument.effects_table(summary),
-            instrument.left_out_table(summary),
+            effects.effects_table(summary),
+            effects.left_out_table(summary),
         ],
         **_fit_sections(summary, stored.study, stored.sd_fields[0]),
-        "Posterior": [*curves.posterior_exhibits(stored), *profiles],
-        "Chains": [tables.convergence_table(summary), *curves.chain_exhibits(stored)],
+        "Posterior": [*posterior.posterior_exhibits(stored), *profiles],
+        "Chains": [tables.convergence_table(summary), *posterior.chain_exhibits(stored)],
     }
     return Page(
-        _TITLES.get(stored.study.config.get("model", ""), "Landau-de Gennes parameters"),
+        model_named(stored.study.wiring.configs[0].model).title,
         sections,
         summary=summary,
         study=stored.study,
@@ -74,11 +70,11 @@ def profile_page(summary: Mapping[str, Any], study: Study, profiles: Mapping[str
     answer = [
         tables.profile_table(summary),
         joint.budget_table(summary),
-        instrument.effects_table(summary),
-        instrument.left_out_table(summary),
+        effects.effects_table(summary),
+        effects.left_out_table(summary),
     ]
     sections = {
-        "": [*answer, curves.profile_exhibit(profiles, summary)],
+        "": [*answer, posterior.profile_exhibit(profiles, summary)],
         **_fit_sections(summary, study),
     }
     return Page("Profile likelihoods", sections, summary=summary, study=study, methods=methods_text(summary))
@@ -89,14 +85,14 @@ def _fit_sections(
 ) -> dict[str, list[Any]]:
     is_checked = summary["mesh_shifts"] is not None
     if not study.is_joint:
-        (only,), defects = study.experiments, summary["fit"]["defects"] if summary["fit"] else []
-        is_cell = only.observations.kind == "curve"
-        exhibits = [cell.curve_exhibit(only)] if is_cell else fields.fit_exhibits(only, defects, sd_field)
+        (only,) = study.experiments
+        figures = only.kind.figures
+        exhibits = [figures.comparison(only), *figures.details(only, summary["fit"], sd_field)]
         return {"Fit": [tables.checks_table(summary) if is_checked else None, *exhibits]}
     sections: dict[str, list[Any]] = {"Experiments": [joint.experiments_table(summary)]}
     if is_checked:
         sections["Experiments"] += [
-            curves.agreement_exhibit(summary),
+            posterior.agreement_exhibit(summary),
             ReportTable("Mesh", [], [tables.mesh_row(summary)]),
         ]
     for entry, experiment in zip(summary["experiments"], study.experiments, strict=True):
@@ -105,36 +101,9 @@ def _fit_sections(
         ] = [
             joint.own_values_table(entry) if "parameters" in entry else None,
             tables.checks_table(entry) if is_checked else None,
-            (cell.curve_exhibit if experiment.observations.kind == "curve" else fields.comparison_exhibit)(
-                experiment
-            ),
+            experiment.kind.figures.comparison(experiment),
         ]
     return sections
-
-
-def write_landscape_page(
-    folder: Path,
-    solutions: Sequence[SolvedState],
-    branches: Sequence[Sequence[Mapping[str, Any]]],
-    along: str,
-    space: Space,
-) -> None:
-    """Write the report of a search, whose solutions were followed in the parameter `along`."""
-    values = ", ".join(f"{name} = {value:g}" for name, value in solutions[0].parameters.items())
-    items: list[ReportTable | Exhibit] = [
-        Exhibit(
-            "gallery",
-            "The solutions in rising energy: order, director and defects.",
-            partial(fields.gallery, solutions, space),
-        ),
-        Exhibit(
-            "bifurcation",
-            f"Each solution followed in {along} until its branch folds or the range ends.",
-            partial(curves.bifurcation_figure, branches, along),
-        ),
-        tables.landscape_table([solution.summary for solution in solutions]),
-    ]
-    write_page(folder, Page(f"Solutions at {values}", {"": items}))
 
 
 def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = None) -> None:
@@ -156,7 +125,7 @@ def write_page(folder: Path, page: Page, drawings: Sequence[Drawing] | None = No
         methods=page.methods,
         has_open_effects=page.methods
         and page.summary
-        and instrument.open_effects(page.summary, quantities(page.summary)),
+        and effects.open_effects(page.summary, quantities(page.summary)),
         title=page.title,
         sections=content,
         summary=page.summary,

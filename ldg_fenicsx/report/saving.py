@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from ldg_fenicsx.report.font import font_families, make_legible
 from ldg_fenicsx.report.naming import label, unit_for
@@ -193,3 +193,9 @@ def _encoded(figure: Figure, kind: str) -> bytes:
     else:
         figure.savefig(content, format=kind, dpi=250)
     return content.getvalue()
+
+
+def use_logarithm(axes: Any, axis: str) -> None:
+    """Give a panel's `x` or `y` axis a logarithmic scale."""
+    axes.set(**{f"{axis}scale": "log"})
+    getattr(axes, f"{axis}axis").set_minor_formatter(NullFormatter())

@@ -8,10 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ldg_fenicsx.io.writing import write_csv
-from ldg_fenicsx.report.pages import Page, write_page
+from ldg_fenicsx.report.pages import Page
 from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, name_axis, wrapped_panels
-from ldg_fenicsx.report.series import series_exhibit, series_tables, write_series_table
-from ldg_fenicsx.report.tables import sweep_columns, sweep_table, warnings_table
+from ldg_fenicsx.report.tables import sweep_columns, sweep_table
 from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import reason_to_withhold
 
@@ -20,8 +19,8 @@ _COLUMNS = ("estimate", "mean", "sd", "lower", "upper", "identifiability")
 type Entries = Sequence[Mapping[str, Any]]
 
 
-def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None) -> None:
-    """Write sweep.csv and the sweep's report.html, which begins with any temperature series."""
+def write_sweep_table(folder: Path, entries: Entries) -> None:
+    """Write sweep.csv, with a row for each case."""
     keys, names = sweep_columns(entries)
     columns = [f"{name}_{column}" for name in names for column in _COLUMNS]
     rows = []
@@ -46,20 +45,17 @@ def write_sweep(folder: Path, entries: Entries, series: Mapping[str, Any] | None
         ["case", *keys, "status", "state", *columns, "reliable", "warnings", "message"],
         rows,
     )
+
+
+def sweep_page(entries: Entries) -> Page:
+    """Return the report of a sweep: a table of its cases, and a plot of each quantity."""
+    keys, names = sweep_columns(entries)
     caption = (
         "Estimates with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe"
         " warning."
     )
-    if series:
-        write_series_table(folder, series)
-        sections: dict[str, list[Any]] = {
-            "": [*series_tables(series), series_exhibit(series)],
-            "Cases": [warnings_table(entries)],
-        }
-        write_page(folder, Page("Elastic constants against the temperature", sections))
-        return
     exhibits = [Exhibit("sweep", caption, partial(_figure, entries, keys, names))] if names else []
-    write_page(folder, Page("Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]}))
+    return Page("Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]})
 
 
 def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:

@@ -1,14 +1,20 @@
 """The tables that the terminal and the page share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
-from ldg_fenicsx.config.cell import CURVE_UNITS
-from ldg_fenicsx.parameters.wording import plain_name
-from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, unit_for, with_unit
-from ldg_fenicsx.report.numbers import NO_NUMBER, DisplayUnit, lined_up, number, usual_unit
+from ldg_fenicsx.report.naming import (
+    as_text,
+    is_minor,
+    is_of_instrument,
+    shown_unit,
+    unit_for,
+    with_unit,
+    wording_of,
+)
+from ldg_fenicsx.report.numbers import NO_NUMBER, DisplayUnit, number
+from ldg_fenicsx.report.table import ReportTable, equilibrium_rows
 from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE, reason_to_withhold
 
@@ -18,23 +24,6 @@ _MOST_CORRELATIONS = 10
 _LONGEST_LIST = 4
 # A smaller factor on the noise from correlated residuals is not worth a mention.
 _CORRELATED = 1.2
-
-
-@dataclass(frozen=True)
-class ReportTable:
-    """Cells of text, for a page or the terminal."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    note: str = ""
-
-    def lined_up(self) -> tuple[list[tuple[str, ...]], list[bool]]:
-        """Return the rows with the decimal points of each column aligned, and which columns hold numbers."""
-        columns = list(zip(*self.rows, strict=True))
-        padded = [lined_up(column) if self.header else None for column in columns]
-        shown = [numbers or column for numbers, column in zip(padded, columns, strict=True)]
-        return list(zip(*shown, strict=True)), [numbers is not None for numbers in padded]
 
 
 def without_effects(entries: Mapping[str, Any]) -> dict[str, Any]:
@@ -151,64 +140,10 @@ def mesh_row(summary: Mapping[str, Any]) -> list[str]:
     return ["Shift on a refined mesh", ", ".join(shifts) or "not measured"]
 
 
-def equilibrium_rows(found: Mapping[str, Any]) -> list[list[str]]:
-    """Return the rows that describe one solution."""
-    defects = ", ".join(
-        f"{charge_text(defect['charge'])} at ({defect['x']:.3g}, {defect['y']:.3g})"
-        for defect in found["defects"]
-    )
-    return [
-        ["Energy", f"{found['energy']:.8g}"],
-        ["Morse index", str(found["morse_index"])],
-        ["Lowest eigenvalues", ", ".join(number(value) for value in found["eigenvalues"])],
-        ["Defects", defects or "none"],
-    ]
-
-
-def charge_text(charge: float) -> str:
-    """Return a defect's charge with its sign, and a half as a fraction."""
-    size = "½" if abs(charge) == 0.5 else f"{abs(charge):g}" if charge % 1 == 0 else f"{abs(2 * charge):g}/2"
-    return f"{'+' if charge > 0 else '−'}{size}"
-
-
-def solution_table(found: Mapping[str, Any]) -> ReportTable:
-    """Return the table of one solution. That of a cell has a row for each voltage."""
-    if "curves" not in found:
-        return ReportTable(f"State {found['state']}", [], equilibrium_rows(found))
-    units = {name: usual_unit(CURVE_UNITS[name], min(values)) for name, values in found["curves"].items()}
-    columns = [[f"{value / units[name].size:.6g}" for value in found["curves"][name]] for name in units]
-    header = [with_unit(name, unit.name) for name, unit in units.items()]
-    return ReportTable(f"A {found['state']} cell", header, list(zip(*columns, strict=True)))
-
-
-def landscape_table(solutions: Sequence[Mapping[str, Any]]) -> ReportTable:
-    """Return a row for each solution of a search."""
-    rows = [
-        [
-            str(count),
-            solution["state"],
-            f"{solution['energy']:.7g}",
-            str(solution["morse_index"]),
-            " ".join(charge_text(defect["charge"]) for defect in solution["defects"]),
-        ]
-        for count, solution in enumerate(solutions, 1)
-    ]
-    stable = sum(not solution["morse_index"] for solution in solutions)
-    note = "Each is saved in solutions/, for 'state: {file: ...}'. A search can miss solutions."
-    return ReportTable(
-        f"{len(rows)} solutions, {stable} of them stable",
-        ["", "state", "energy", "Morse index", "defects"],
-        rows,
-        note,
-    )
-
-
 def sweep_table(entries: Sequence[Mapping[str, Any]]) -> ReportTable:
     """Return a row for each case of a sweep."""
     keys, names = sweep_columns(entries)
-    names = [
-        name for name in names if plain_name(name) not in ("scale", "noise") and not is_of_instrument(name)
-    ]
+    names = [name for name in names if not is_minor(name) and not is_of_instrument(name)]
     results = [quantities(entry["summary"]) if entry["summary"] else {} for entry in entries]
     units = {
         name: unit_for(name, [each[name]["median"] for each in results if name in each]) for name in names
@@ -262,7 +197,7 @@ def sweep_keys(entries: Sequence[Mapping[str, Any]]) -> list[str]:
 def case_value(entry: Mapping[str, Any], key: str) -> str:
     """Return what one case of a sweep gives a key, as text."""
     value = entry["values"].get(key, "")
-    if key == "data.select" and value:
+    if isinstance(value, dict) and value:
         return ", ".join(f"{name} = {label}" for name, label in value.items())
     if key == "data.file" and value and PurePath(value).is_absolute():
         return PurePath(value).name
@@ -319,13 +254,6 @@ def _brief(name: str, summary: Mapping[str, Any], unit: DisplayUnit) -> str:
 
 def _state_line(summary: Mapping[str, Any]) -> str:
     if "experiments" in summary:
-        return (
-            f"Joint fit of {len(summary['experiments'])} experiment{'s' * (len(summary['experiments']) > 1)}"
-        )
-    if "threshold_voltage" in summary["derived"]:
-        return f"A {summary['state']} cell"
-    others = summary["other_states"]
-    margin = (
-        f", ahead of {others[0]['state']} by {others[0]['margin']:,.1f} in log-likelihood" if others else ""
-    )
-    return f"State {summary['state']}{margin}"
+        count = len(summary["experiments"])
+        return "Joint fit of 1 experiment" if count == 1 else f"Joint fit of {count} experiments"
+    return wording_of(summary).state_line(summary["state"], summary["other_states"])

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 from rich.table import Table as RichTable
 
 from ldg_fenicsx.problem.cost import in_words
-from ldg_fenicsx.report.tables import ReportTable
+from ldg_fenicsx.report.table import ReportTable
 from ldg_fenicsx.runs.warnings import SEVERE
 
 log = logging.getLogger(__name__)

@@ -7,26 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ldg_fenicsx.checks.checker import revised_by_kinds
 from ldg_fenicsx.checks.identifiability import judge_identifiability
 from ldg_fenicsx.checks.information import Information, information_on
 from ldg_fenicsx.checks.inputs import error_budget
-from ldg_fenicsx.checks.instrument import confounded_effects
-from ldg_fenicsx.checks.plausibility import (
-    implausible_constants,
-    limits_reached,
-    with_unresolved_cores,
-    with_unseen_walls,
-)
+from ldg_fenicsx.checks.nuisances import confounded_effects
+from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached
 from ldg_fenicsx.checks.quantities import Estimand, answers, estimands, is_constant
-from ldg_fenicsx.config.cell import CHANNELS
 from ldg_fenicsx.errors import Notice, attribute
-from ldg_fenicsx.models.elasticity import BEND_OVER_SPLAY
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import own_name, plain_name
-from ldg_fenicsx.problem.noise_free import Rehearsal
+from ldg_fenicsx.problem.noise_free import PlannedProblem
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.runs.recording import record_study
-from ldg_fenicsx.runs.summary import GROUPS, noise_unit, summarise_fit
+from ldg_fenicsx.runs.summary import GROUPS, summarise_fit
 from ldg_fenicsx.storage.study import Study
 
 # In a coordinate. So narrow a peak has fallen by five sd long before it could level off.
@@ -49,12 +43,12 @@ class Forecast:
     information: Mapping[str, Information]
 
 
-def forecast(rehearsal: Rehearsal, ranks: Ranks) -> Forecast:
+def forecast(planned: PlannedProblem, ranks: Ranks) -> Forecast:
     """Return the error bars and the verdicts to expect. Collective."""
-    problem = rehearsal.problem
+    problem = planned.problem
     is_near_pitchfork = any(experiment.forward.critical_curve for experiment in problem.experiments)
     judged = judge_identifiability(problem, ranks, gaussian_below=0.0 if is_near_pitchfork else _NARROW)
-    judged = with_unseen_walls(problem, with_unresolved_cores(problem, judged))
+    judged = revised_by_kinds(problem, judged)
     study, targets = record_study(problem), estimands(problem)
     sds = {
         name: _sd(problem, target)
@@ -87,7 +81,7 @@ def forecast(rehearsal: Rehearsal, ranks: Ranks) -> Forecast:
             if name in targets:
                 entry["value"] = float(targets[name].value(problem.best.point))
             entry |= _error_bar(entry["value"], sds.get(name) if name in targets else 0.0)
-    summary["parameters"] |= _noise_entries(rehearsal)
+    summary["parameters"] |= _noise_entries(planned)
     information = information_on(problem, {name: targets[name] for name in goals if name in sds})
     summary["goals"] = goals
     summary["information"] = {name: {"best_half": found.best_half} for name, found in information.items()}
@@ -104,14 +98,16 @@ def _error_bar(value: float, sd: float | None) -> dict[str, float | None]:
 
 
 def _goals(problem: Problem) -> list[str]:
-    """What the experiment is made for: the constants, K3/K1, and any value that no constant needs."""
+    """What the experiment is made for: the constants, their ratios, and any value that no constant needs."""
     found = answers(problem)
     constants = [name for name in found if is_constant(problem, name)]
     covered = {need for name in constants for need in found[name].quantity.needs}
     others = [name for name in problem.prior.space.names if name in found and name not in covered]
-    ratios = [name for name in found if plain_name(name) == BEND_OVER_SPLAY.name]
-    # With the ratio there are K1 and K3, and their mean adds nothing.
-    constants = [name for name in constants if not (ratios and plain_name(name) == "K")]
+
+    headline_ratios = problem.config.kind.wording.headline_ratios
+    ratios = [name for name in found if plain_name(name) in headline_ratios]
+    needless = {headline_ratios[plain_name(name)] for name in ratios}
+    constants = [name for name in constants if plain_name(name) not in needless]
     return list(dict.fromkeys([*constants, *ratios, *others]))
 
 
@@ -130,24 +126,17 @@ def _bias(problem: Problem, sds: Mapping[str, float]) -> Iterator[Notice]:
         )
 
 
-def _noise_entries(rehearsal: Rehearsal) -> dict[str, dict[str, Any]]:
+def _noise_entries(planned: PlannedProblem) -> dict[str, dict[str, Any]]:
     """The level of independent noise is known from n numbers to 1/√(2n) of itself."""
-    entries, is_joint = {}, rehearsal.problem.is_joint
-    for index, (experiment, levels) in enumerate(
-        zip(rehearsal.problem.experiments, rehearsal.levels, strict=True)
-    ):
-        if experiment.config.noise not in (None, "infer"):
+    problem = planned.problem
+    entries = {}
+    for index, levels in enumerate(planned.levels):
+        if problem.experiments[index].config.noise not in (None, "infer"):
             continue
-        data = experiment.observations
-        count = (len(data.points) if data.kind == "angle" else data.fitted.size) / len(levels)
-        channel_units = (
-            dict(zip(levels, map(CHANNELS.get, data.channels), strict=True)) if data.kind == "curve" else {}
-        )
         for name, level in levels.items():
-            # The noise of frames is a factor on their stated errors.
-            level = 1.0 if data.light is not None else level
-            entry = {"identifiability": "identifiable", "likelihood_interval": None, "value": level}
-            entry |= _error_bar(level, level / math.sqrt(2 * count))
-            unit = channel_units.get(name, noise_unit(data))
-            entries[own_name(name, index) if is_joint else name] = entry | ({"unit": unit} if unit else {})
+            entry = {"identifiability": "identifiable", "likelihood_interval": None, "value": level.reported}
+            entry |= _error_bar(level.reported, level.reported / math.sqrt(2 * level.readings))
+            if level.unit:
+                entry["unit"] = level.unit
+            entries[own_name(name, index) if problem.is_joint else name] = entry
     return entries

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ldg_fenicsx.checks.analysis import analyse
 from ldg_fenicsx.config.schema import Config
+from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.versions import versions
-from ldg_fenicsx.models.model import Size
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parallel.watchdog import stopping_promptly
 from ldg_fenicsx.problem.cost import describe_cost, is_large

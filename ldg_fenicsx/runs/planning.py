@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.parameters import CORRELATED_PAIR
 from ldg_fenicsx.errors import LdgError, Notice, SolveError
 from ldg_fenicsx.forward.surrogate.interpolant import Box
 from ldg_fenicsx.inference.adaptive import BEST_STEP, Adaptive
@@ -115,8 +114,8 @@ def _metropolis(problem: Problem) -> tuple[Metropolis, list[Notice]]:
     steps = np.array([step or default for step, default in zip(chosen, tuned, strict=True)])
     is_manual = any(chosen) or settings.step_correlation is not None
     correlation = np.eye(len(space)) if is_manual else best.covariance / np.outer(best.sd, best.sd)
-    if settings.step_correlation and set(CORRELATED_PAIR) <= set(space.names):
-        pair = [space.names.index(name) for name in CORRELATED_PAIR]
+    pair = [space.names.index(name) for name in problem.config.correlated_pair if name in space.names]
+    if settings.step_correlation and len(pair) == 2:
         correlation[pair, pair[::-1]] = settings.step_correlation
     return Metropolis(problem.posterior, space, start, correlation * np.outer(steps, steps)), notices
 

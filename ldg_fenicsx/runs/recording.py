@@ -48,29 +48,29 @@ def _priors(prior: Prior) -> dict[str, Any]:
 
 
 def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
-    experiment, field = problem.experiments[index], problem.solutions[index].field
-    observations, likelihood = experiment.observations, experiment.likelihood
-    space, is_automatic = experiment.model.space, experiment.config.domain.is_automatic
+    experiment = problem.experiments[index]
+    field = problem.solutions[index].field
+    values = experiment.values(problem.best.point)
+    observer = experiment.likelihood.observer
+    space = experiment.model.space.stored()
+    # A resumed run takes an automatic mesh from the file, and needs its named sides.
+    groups = space.groups if experiment.config.domain.is_automatic else {}
+
     record = {
         "config": experiment.config.model_dump(mode="json") | {"experiments": None},
         "sources": dict(problem.wiring.sources[index]),
         "state": experiment.state,
-        "state_margins": problem.choices[index].margins,
-        "space": space.record(),
-        # A resumed run takes an automatic mesh from the file, and needs its named sides.
-        "groups": {name: edges.tolist() for name, edges in space.mesh.groups.items() if is_automatic},
-        "kind": observations.kind,
-        "components": observations.components,
-        "has_uncertainties": observations.has_uncertainties,
-        **likelihood.observer.record(field, experiment.values(problem.best.point)),
+        "state_margins": list(problem.choices[index].margins),
+        "space": space.record,
+        "groups": {name: edges.tolist() for name, edges in groups.items()},
+        **experiment.observations.record(),
+        **observer.record(field, values),
     }
-    predicted = likelihood.observer.as_data(likelihood.predict(field, experiment.values(problem.best.point)))
-    prefix = prefix_of(index, is_joint=problem.is_joint)
     return StoredExperiment(
-        record,
-        prefix,
-        space,
-        observations,
-        experiment.shown(field, problem.best.point),
-        predicted,
+        record=record,
+        prefix=prefix_of(index, is_joint=problem.is_joint),
+        space=experiment.model.space,
+        observations=experiment.observations,
+        best_q=experiment.shown(field, problem.best.point),
+        predicted=observer.as_data(experiment.likelihood.predict(field, values)),
     )

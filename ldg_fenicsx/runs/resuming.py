@@ -13,13 +13,6 @@ from ldg_fenicsx.inference.chain import ChainState
 from ldg_fenicsx.inference.posterior import Posterior
 from ldg_fenicsx.storage.study import StoredExperiment, Study
 
-# These change no draw. Files may move, since their contents are compared instead, and the experiments
-# are compared one by one.
-_FREE_TO_CHANGE = {
-    *("sampler.draws", "job", "checks", "polarisers", "truth", "experiments"),
-    *("data.file", "data.retardance", "data.mask", "domain.mesh", "state.file"),
-    *("data.microscope.more_files", "data.microscope.dark", "data.microscope.flat"),
-}
 # Relative. On another processor a flat likelihood may leave the best fit elsewhere.
 _SAME_DATA, _SAME_FIELD = 1e-9, 0.02
 # Far above the solver's part in a log-density, and a surrogate's.
@@ -37,11 +30,8 @@ def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path
         )
     changes = []
     for number, (before, now) in enumerate(zip(earlier, configs, strict=True), 1):
-        # The material only converts the draws, unless it is inferred or ties experiments together.
-        only_converts = not (is_joint or now.cell) and all(
-            side.material is None or side.material.is_exact for side in (before, now)
-        )
-        free = _FREE_TO_CHANGE | ({"material"} if only_converts else set())
+        # The experiments are compared one by one.
+        free = (before.keys_free_on_resume & now.keys_free_on_resume) | {"experiments"}
         found = list(_changes(before.model_dump(mode="json"), now.model_dump(mode="json"), free))
         changes += [f"in experiment {number}, {change}" for change in found] if is_joint else found
     if changes:
@@ -67,11 +57,12 @@ def refuse_changed_density(state: ChainState, posterior: Posterior, folder: Path
 
 
 def _change_of_experiment(before: StoredExperiment, now: StoredExperiment) -> str | None:
-    same_triangles = np.array_equal(before.space.mesh.triangles, now.space.mesh.triangles)
-    if not (same_triangles and _same(before.space.nodes, now.space.nodes, _SAME_DATA)):
+    same_cells = np.array_equal(before.space.cells, now.space.cells)
+    if not (same_cells and _same(before.space.nodes, now.space.nodes, _SAME_DATA)):
         return "the mesh has changed"
     source = now.record["config"]["data"]["file"] or "data.synthetic"
-    earlier, present = before.observations.arrays, now.observations.arrays
+    earlier = {name: array for name, (_, array) in before.observations.variables().items()}
+    present = {name: array for name, (_, array) in now.observations.variables().items()}
     if earlier.keys() != present.keys():
         return (
             f"the data in {source} has changed, or is now read with uncertainties that an earlier release"

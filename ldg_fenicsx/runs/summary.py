@@ -9,14 +9,10 @@ import numpy as np
 
 from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations, describe_kind
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.diagnostics import stationarity, statistics
-from ldg_fenicsx.measurement.observers import optical_inputs
 from ldg_fenicsx.measurement.parts import NOISE
-from ldg_fenicsx.models import model_of
 from ldg_fenicsx.parameters.parameter import Quantity
 from ldg_fenicsx.parameters.wording import own_name, shared_first
 from ldg_fenicsx.runs.warnings import (
@@ -59,10 +55,7 @@ def summarise_fit(
         "error_budget": found.get("error_budget"),
         "left_out": found.get("left_out"),
     }
-    if summary["material"].keys() & {"B", "C"}:
-        summary["regime"] = (study.config.get("material") or {}).get("regime", "special")
-    if temperature := (study.config.get("cell") or {}).get("temperature"):
-        summary["temperature"] = temperature
+    summary |= study.wiring.configs[0].stated_in_summary(summary["material"])
     return summary | ({"experiments": experiments} if study.is_joint else {})
 
 
@@ -121,11 +114,6 @@ def quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {name: entries[name] for name in shared_first(entries)}
 
 
-def noise_unit(observations: Observations) -> str:
-    """Return the unit of `noise` where the parameter does not have one itself, as for angles."""
-    return "radians" if observations.kind == "angle" and not observations.has_uncertainties else ""
-
-
 def _drawn(study: Study, quantity: Quantity, inferred: Mapping[str, Floats]) -> Floats:
     shape = next(iter(inferred.values())).shape
     return np.broadcast_to(quantity({**study.wiring.fixed, **inferred}), shape).copy()
@@ -135,7 +123,7 @@ def _verdicts(study: Study, analysis: Mapping[str, Any] | None) -> dict[str, dic
     verdicts = analysis["verdicts"] if analysis else {}
     groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
     of_noise = {
-        sources.get(NOISE.name): noise_unit(experiment.observations)
+        sources.get(NOISE.name): experiment.observations.noise_unit
         for sources, experiment in zip(study.wiring.sources, study.experiments, strict=True)
     }
     for parameter in study.space:
@@ -156,11 +144,11 @@ def _describe_experiment(study: Study, index: int, analysis: Mapping[str, Any] |
     margins, space = experiment.record["state_margins"], experiment.space
     entry = {
         "model": study.wiring.configs[index].model,
-        "measured": describe_kind(experiment.observations),
+        "measured": experiment.observations.description,
         "state": experiment.record["state"],
         "state_margin": margins[0]["margin"] if margins else None,
         "other_states": margins,
-        "observations": len(experiment.observations.points),
+        "observations": len(experiment.observations),
         "mesh": {"cells": len(space.cells), "nodes": len(space.nodes), "degree": space.degree},
     }
     if study.is_joint:
@@ -216,14 +204,8 @@ def _taken_as_exact(study: Study) -> dict[str, float]:
 
 
 def _exact_inputs(config: Config, with_material: bool) -> dict[str, float]:
-    optics = {
-        name: value for name, value in optical_inputs(config).items() if not isinstance(value, Uncertain)
-    }
-    if config.data and config.data.optics:
-        optics["wavelength"] = config.data.optics.wavelength
-    if isinstance(scale := config.parameters.scale, float):
-        optics["scale"] = scale
-    return (model_of(config).taken_as_exact(config) if with_material else {}) | optics
+    of_material = config.constants.exact_inputs() if with_material else {}
+    return of_material | config.constants.exact_calibration()
 
 
 def _correlation(draws: Mapping[str, Floats]) -> dict[str, dict[str, float | None]]:

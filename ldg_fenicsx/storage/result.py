@@ -14,9 +14,10 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.measurement.observations import Variables
 from ldg_fenicsx.storage.checkpoints import Checkpoints, History
 from ldg_fenicsx.storage.hdf5 import document, header, opened, stream_to
-from ldg_fenicsx.storage.study import StoredExperiment, Study, Variables, read_study
+from ldg_fenicsx.storage.study import StoredExperiment, Study, read_study
 
 _FILE_NAME = "posterior.h5"
 # The names of arrays' dimensions.

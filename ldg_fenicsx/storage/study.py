@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic
 
 import h5py
 import numpy as np
@@ -11,10 +11,10 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.config.priors import AS_STORED
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.geometry.domain import restored_space
-from ldg_fenicsx.geometry.mesh import Mesh
-from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.geometry.space import Space, StoredSpace
+from ldg_fenicsx.kinds import DEFAULT_MODEL, Kind, kinds_by_model
+from ldg_fenicsx.measurement.observations import DataT, Variables
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.transforms import transform_from
@@ -22,26 +22,9 @@ from ldg_fenicsx.problem.wiring import Wiring
 from ldg_fenicsx.storage import version1
 from ldg_fenicsx.storage.hdf5 import document, version_of
 
-# Arrays by their path in a file, each with the names of its dimensions.
-type Variables = dict[str, tuple[tuple[str, ...], Any]]
-
-# For each array of `Observations`: its name in a file, and the names of its dimensions.
-_OBSERVED = {
-    "points": ("points", ("observation", "axis")),
-    "q": ("Q", ("observation", "component")),
-    "sigma": ("sigma", ("observation", "component")),
-    "correlation": ("correlation", ("observation",)),
-    "direction": ("direction", ("observation", "component")),
-    "footprint": ("footprint", ("observation", "axis")),
-    "light": ("light", ("observation", "frame")),
-    "shared_sigma": ("shared_sigma", ("observation", "calibration")),
-    "heights": ("heights", ("observation",)),
-    "correlations": ("correlations", ("observation", "component", "other_component")),
-}
-
 
 @dataclass(frozen=True, eq=False)
-class StoredExperiment:
+class StoredExperiment(Generic[DataT]):
     """One experiment of a stored run.
 
     Attributes:
@@ -49,33 +32,44 @@ class StoredExperiment:
         prefix: What comes before the paths of its arrays: nothing, or in a joint fit `experiment_N/`.
         space: Its mesh and element.
         observations: Its data.
-        best_q: Q at the best fit, (node, component).
-        predicted: What the best fit predicts, in the form of `observations.fitted`.
+        best_q: What its model shows of the field at the best fit, (node, component).
+        predicted: What the best fit predicts, in the shape in which the data is stored.
     """
 
     record: dict[str, Any]
     prefix: str
     space: Space
-    observations: Observations
+    observations: DataT
     best_q: Floats
     predicted: Floats
 
+    @property
+    def kind(self) -> Kind:
+        """Its kind of experiment."""
+        return _kind_of(self.record)
+
+    @property
+    def config(self) -> Config:
+        """Its config, in which keys that were added since it was stored have their defaults."""
+        return self.kind.config.model_validate(self.record["config"], context=AS_STORED)
+
+    def figure_name(self, name: str) -> str:
+        """Return the name of one of its figures, which in a joint fit says whose it is."""
+        return self.prefix.replace("/", "_") + name
+
     def variables(self) -> Variables:
         """Return its arrays, as a file holds them."""
-        observations = self.observations
-        variables: Variables = {}
-        for attribute, array in observations.arrays.items():
-            name, dimensions = _OBSERVED[attribute]
-            variables[f"observed_data/{name}"] = (dimensions, array)
+        observed = self.observations.variables()
+        variables = {f"observed_data/{name}": variable for name, variable in observed.items()}
 
-        # The uncertainties and the prediction are shaped like whatever is fitted.
-        fitted_name, fitted_dimensions = _fitted_layout(observations)
-        mesh = self.space.mesh
+        fitted_name = self.observations.fitted_name
+        fitted_dimensions, _ = observed[fitted_name]
+        space = self.space.stored()
         variables |= {
-            "observed_data/sigma": (fitted_dimensions, observations.sigma),
             f"best_fit/{fitted_name}": (fitted_dimensions, self.predicted),
-            "mesh/vertices": (("vertex", "axis"), mesh.vertices),
-            "mesh/triangles": (("triangle", "corner"), mesh.triangles),
+            "mesh/vertices": (("vertex", "axis"), space.vertices),
+            # The name is that of the first release, whatever the cells' shape.
+            "mesh/triangles": (("triangle", "corner"), space.cells),
             "fields/points": (("node", "axis"), self.space.nodes),
             "fields/best": (("node", "component"), self.best_q),
         }
@@ -126,9 +120,8 @@ class Study:
         configs = []
         sources = []
         for experiment in self.experiments:
-            record = experiment.record
-            configs.append(Config.model_validate(record["config"], context=AS_STORED))
-            sources.append(record["sources"])
+            configs.append(experiment.config)
+            sources.append(experiment.record["sources"])
         return Wiring(configs, sources, self.record["held"])
 
     def documents(self) -> dict[str, Any]:
@@ -176,45 +169,31 @@ def _read_experiment(file: h5py.File, record: dict[str, Any], prefix: str) -> St
         The experiment.
     """
     group = file[prefix or "/"]
-    observations = _read_observations(group["observed_data"], record)
-    mesh = _read_mesh(group["mesh"], record)
-    space = restored_space(mesh, record["space"])
+    kind = _kind_of(record)
+    arrays = {name: array[()] for name, array in group["observed_data"].items()}
+    observations = kind.data.restored(arrays, record)
+    space = kind.reader.restore_space(_read_space(group["mesh"], record))
     best_q = group["fields/best"][()]
     if version_of(file) == 1:
         # That version stored no prediction, and observed Q itself up to a scale.
-        predicted = record["scale"] * space.evaluate(best_q, observations.points)
+        predicted = record["scale"] * space.evaluate(best_q, arrays["points"])
     else:
-        fitted_name, _ = _fitted_layout(observations)
-        predicted = group[f"best_fit/{fitted_name}"][()]
+        predicted = group[f"best_fit/{observations.fitted_name}"][()]
     return StoredExperiment(record, prefix, space, observations, best_q, predicted)
 
 
-def _read_observations(group: h5py.Group, record: dict[str, Any]) -> Observations:
-    arrays = {}
-    for attribute, (name, _) in _OBSERVED.items():
-        if name in group:
-            arrays[attribute] = group[name][()]
-    return Observations(
-        kind=record["kind"],
-        has_uncertainties=record["has_uncertainties"],
-        components=tuple(record["components"]),
-        **arrays,
-    )
+def _read_space(group: h5py.Group, record: dict[str, Any]) -> StoredSpace:
+    cells = group["triangles"][()].astype(np.int64)
+    groups = {name: np.array(edges, dtype=np.int64) for name, edges in record["groups"].items()}
+    return StoredSpace(record["space"], group["vertices"][()], cells, groups)
 
 
-def _read_mesh(group: h5py.Group, record: dict[str, Any]) -> Mesh:
-    vertices = group["vertices"][()]
-    triangles = group["triangles"][()].astype(np.int64)
-    boundary_groups = {}
-    for name, edges in record["groups"].items():
-        boundary_groups[name] = np.array(edges, dtype=np.int64)
-    return Mesh(vertices, triangles, boundary_groups)
-
-
-def _fitted_layout(observations: Observations) -> tuple[str, tuple[str, ...]]:
-    """Return the name and the dimensions in a file of what is fitted: the light if there is any, or Q."""
-    attribute = "q" if observations.light is None else "light"
-    return _OBSERVED[attribute]
+def _kind_of(record: dict[str, Any]) -> Kind:
+    """The first release had one model, and its configs name none."""
+    model = record["config"].get("model", DEFAULT_MODEL)
+    if model not in kinds_by_model():
+        raise InputError(f"The run was made with 'model: {model}', which this installation does not have.")
+    return kinds_by_model()[model]
 
 
 def _lists_experiments(config: dict[str, Any]) -> bool:

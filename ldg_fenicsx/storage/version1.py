@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.config.material import Material
-from ldg_fenicsx.data.observations import IN_PLANE
-from ldg_fenicsx.models.constants import material_constants
+from ldg_fenicsx.nematic.landau import material_constants
+from ldg_fenicsx.nematic.material import Material
 from ldg_fenicsx.parameters.transforms import LOGARITHM
 
 _RATIO = "alpha_over_beta"
@@ -44,7 +43,7 @@ def upgraded_study(config: dict[str, Any], record: dict[str, Any]) -> dict[str, 
         "sources": {name: name for name in names},
         "space": {"kind": "Space", "degree": config["domain"]["degree"]},
         "groups": {},
-        "components": IN_PLANE,
+        "components": ("Q11", "Q12"),
     }
     priors = {}
     for name, prior in record["priors"].items():

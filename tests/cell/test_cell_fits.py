@@ -13,7 +13,7 @@ from scipy.constants import epsilon_0
 from support import ROOT, assert_same_draws, codes, command, write_table
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.models.order_parameter import fit_order
+from ldg_fenicsx.cell.series.order_parameter import fit_order
 from ldg_fenicsx.problem.setup import read_setups
 from reference.cell import planar_cell
 
@@ -288,7 +288,7 @@ def test_a_table_is_read_in_the_units_that_it_or_the_config_states(tmp_path, hea
         ldg.load_config(QUICK | {"cell": CELL, "data": data | {"file": tmp_path / "c.csv"}})
     )
     np.testing.assert_allclose(
-        np.column_stack([setup.measured.points[:, 0], setup.measured.q]), rows, rtol=1e-12
+        np.column_stack([setup.measured.readings.voltages, setup.measured.readings.values]), rows, rtol=1e-12
     )
 
 

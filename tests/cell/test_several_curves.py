@@ -21,8 +21,8 @@ from scipy.constants import zero_Celsius
 from support import assert_same_draws, command
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.data.curves.repeats import find_disagreement, ramp_numbers
-from ldg_fenicsx.data.curves.temperatures import temperature_in_name
+from ldg_fenicsx.cell.data.repeats import find_disagreement, ramp_numbers
+from ldg_fenicsx.cell.data.temperatures import temperature_in_name
 from reference.cell import planar_cell
 
 COLD, AGAIN, WARM = picofarads(), picofarads(seed=1), picofarads(5.5e-12, seed=2)
@@ -66,7 +66,7 @@ def test_a_column_of_conditions_stops_the_fit_until_one_is_chosen(
     with pytest.raises(ldg.InputError, match=f"data.split_by: {name}'.*data.select"):
         read(path, f"{heading},V,C (pF)\n{''.join(lines[rows])}")
     assert_is_curve(read(path, select={name: choice}), AGAIN)
-    assert len(read(path, select={name: [first, second]}).q) == 72
+    assert len(read(path, select={name: [first, second]})) == 72
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_titles_of_two_depths_each_hold_until_they_change(path):
     ids=["up and down", "each twice", "two runs", "a flickering thermometer", "T is the transmission"],
 )
 def test_repeats_that_agree_are_all_fitted(path, text):
-    assert len(read(path, text).q) == 72
+    assert len(read(path, text)) == 72
 
 
 def test_a_thermometer_s_readings_make_one_curve_for_each_set_point(path):

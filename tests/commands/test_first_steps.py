@@ -15,7 +15,8 @@ from support import ROOT, write_table
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.cli import setup
-from ldg_fenicsx.problem.preview import previews
+from ldg_fenicsx.problem.setup import read_files, read_setups, set_up
+from ldg_fenicsx.texture.reading.preview import preview_of
 
 EXAMPLES = ROOT / "ldg_fenicsx" / "examples"
 SCHEMA = ROOT / "docs" / "config.schema.json"
@@ -81,8 +82,8 @@ def test_a_draft_asks_for_a_unit_only_if_the_table_has_none(header, asks, tmp_pa
     path, text = drafted(tmp_path / "curve.csv")
     assert ("capacitance: ???" in text) == asks
     fill_in(path, text)
-    (shown,) = previews(ldg.load_config(path))
-    assert shown.used.q[0, 0] == pytest.approx(rows[0, 1] * 1e-12, rel=1e-9, abs=0)
+    (setup,) = read_setups(ldg.load_config(path))
+    assert setup.measured.readings.values[0] == pytest.approx(rows[0, 1] * 1e-12, rel=1e-9, abs=0)
     with pytest.raises(ldg.InputError, match="exists"):
         drafted(tmp_path / "curve.csv")
 
@@ -108,11 +109,11 @@ def test_a_column_s_name_cannot_add_keys_to_a_draft(tmp_path):
 
 
 def test_the_preview_has_the_walls_and_shows_a_flipped_axis():
-    config = EXAMPLES / "image.yaml"
-    (right,), (flipped,) = (
-        previews(ldg.load_config(config, {"data.angle_sense": sense}))
-        for sense in ("counterclockwise", "clockwise")
-    )
+    def preview(sense):
+        files = read_files(ldg.load_config(EXAMPLES / "image.yaml", {"data.angle_sense": sense}))
+        return preview_of(*files[0], *set_up(files))
+
+    right, flipped = preview("counterclockwise"), preview("clockwise")
     assert right.used.q[:, 1].mean() > 0 > flipped.used.q[:, 1].mean()
     assert len(right.surroundings.points) > len(right.used.points) == 48**2
     x, y, q11, q12 = right.wall[np.abs(right.wall[:, 2]) > 0].T

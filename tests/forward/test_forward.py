@@ -9,14 +9,14 @@ from scipy.special import ellipk
 from support import codes
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.forward.descent import relax
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import named_branch
-from ldg_fenicsx.geometry.domain import first_space
-from ldg_fenicsx.models.model import Size
-from ldg_fenicsx.models.reduced import ReducedModel
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.texture.models.meshing import first_space
+from ldg_fenicsx.texture.models.reduced import ReducedModel
 
 QUARTER_POINT = {
     "D1": (0, 0.927906),

@@ -11,8 +11,8 @@ from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.states import named_branch
 from ldg_fenicsx.forward.surrogate.building import build_surrogate
 from ldg_fenicsx.forward.surrogate.interpolant import Box, Interpolant
-from ldg_fenicsx.geometry.domain import first_space
-from ldg_fenicsx.models.reduced import ReducedModel
+from ldg_fenicsx.texture.models.meshing import first_space
+from ldg_fenicsx.texture.models.reduced import ReducedModel
 
 
 def grown(function, box, tolerance):

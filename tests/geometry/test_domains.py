@@ -7,7 +7,7 @@ from support import ROOT
 import ldg_fenicsx as ldg
 from ldg_fenicsx.geometry.mesh import rectangle_mesh
 from ldg_fenicsx.geometry.shapes import polygon_mesh
-from ldg_fenicsx.geometry.space import Space
+from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 
 
 def solved(domain, boundary=None, alpha=0.004, **parameters):
@@ -21,7 +21,7 @@ def solved(domain, boundary=None, alpha=0.004, **parameters):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_interpolation_is_exact_for_polynomials_and_knows_the_outside(degree):
-    space = Space(polygon_mesh([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)], [], 7), degree)
+    space = TriangleSpace(polygon_mesh([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)], [], 7), degree)
     points = np.random.default_rng(0).uniform(-0.2, 2.2, (2000, 2))
     inside = space.locate(points).inside
 

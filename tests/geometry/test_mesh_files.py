@@ -9,8 +9,8 @@ import pytest
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.errors import InputError
-from ldg_fenicsx.geometry.domain import build_mesh
 from ldg_fenicsx.geometry.mesh_files import read_mesh
+from ldg_fenicsx.texture.models.meshing import build_mesh
 
 BUNDLED = Path(__file__).parents[2] / "meshes"
 SQUARE = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0)]

@@ -7,21 +7,22 @@ import pytest
 from scipy import stats
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.checks.misfit import judge_fit
 from ldg_fenicsx.config.priors import Inferred
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.geometry.domain import first_space
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.profiles import Profile
-from ldg_fenicsx.measurement.observers import SCALE
 from ldg_fenicsx.measurement.parts import NOISE
-from ldg_fenicsx.measurement.tensor_noise import Gaussian
-from ldg_fenicsx.models.anchoring import ANCHORING
-from ldg_fenicsx.models.reduced import ALPHA, BETA, ReducedModel
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.parameters.transforms import Below, Linear
 from ldg_fenicsx.problem.experiment import build_likelihood
+from ldg_fenicsx.texture.checks.residuals import judge_fit
+from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.observers import SCALE
+from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
+from ldg_fenicsx.texture.models.anchoring import ANCHORING
+from ldg_fenicsx.texture.models.meshing import first_space
+from ldg_fenicsx.texture.models.parameters import ALPHA, BETA
+from ldg_fenicsx.texture.models.reduced import ReducedModel
 
 
 def test_priors_match_scipy():
@@ -79,7 +80,7 @@ def reference(data, outliers, predicted, noise):
 
 def random_observations(kind, count, rng):
     points, q = rng.random((count, 2)) ** 2, rng.normal(1, 0.3, (count, 2))
-    data, unit = Observations(points, q, rng.uniform(0.1, 2, (count, 2))), q / np.hypot(*q.T)[:, None]
+    data, unit = Texture(points, q, rng.uniform(0.1, 2, (count, 2))), q / np.hypot(*q.T)[:, None]
     return {
         "tensor": data,
         "correlated": replace(data, correlation=rng.choice([-0.9, 0.2, 0.7], count)),
@@ -158,7 +159,7 @@ def test_misfit_is_rare_for_white_noise_and_found_for_large_or_correlated_residu
     points, model = rng.random((1000, 2)), np.ones((1000, 2))
 
     def problems(errors, noise=0.1):
-        data = Observations(points, model + errors, model)
+        data = Texture(points, model + errors, model)
         return " ".join(judge_fit(data, Gaussian(config, data), model.T, model, {"noise": noise}).problems)
 
     assert sum(bool(problems(rng.normal(0, 0.1, model.shape))) for _ in range(300)) <= 4

@@ -25,14 +25,6 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_only_the_models_the_config_and_the_old_format_name_alpha_and_beta():
-    for path in PACKAGE.rglob("*.py"):
-        if path.parent.name not in ("models", "config") and path.name != "version1.py":
-            # Matplotlib's word for opacity is another alpha.
-            source = re.sub(r"""alpha=0\.[1-9]\b|"alpha": 0\.[1-9]\b""", "", path.read_text())
-            assert not re.search(r"(?i)(?<![a-z])(alpha|beta)(?![a-z])(?! channel)|[αβ]", source), path
-
-
 def test_public_names_have_docstrings_in_whole_sentences():
     for path in PACKAGE.rglob("*.py"):
         for node in ast.parse(path.read_text()).body:

@@ -207,11 +207,11 @@ def test_the_log_posterior_is_the_stated_density_and_works_in_emcee(tmp_path):
 def field():
     """R2 at 1500 random points."""
     from ldg_fenicsx.geometry.mesh import Mesh
-    from ldg_fenicsx.geometry.space import Space
+    from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 
     found = ldg.ForwardModel(small(state="R2")).solve()
     points = np.random.default_rng(5).random((1500, 2))
-    return points, Space(Mesh(found.points, found.triangles)).evaluate(found.q, points)
+    return points, TriangleSpace(Mesh(found.points, found.triangles)).evaluate(found.q, points)
 
 
 def table(folder, points, q):

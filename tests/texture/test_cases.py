@@ -5,9 +5,9 @@ import pytest
 import tifffile
 from reading import PICTURE, codes, npy, npz, packed_tiff, saved, text_table
 
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.reading import read_observations
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 
@@ -20,7 +20,9 @@ IMAGE = 10.0 + 2 * COLUMN + 4 * ROW
 
 
 def read(file, length=None, **options):
-    return read_observations(Data(file=file, **options), bounds=np.array([[0, 0], [1, 1]]), length=length)
+    return read_observations(
+        TextureData(file=file, **options), bounds=np.array([[0, 0], [1, 1]]), length=length
+    )
 
 
 def assert_angles(found, degrees, tolerance=1e-5):

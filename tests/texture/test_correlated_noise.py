@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.data.binning import bin_observations
-from ldg_fenicsx.data.grid import find_grid
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.measurement.correlated_noise import (
+from ldg_fenicsx.texture.data.binning import bin_observations
+from ldg_fenicsx.texture.data.grid import find_grid
+from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.correlated_noise import (
     Correlated,
     covariances,
     length_for,
     neighbour_correlation,
 )
-from ldg_fenicsx.measurement.tensor_noise import Gaussian
+from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 from reference.microscope import smeared_noise
 
 ROW, COLUMN = np.indices((40, 48))
@@ -27,9 +27,7 @@ MASKS = {
 def noise_alone(rng, length, is_kept, block=1):
     points = np.column_stack([COLUMN[is_kept], ROW[is_kept]]).astype(float)
     q = np.column_stack([smeared_noise(rng, ROW.shape, length)[is_kept] for _ in range(2)])
-    return bin_observations(
-        Observations(points, q, np.ones_like(q), grid=find_grid(points)), block, is_grid=True
-    )
+    return bin_observations(Texture(points, q, np.ones_like(q), grid=find_grid(points)), block, is_grid=True)
 
 
 @pytest.mark.slow

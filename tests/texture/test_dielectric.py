@@ -3,8 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ldg_fenicsx.config.optics import Polarisers
-from ldg_fenicsx.data.dielectric import ENTRIES, IN_PLANE, observations_from_dielectric
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.optics import (
     Layer,
@@ -14,6 +12,8 @@ from ldg_fenicsx.optics import (
     jones_matrices,
     tensor_from_reduced,
 )
+from ldg_fenicsx.optics.config import Polarisers
+from ldg_fenicsx.texture.data.dielectric import ENTRIES, IN_PLANE, observations_from_dielectric
 
 ANGLES = np.linspace(0, np.pi, 2000)
 DOUBLED = np.column_stack([np.cos(2 * ANGLES), np.sin(2 * ANGLES)])

@@ -9,9 +9,9 @@ from pictures import AS_DISPLAYED, PIXELS, TRUTH, WELL, assert_within_errors, fi
 from support import codes
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.problem.loading import load_config
+from ldg_fenicsx.config.loading import load_config
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.texture.data.texture import Texture
 from reference.microscope import noisy, picture
 
 FIND = AS_DISPLAYED | {"find_domain": True}
@@ -50,7 +50,7 @@ def test_a_turned_domain_is_carried_into_its_own_axes(tmp_path, shape, angles_al
 
 def test_turning_carries_the_covariance():
     rng, sigma, correlation = np.random.default_rng(1), np.array([[0.1, 0.3]]), np.array([0.5])
-    turned = Observations(
+    turned = Texture(
         np.zeros((1, 2)), np.ones((1, 2)), sigma, has_uncertainties=True, correlation=correlation
     ).turned(0.3)
     errors = rng.multivariate_normal([0, 0], [[0.01, 0.015], [0.015, 0.09]], 100_000) @ [1, 1j] * np.exp(0.6j)

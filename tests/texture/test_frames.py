@@ -8,10 +8,10 @@ from pictures import MARGIN, PIXELS, TRUTH, WELL, WITH_MARGIN, assert_within_err
 from support import codes
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.data.camera import measure_noise_law
+from ldg_fenicsx.config.loading import load_config
 from ldg_fenicsx.problem.experiment import build_noise, build_observer
-from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.texture.data.camera import measure_noise_law
 from reference.microscope import frames
 
 DEGREES = {"angle_unit": "degrees"}

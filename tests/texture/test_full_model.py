@@ -7,9 +7,9 @@ from support import assert_recovers, assert_same_draws, codes, command, small, w
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.forward.solver import Solver
-from ldg_fenicsx.geometry.domain import first_space
-from ldg_fenicsx.models.full import FullModel
 from ldg_fenicsx.optics.tensors import COMPONENTS
+from ldg_fenicsx.texture.models.full import FullModel
+from ldg_fenicsx.texture.models.meshing import first_space
 
 TRUTH = {"alpha": 0.006, "beta": 0.8, "tau": 2.0}
 DEEP = {"cells": 8, "height": 0.25}
@@ -161,7 +161,7 @@ def test_a_vortex_that_has_escaped_from_the_plane_is_kept_and_fitted(tmp_path):
 @pytest.mark.slow
 def test_the_iterative_solver_of_large_wells_agrees_with_the_direct_one(monkeypatch):
     direct = [solved(DEEP, state, alpha=alpha, tau=2) for state, alpha in (("R4", 0.006), ("WORS", 0.04))]
-    monkeypatch.setattr("ldg_fenicsx.models.model._MOST_FACTORISED_IN_A_VOLUME", 0)
+    monkeypatch.setattr("ldg_fenicsx.equations.model._MOST_FACTORISED_IN_A_VOLUME", 0)
     for exact in direct:
         found = solved(DEEP, exact.state, **exact.parameters)
         np.testing.assert_allclose(found.q, exact.q, atol=1e-9)

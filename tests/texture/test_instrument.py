@@ -21,10 +21,10 @@ from scipy.special import j1
 from support import assert_same_draws, codes, command, small
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.measurement.effects import AIRY_WIDTH
+from ldg_fenicsx.config.loading import load_config
 from ldg_fenicsx.problem.experiment import build_observer
-from ldg_fenicsx.problem.loading import load_config
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.texture.measurement.effects import AIRY_WIDTH
 from reference.defects import defect_profile
 from reference.microscope import noisy, picture, smeared_noise
 

@@ -7,7 +7,7 @@ from pictures import FILLING, PIXELS, TRUTH, WELL, fit, saved, serious, well
 from support import codes, small
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.report.instrument import left_out_table
+from ldg_fenicsx.report.effects import left_out_table
 from reference.microscope import noisy, picture
 
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from ldg_fenicsx.cli.optics import material as material_command
-from ldg_fenicsx.config.material import Material
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.material import exact_inputs, material_constants, reduced_parameters
+from ldg_fenicsx.nematic.material import Material
 
 
 def powers_of_ten(low, high):

@@ -7,9 +7,9 @@ import pytest
 import yaml
 from reading import BOUNDS, X, Y, codes, csv
 
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.reading import read_observations
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 
@@ -20,7 +20,7 @@ ENTRIES = np.array([OURS[0] - OURS[2], OURS[1], OURS[3], -OURS[0] - OURS[2], OUR
 
 def read(names, values=OURS, whole=True, **options):
     file = csv(x=X, y=Y, **dict(zip(names.split(), values, strict=False)))
-    return read_observations(Data(file=file, **options), bounds=BOUNDS, length=None, whole=whole)
+    return read_observations(TextureData(file=file, **options), bounds=BOUNDS, length=None, whole=whole)
 
 
 def unused(observations):

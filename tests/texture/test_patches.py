@@ -6,9 +6,9 @@ from scipy.stats import multivariate_normal
 from support import assert_recovers, assert_same_draws, codes, command, small, write_config, write_table
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.measurement.nuisance import Marginalised
-from ldg_fenicsx.measurement.tensor_noise import Gaussian
+from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.nuisance import Marginalised
+from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 from reference.defects import defect_profile
 
 PATCH = {
@@ -32,7 +32,7 @@ def round_defect(charge, x, y):
 def test_linear_unknowns_are_integrated_out_as_a_normal_density_has_it():
     rng = np.random.default_rng(0)
     q, sigma, modes = rng.normal(size=(9, 2)), rng.uniform(0.5, 2, (9, 2)), rng.normal(size=(4, 2, 9))
-    plain = Gaussian(small(), Observations(rng.uniform(size=(9, 2)), q, sigma, "tensor"))
+    plain = Gaussian(small(), Texture(rng.uniform(size=(9, 2)), q, sigma, "tensor"))
     unknowns, effects = rng.normal(size=4), modes.reshape(4, -1)
     noise = Marginalised(
         plain, rng.normal(size=(2, 9)), {"noise": 1.0}, modes, unknowns, np.ones(9, dtype=bool)
@@ -93,7 +93,7 @@ def test_the_reduced_model_takes_a_patch_with_its_defect(tmp_path):
 
 @pytest.mark.slow
 def test_a_wall_with_too_many_unknowns_is_taken_as_exact_with_a_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr("ldg_fenicsx.problem.free_wall._LARGEST_MATRIX", 1000)
+    monkeypatch.setattr("ldg_fenicsx.texture.fitting.free_wall._LARGEST_MATRIX", 1000)
     data = angles(tmp_path / "patch.csv", round_defect(0.5, 0.45, 0.52), 0)
     summary = ldg.profile(small(data=data, **PATCH), tmp_path / "out")
     assert (

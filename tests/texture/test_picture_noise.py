@@ -6,8 +6,8 @@ from scipy.interpolate import LinearNDInterpolator
 from support import codes, small, write_table
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data.reading import read_observations
+from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.reading import read_observations
 
 X, Y = np.meshgrid(*[(np.arange(96) + 0.5) / 96] * 2)
 
@@ -73,7 +73,7 @@ def test_bad_pixels_are_left_out_of_the_blocks(kind, q, tmp_path):
 def test_a_clean_picture_and_a_uniform_region_lose_almost_nothing(q, tmp_path):
     seen = (q + np.random.default_rng(3).normal(0, 0.05, (*q.shape, 2)) @ [1, 1j]) * (X > 0.2)
     np.savez(tmp_path / "a.npz", x=X, y=Y, Q11=seen.real, Q12=seen.imag)
-    data, bounds = Data(file=tmp_path / "a.npz", bin=4), np.array([[0, 0], [1, 1]])
+    data, bounds = TextureData(file=tmp_path / "a.npz", bin=4), np.array([[0, 0], [1, 1]])
     found = read_observations(data, bounds=bounds, length=None, outliers=True)
     assert np.sum(1 / found.sigma[:, 0] ** 2) > 0.99 * q.size
 
@@ -87,7 +87,7 @@ def test_a_correlation_is_read_mirrored_and_binned(tmp_path):
         "sigma": [1, 1],
         "sigma_correlation": [0.8, 0.4],
     }
-    data = Data(file=write_table(tmp_path / "q.csv", **columns), bin=2, angle_sense="clockwise")
+    data = TextureData(file=write_table(tmp_path / "q.csv", **columns), bin=2, angle_sense="clockwise")
     assert read_observations(
         data, bounds=np.array([[0, 0], [1, 1]]), length=None
     ).correlation == pytest.approx([-0.6])

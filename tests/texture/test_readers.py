@@ -36,13 +36,13 @@ from reading import (
 )
 from scipy.io import savemat
 
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.config.optics import Optics
-from ldg_fenicsx.data.observations import Observations
-from ldg_fenicsx.data.writing import write_observations
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics.config import Optics
 from ldg_fenicsx.optics.stokes_table import simulate_stokes_table
 from ldg_fenicsx.optics.tensors import Permittivities
+from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.data.writing import write_observations
 
 pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 
@@ -166,8 +166,8 @@ ANGLE_FILES = {
 def test_tensors_come_out_the_right_way_up(name):
     options = TENSOR_FILES[name]()
     check(read(**options))
-    data = Data(**{key: value for key, value in options.items() if key != "length"})
-    assert Data.model_validate(data.model_dump(mode="json")) == data
+    data = TextureData(**{key: value for key, value in options.items() if key != "length"})
+    assert TextureData.model_validate(data.model_dump(mode="json")) == data
 
 
 @pytest.mark.parametrize("name", ANGLE_FILES)
@@ -280,7 +280,7 @@ def test_uncertainties_match_simulated_scatter():
 def test_written_observations_read_back(tmp_path, kind, uncertain):
     q = MATRIX[:, 2:] / (S.reshape(-1, 1) if kind == "angle" else 1)
     sigma = MATRIX[:, [0, 0]] if uncertain else np.ones_like(q)
-    write_observations(tmp_path / "o.csv", Observations(MATRIX[:, :2], q, sigma, kind, uncertain))
+    write_observations(tmp_path / "o.csv", Texture(MATRIX[:, :2], q, sigma, kind, uncertain))
     found = read(file="o.csv", angle_unit="radians" if kind == "angle" else None)
     assert (found.kind, found.has_uncertainties) == (kind, uncertain)
     np.testing.assert_allclose(found.q, q, rtol=0, atol=1e-15 * (kind == "angle"))
@@ -344,7 +344,7 @@ def test_what_is_ambiguous_or_wrong_is_refused(cause):
 )
 def test_options_that_conflict_are_refused(options):
     with pytest.raises(ValidationError):
-        Data(**options)
+        TextureData(**options)
 
 
 @pytest.mark.slow

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from ldg_fenicsx.config.data import Data
-from ldg_fenicsx.data.reading import read_observations
+from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.reading import read_observations
 
 
 def read(file, **options):
-    return read_observations(Data(file=file, **options), bounds=np.array([[0, 0], [1, 1]]), length=None)
+    return read_observations(
+        TextureData(file=file, **options), bounds=np.array([[0, 0], [1, 1]]), length=None
+    )
 
 
 def value_near(observations, point):

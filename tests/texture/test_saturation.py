@@ -6,7 +6,7 @@ import tifffile
 from scipy.ndimage import gaussian_filter
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.data.saturation import find_saturated
+from ldg_fenicsx.texture.data.saturation import find_saturated
 
 POLARISERS = [0, 22.5, 45, 67.5]
 CROSSED = {"angle_unit": "degrees", "polariser": POLARISERS, "analyser": "crossed"}

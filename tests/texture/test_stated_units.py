@@ -6,8 +6,8 @@ import pytest
 from reading import DEGREES, GRIDS, Q11, Q12, THETA, S, X, Y, check, codes, npz, read, text_table
 from scipy.io import savemat
 
-from ldg_fenicsx.config.optics import Optics
 from ldg_fenicsx.errors import InputError
+from ldg_fenicsx.optics.config import Optics
 from ldg_fenicsx.optics.stokes_table import simulate_stokes_table
 from ldg_fenicsx.optics.tensors import Permittivities, tensor_from_reduced
 

@@ -5,8 +5,6 @@ from click.testing import CliRunner
 
 from ldg_fenicsx.cli.optics import stokes as stokes_command
 from ldg_fenicsx.config.loading import load_config
-from ldg_fenicsx.config.optics import Optics
-from ldg_fenicsx.data.reading import read_observations
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.optics import (
     Layer,
@@ -17,6 +15,8 @@ from ldg_fenicsx.optics import (
     simulate_stokes_table,
     tensor_from_reduced,
 )
+from ldg_fenicsx.optics.config import Optics
+from ldg_fenicsx.texture.data.reading import read_observations
 
 CRYSTAL = Permittivities(3.0, 2.3)
 NORMAL = [(0, 0)]

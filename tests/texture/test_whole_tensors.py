@@ -6,11 +6,11 @@ import pytest
 from support import write_table
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.config.optics import Optics
-from ldg_fenicsx.measurement.tensor_noise import Gaussian
+from ldg_fenicsx.optics.config import Optics
 from ldg_fenicsx.optics.stokes_table import simulate_stokes_table
 from ldg_fenicsx.optics.tensors import Permittivities
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 
 SITES = np.indices((5, 5, 3)).reshape(3, -1).T
 X, Y, Z = (SITES / 4).T

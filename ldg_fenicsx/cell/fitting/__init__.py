@@ -1,0 +1,1 @@
+"""A curve's first fit, which needs no start values."""

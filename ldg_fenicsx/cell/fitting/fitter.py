@@ -1,0 +1,135 @@
+"""The first fit of a cell's curves, as the engine asks for it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.cell.data.curve import Curve
+from ldg_fenicsx.cell.fitting.scan import SAME_ORDER, CellExperiment, Guess, point_near, scan, waves_at_rest
+from ldg_fenicsx.cell.measurement.noise import CurveNoise
+from ldg_fenicsx.cell.measurement.observer import CellObserver
+from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
+from ldg_fenicsx.cell.models.tilt import CellModel
+from ldg_fenicsx.config.priors import Uncertain
+from ldg_fenicsx.errors import Notice, SolveError
+from ldg_fenicsx.inference.fitting import Fit, Objective
+from ldg_fenicsx.inference.priors import Prior
+from ldg_fenicsx.measurement.likelihood import Likelihood
+from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.choice import AMBIGUOUS_MARGIN, Choice
+from ldg_fenicsx.problem.experiment import residual_runs
+from ldg_fenicsx.problem.fitter import FitTask, Fitter
+
+# A channel counts for less if its residuals run together more than they would with this chance.
+_FALSE_ALARM_RATE_OF_RUNS = 0.01
+
+
+class CellFitter(Fitter[CellModel, Curve]):
+    """Fits from each of a scan's guesses, and then weighs each channel by the runs of its residuals."""
+
+    def first_fit(self, task: FitTask[CellModel, Curve]) -> tuple[Choice[CellModel, Curve], list[Notice]]:
+        experiment = task.experiment(task.true_branch())
+        fits = _fits_from_scan(experiment, task.prior, task.ranks)
+        notices = list(_competing_orders(experiment, fits))
+
+        # From now on every solve is near the best fit, and soonest reached from there.
+        point = fits[0].point
+        experiment = replace(experiment, forward=experiment.forward.with_anchor(experiment.solution(point)))
+        experiment, of_runs = _discounted_for_runs(experiment, point)
+
+        free = experiment.link.depends_on
+        best = Objective(task.prior, [experiment], with_prior=True, free=free).maximise(point)
+        return Choice(experiment, best, free), [*notices, *of_runs, *_beyond_reach(experiment, best)]
+
+    def assumptions(self, experiment: CellExperiment) -> Iterator[Notice]:
+        if "capacitance" not in experiment.observations.channels:
+            return
+        cell = experiment.model.config.cell
+        exact = [name for name in ("thickness", "area") if not isinstance(getattr(cell, name), Uncertain)]
+        unmeasured = f", and the {' and the '.join(exact)} had no error bar" if exact else ""
+        yield Notice(
+            "rests_on_area",
+            f"K1, K3 and the permittivities are in proportion to the thickness over the area{unmeasured}. The"
+            " threshold voltage, K3/K1 and Δε/ε⊥ rest on neither.",
+        )
+
+
+def _fits_from_scan(experiment: CellExperiment, prior: Prior, ranks: Ranks) -> list[Fit]:
+    """The fit from each guess, the best first. Collective."""
+    objective = Objective(prior, [experiment], with_prior=True, free=experiment.link.depends_on)
+
+    def fitted(guess: Guess) -> Fit | None:
+        with suppress(SolveError):
+            return objective.maximise(point_near(guess, experiment, prior))
+        return None
+
+    fits = [fit for fit in ranks.share(fitted, scan(experiment, prior)) if fit]
+    if not fits:
+        raise SolveError(
+            "No fit of the curve was found. Check the cell's alignment, the units and the priors."
+        )
+    return sorted(fits, key=lambda fit: -fit.value)
+
+
+def _discounted_for_runs(experiment: CellExperiment, point: Floats) -> tuple[CellExperiment, list[Notice]]:
+    """The experiment with less weight on any channel whose residuals run together at a point."""
+    curve = experiment.observations
+    inflations = []
+    notices = []
+    for channel, runs in zip(
+        curve.channels, residual_runs(experiment, point, curve.channel_numbers), strict=True
+    ):
+        if runs.p_value >= _FALSE_ALARM_RATE_OF_RUNS:
+            inflations.append(1.0)
+            continue
+        inflations.append(runs.inflation)
+        message = (
+            f"Successive residuals of the {channel} run together, so {runs.inflation:.2g} of its points were"
+            " counted as one, and the intervals are wider. The model leaves something out."
+        )
+        notices.append(Notice("residuals_correlated", message))
+
+    likelihood = experiment.likelihood
+    assert isinstance(likelihood.noise, CurveNoise)
+    predicted = likelihood.predict(experiment.solution(point).field, experiment.values(point))
+    noise = likelihood.noise.discounted(np.array(inflations), predicted)
+    return replace(
+        experiment, likelihood=Likelihood(likelihood.observer, noise, likelihood.parameters)
+    ), notices
+
+
+def _competing_orders(experiment: CellExperiment, fits: Sequence[Fit]) -> Iterator[Notice]:
+    cell = experiment.model.config.cell
+    best, *others = fits
+    best_waves = waves_at_rest(cell, experiment.values(best.point))
+    for fit in others:
+        waves = waves_at_rest(cell, experiment.values(fit.point))
+        margin = best.value - fit.value
+        if abs(waves - best_waves) > SAME_ORDER and margin < AMBIGUOUS_MARGIN:
+            yield Notice(
+                "fringe_ambiguous",
+                f"The light fits a cell of {waves:.2f} waves almost as well as one of {best_waves:.2f}"
+                f" (margin {margin:.2g} in log-likelihood), and the intervals ignore that. Give"
+                " material.birefringence a prior, or measure up to higher voltages in finer steps.",
+            )
+            return
+
+
+def _beyond_reach(experiment: CellExperiment, best: Fit) -> Iterator[Notice]:
+    observer = experiment.likelihood.observer
+    assert isinstance(observer, CellObserver)
+    values = experiment.values(best.point)
+    last_drive = experiment.model.space.drives[-1]
+    if observer.highest_drive(values) > last_drive:
+        last_voltage = (
+            last_drive * threshold_of(experiment.model.config.cell, values) * threshold_share(values)
+        )
+        yield Notice(
+            "misfit",
+            "The fitted threshold is so far below where the curve starts to change that the model was"
+            f" solved only up to {last_voltage:.3g} V. Measure more voltages round the threshold, or set"
+            " data.voltage_range.",
+        )

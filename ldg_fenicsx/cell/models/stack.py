@@ -1,0 +1,116 @@
+"""The thickness of a cell, meshed once for each of many voltages, so that one solve gives a whole curve.
+
+A *drive* is a reduced voltage: the voltage over the cell's Fréedericksz threshold. The copies are at fixed
+drives, which crowd round 1, where the curve has its corner. No copy ever crosses the threshold, so the field
+is smooth in the material's constants.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.sparse import csr_array
+
+from ldg_fenicsx.arrays import Floats, Integers
+from ldg_fenicsx.geometry.interval_space import IntervalSpace
+
+# The copies are evenly spaced in the stretched drive, asinh((drive - 1) / `_CORNER_WIDTH`).
+_CORNER_WIDTH = 0.02
+_STRETCHED_SPACING = 0.3
+_COPIES_BELOW_THRESHOLD = 17
+_SPARE_COPIES = 2
+_SPLINE_DEGREE = 7
+
+# Each copy spans 1, and the next one begins this far on.
+_COPY_PITCH = 2
+# Those of two-point Gauss-Legendre quadrature on [0, 1].
+_GAUSS_POINTS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Stack(IntervalSpace):
+    """P2 on some copies of [0, 1], laid end to end with gaps."""
+
+    @classmethod
+    def up_to(cls, drive: float, cells: int) -> "Stack":
+        """Return the stack that reaches this drive, with `cells` intervals in each copy."""
+        above_threshold = int(np.ceil(_stretched(drive) / _STRETCHED_SPACING))
+        count = _COPIES_BELOW_THRESHOLD + above_threshold + _SPARE_COPIES
+        return cls.of(count, cells)
+
+    @classmethod
+    def of(cls, count: int, cells: int) -> "Stack":
+        """Return the stack of `count` copies, with `cells` intervals in each."""
+        # A strong field leaves thin boundary layers at the plates, so a tanh map crowds the vertices there.
+        strength = np.hypot(_drives(count), 0.5)
+        grading = 0.75 * np.arcsinh(0.8 * strength)[:, None]
+        even = np.linspace(-1, 1, cells + 1)
+        graded = np.tanh(grading * even) / np.tanh(grading)
+        heights = (1 + graded) / 2
+
+        copy = np.arange(count)[:, None]
+        vertices = (heights + _COPY_PITCH * copy).reshape(-1, 1)
+        first_vertex = copy * (cells + 1)
+        starts = (first_vertex + np.arange(cells)).ravel()
+        intervals = np.column_stack([starts, starts + 1])
+        return cls(vertices, intervals)
+
+    @cached_property
+    def drives(self) -> Floats:
+        """The drive of each copy. The lowest may be negative, which is the same to a nematic."""
+        # Each copy has one vertex more than it has intervals.
+        count = len(self.vertices) - len(self.cells)
+        return _drives(count)
+
+    @cached_property
+    def copies(self) -> Integers:
+        """The copy that each node is in."""
+        return (self.nodes[:, 0] // _COPY_PITCH).astype(np.int64)
+
+    @property
+    def heights(self) -> Floats:
+        """Each node's height in its copy, from 0 to 1."""
+        return self.nodes[:, 0] - _COPY_PITCH * self.copies
+
+    @cached_property
+    def slabs(self) -> tuple[csr_array, Floats]:
+        """The matrix from a field to the Gauss points, and the quadrature's weights, (copy, point)."""
+        starts, widths = self._starts_and_widths()
+        points = starts[:, None] + np.outer(widths, _GAUSS_POINTS)
+        sampling = self.sampling(points.reshape(-1, 1))
+        weights = np.repeat(widths / 2, 2)
+        return sampling, weights.reshape(len(self.drives), -1)
+
+    def at_heights(self, values: Floats, heights: Floats) -> Floats:
+        """Return one component of a field at some heights in each copy, (copy, height)."""
+        copy = np.arange(len(self.drives))[:, None]
+        points = heights + _COPY_PITCH * copy
+        sampled = self.evaluate(values, points.reshape(-1, 1))
+        return sampled.reshape(points.shape)
+
+    def mixing(self, drives: Floats) -> Floats:
+        """Return the spline's weights that carry values from the copies to other drives, (drive, copy)."""
+        within_reach = np.minimum(drives, self.drives[-1])
+        return self._spline(_stretched(within_reach))
+
+    def refined(self) -> "Stack":
+        """Return the stack with twice as many intervals in each copy."""
+        count = len(self.drives)
+        return Stack.of(count, 2 * len(self.cells) // count)
+
+    @cached_property
+    def _spline(self) -> BSpline:
+        """The cardinal splines of the stretched drive: each is 1 at one copy, and 0 at the others."""
+        identity = np.eye(len(self.drives))
+        return make_interp_spline(_stretched(self.drives), identity, _SPLINE_DEGREE)
+
+
+def _drives(count: int) -> Floats:
+    """Return the drives of the first `count` copies. The threshold lies midway between two of them."""
+    steps_from_threshold = np.arange(count) - _COPIES_BELOW_THRESHOLD + 0.5
+    return 1 + _CORNER_WIDTH * np.sinh(_STRETCHED_SPACING * steps_from_threshold)
+
+
+def _stretched(drives: Floats | float) -> Floats:
+    return np.arcsinh((drives - 1) / _CORNER_WIDTH)

@@ -1,1 +1,0 @@
-"""Measurements: from the files that labs have to observations of Q."""

@@ -1,0 +1,1 @@
+"""The checks that only the fit of a texture needs."""

@@ -1,0 +1,1 @@
+"""Pictures of fields, and of a texture's data beside its fit."""

@@ -1,0 +1,115 @@
+"""The states of a texture's models. Only a rectangular well with tangent walls has named ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.equations.states import Start, States
+from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.texture.models.anchoring import ANCHORING
+from ldg_fenicsx.texture.models.applied_field import FIELD
+from ldg_fenicsx.texture.models.wells import EDGE_ANGLES, is_well, nearest_well_state, well_angle, well_q
+
+if TYPE_CHECKING:
+    from ldg_fenicsx.texture.models.director import DirectorModel
+    from ldg_fenicsx.texture.models.reduced import ReducedModel
+
+# States are found at the typical values of these even if they are fixed, and followed from there.
+_FOLLOWED = ("alpha", "beta", "tau", "anchoring")
+# In a long rectangle a rotated state is stable only at a smaller alpha than the typical one.
+_WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
+# At this multiple of the typical alpha the elastic term rules, and the WORS is the only solution.
+_WORS_FACTOR = 250
+# A share of the wall's order that is zero but for the solver's error.
+_VANISHING = 1e-6
+
+
+class _WellStates(States):
+    @property
+    def default(self) -> str:
+        return "D1" if "D1" in self.names else "relaxed"
+
+    def _points_to_try(self) -> tuple[Floats, Floats]:
+        """A state may exist at the config's own values though it does not at the typical ones."""
+        return self.anchor, self.point_with_fixed_values()
+
+
+class LandauStates(_WellStates):
+    """The diagonal and the rotated states, and the WORS into which they merge in a small well."""
+
+    stiffness = "alpha"
+    model: ReducedModel
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return ("WORS", *EDGE_ANGLES) if is_well(self.model.space, self.model.config.boundary) else ()
+
+    @property
+    def anchor(self) -> Floats:
+        return self.point_with_fixed_values(skipping=_FOLLOWED)
+
+    @property
+    def bifurcation_direction(self) -> Floats:
+        return self.model.parameters.axis("alpha") - self.model.parameters.axis("beta")
+
+    def starts(self, state: str) -> Iterator[Start]:
+        model = self.model
+        for point in self._points_to_try():
+            if state in EDGE_ANGLES:
+                field = model.field_from(model.order * well_q(model.space, state))
+                for factor in _WELL_STATE_FACTORS:
+                    yield Start(self.stiffened(point, factor), field, is_checked=True)
+            elif state == "WORS":
+                yield Start(self.stiffened(point, _WORS_FACTOR), np.zeros(model.field_shape), stable=False)
+            else:
+                yield Start(point)
+
+    def name_of(self, field: Floats) -> str | None:
+        if not self.names:
+            return None
+        if np.abs(field[:, 1]).max() < _VANISHING * self.model.order:
+            return "WORS"
+        return nearest_well_state(self.model.space, field[:, :2])
+
+    def merger(self, state: str, field: Floats) -> tuple[str, list[Notice]]:
+        if state not in EDGE_ANGLES or self.name_of(field) != "WORS":
+            return state, []
+        message = (
+            f"State {state} does not exist at these parameters: it has merged into the WORS, which is given"
+            " instead."
+        )
+        return "WORS", [Notice("state_merged", message)]
+
+
+class DirectorStates(_WellStates):
+    """The diagonal and the rotated states, where the director has no defect."""
+
+    model: DirectorModel
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        model = self.model
+        return tuple(EDGE_ANGLES) if is_well(model.space, model.config.boundary) and not model.centres else ()
+
+    @property
+    def anchor(self) -> Floats:
+        return self.point_with_fixed_values(skipping=[ANCHORING.name])
+
+    @property
+    def bifurcation_direction(self) -> Floats:
+        return self.model.parameters.axis(FIELD.name)
+
+    def starts(self, state: str) -> Iterator[Start]:
+        for point in self._points_to_try():
+            if state in EDGE_ANGLES:
+                yield Start(point, well_angle(self.model.space, state)[:, None], is_checked=True)
+            else:
+                yield Start(point, self.model.first_field)
+
+    def name_of(self, field: Floats) -> str | None:
+        return nearest_well_state(self.model.space, self.model.q_of(field, {})) if self.names else None

@@ -1,0 +1,1 @@
+"""What a model of a texture shows at given values: synthetic data, and single solutions."""
