@@ -13,9 +13,10 @@ from ldg_fenicsx.texture.models.model import TextureModel
 from ldg_fenicsx.texture.models.terms import energy_term
 
 ANCHORING = Parameter("anchoring", typical=100.0, broad=(0.1, 1e5), limits=(1e-3, 1e8), symbol="w")
-# The longest extrapolation length to look for, as a share of the domain; and the step into the domain by
-# which the slope at the wall is taken, as a share of the nodes' spacing.
-_LONGEST_EXTRAPOLATION, _INWARD_STEP = 0.1, 0.4
+# The longest extrapolation length to look for, as a fraction of the domain's extent.
+_MAX_EXTRAPOLATION = 0.1
+# The slope at the wall is taken over a step into the domain of this fraction of the nodes' spacing.
+_INWARD_STEP = 0.4
 
 
 @energy_term(ANCHORING, length_power=1, replaces_dirichlet=True)
@@ -25,16 +26,35 @@ def weak_anchoring(q: Any, q_wall: Any, values: Values, dx: Any, ds: Any) -> Any
 
 
 def finite_anchoring(model: TextureModel, values: Values, field_at: Callable[[Floats], Floats]) -> Omission:
-    """Return the anchoring as something to test for, given the field at a point near each wall node.
+    """Return the anchoring as something to test a fit for.
 
-    Where it was taken as strong, a size is the extrapolation length 1/w. To first order in that, the wall
-    takes the value that the field had so far inside.
+    If it was weak already, a size is a change of log w. If it was strong, a size is the extrapolation
+    length 1/w. To first order in that, the wall takes the value that the field had so far inside.
+
+    Args:
+        model: The model that was fitted.
+        values: The best fit's parameters.
+        field_at: Returns the best fit's field, given one point near each node of the wall.
     """
-    name, line = ANCHORING.name, "parameters: {anchoring: {}}"
+    line = "parameters: {anchoring: {}}"
     if model.is_anchored_weakly:
-        return Omission(name, line, (-1.5, 1.5), lambda size: values[name] * np.exp(size), ANCHORING)
-    step, places = _INWARD_STEP * model.wall.edge_length, model.space.nodes[model.wall.nodes]
-    inside = places + step * inward_normals(model.space.node_mesh, model.wall.nodes)
-    sizes = (0.0, _LONGEST_EXTRAPOLATION * model.space.extent)
-    slopes = (field_at(inside) - field_at(places)) / step
-    return Omission(name, line, sizes, lambda size: 1 / size if size else np.inf, None, slopes)
+        return Omission(
+            ANCHORING.name,
+            line,
+            sizes=(-1.5, 1.5),
+            value=lambda size: values[ANCHORING.name] * np.exp(size),
+            term=ANCHORING,
+        )
+
+    space = model.space
+    step = _INWARD_STEP * model.wall.edge_length
+    on_wall = space.nodes[model.wall.nodes]
+    inside = on_wall + step * inward_normals(space.node_mesh, model.wall.nodes)
+    slopes = (field_at(inside) - field_at(on_wall)) / step
+    return Omission(
+        ANCHORING.name,
+        line,
+        sizes=(0.0, _MAX_EXTRAPOLATION * space.extent),
+        value=lambda size: 1 / size if size else np.inf,
+        wall_change=slopes,
+    )

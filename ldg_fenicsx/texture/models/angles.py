@@ -11,6 +11,11 @@ from ldg_fenicsx.geometry.mesh import Mesh
 _RIGHT_ANGLE = np.pi / 2
 
 
+def director_angle(q: Floats) -> Floats:
+    """Return θ, from -π/2 to π/2, for each row of a Q that begins with (Q11, Q12)."""
+    return np.arctan2(q[:, 1], q[:, 0]) / 2
+
+
 def wrapped(angle: Floats) -> Floats:
     """Return a difference of directors in (-π/2, π/2]."""
     return _RIGHT_ANGLE - (_RIGHT_ANGLE - angle) % np.pi

@@ -28,8 +28,6 @@ FIELD = Parameter(
 )
 # In physical units f is the drive over K, so it has the drive's sign and matters by its factors.
 _WITH_KNOWN_SIGN = replace(FIELD, typical=3.0, broad=(1e-2, 1e3), limits=(1e-4, 1e5), transform=LOGARITHM)
-# Relative to the value that the config gives.
-_INPUT = Parameter("", 1.0, broad=(0.1, 10), limits=(1e-3, 1e3), owner="input", section="field")
 FIELD_UNITS = {"magnetic": "T", "electric": "V/m"}
 
 
@@ -46,28 +44,39 @@ def field_alignment(q: Any, q_wall: Any, values: Values, dx: Any, ds: Any) -> An
     """Return -2 √beta f ∫ Q11 cos 2φ + Q12 sin 2φ."""
     from ufl import sqrt
 
-    return -2 * sqrt(values["beta"]) * values["field"] * alignment(q, values["config"]) * dx
+    strength = -2 * sqrt(values["beta"]) * values["field"]
+    return strength * alignment(q, values["config"]) * dx
 
 
 def alignment(q: Any, config: TextureConfig) -> Any:
     """Return the part of Q that lies along the config's field."""
     assert config.field is not None
-    return math.cos(2 * config.field.radians) * q[0] + math.sin(2 * config.field.radians) * q[1]
+    double_angle = 2 * config.field.radians
+    return math.cos(double_angle) * q[0] + math.sin(double_angle) * q[1]
 
 
 def field_inputs(config: TextureConfig) -> Settings:
     """Return the field's strength and the material's anisotropy, if the config gives them."""
-    physical = config.field.physical if config.field else {}
-    return {
-        _with_sign_of(
-            value, replace(_INPUT, name=name, unit=FIELD_UNITS.get(name, "")).times(abs(value))
-        ): setting_of(value)
-        for name, value in physical.items()
-    }
+    if not config.field:
+        return {}
+    settings: Settings = {}
+    for name, value in config.field.physical.items():
+        relative = Parameter(
+            name,
+            typical=1.0,
+            broad=(0.1, 10),
+            limits=(1e-3, 1e3),
+            owner="input",
+            unit=FIELD_UNITS.get(name, ""),
+            section="field",
+        )
+        parameter = _with_sign_of(value, relative.times(abs(value)))
+        settings[parameter] = setting_of(value)
+    return settings
 
 
 def field_drive(config: TextureConfig) -> Quantity | None:
-    """Return K f = ε0 Δε E² λ², or Δχ B² λ² / μ0; or None unless the field is in physical units."""
+    """Return the drive K f, which is ε0 Δε E² λ² or Δχ B² λ² / μ0. It needs a field in physical units."""
     if not (config.field and config.field.physical):
         return None
     factor = epsilon_0 if config.field.electric else 1 / mu_0
@@ -81,20 +90,26 @@ def field_drive(config: TextureConfig) -> Quantity | None:
 def elastic_constant_from_field(config: TextureConfig) -> Quantity | None:
     """Return K as the field's drive over f, or None unless the field is in physical units."""
     drive = field_drive(config)
-    return drive and drive.then("K", lambda drive, f: drive / f, "field", unit="N", plausible=PLAUSIBLE_K)
+    if drive is None:
+        return None
+    return drive.then("K", lambda drive, f: drive / f, "field", unit="N", plausible=PLAUSIBLE_K)
 
 
 def field_mismatch(first: TextureConfig, other: TextureConfig) -> str | None:
     """Return why two experiments' fields cannot be compared, or None if they can."""
-    if first.field and other.field and bool(first.field.physical) != bool(other.field.physical):
+    if not (first.field and other.field):
+        return None
+    if bool(first.field.physical) != bool(other.field.physical):
         return "one gives its field in physical units, and the other does not. Do the same in both."
     return None
 
 
 def _with_sign_of(value: float, positive: Parameter) -> Parameter:
+    """Return a positive parameter as it is, or mirrored about zero if `value` is negative."""
     if value > 0:
         return positive
-    (low, high), (lowest, highest) = positive.broad, positive.limits
+    low, high = positive.broad
+    lowest, highest = positive.limits
     return replace(
         positive,
         typical=-positive.typical,

@@ -7,7 +7,7 @@ from ldg_fenicsx.parameters.parameter import Parameter, Settings
 from ldg_fenicsx.texture.config.schema import TextureConfig
 
 # These ranges are relative to the value by which the data was read.
-_PERMITTIVITY = Parameter("", 1.0, broad=(0.5, 2), limits=(0.1, 10), owner="input", section="data")
+_PERMITTIVITY = Parameter("", typical=1.0, broad=(0.5, 2), limits=(0.1, 10), owner="input", section="data")
 _OPTICAL_INPUTS = {
     "eps_parallel": replace(_PERMITTIVITY, name="eps_parallel", symbol="ε∥"),
     "eps_perpendicular": replace(_PERMITTIVITY, name="eps_perpendicular", symbol="ε⊥"),
@@ -21,14 +21,16 @@ def optical_inputs(config: TextureConfig) -> dict[str, float]:
     if data is None or data.eps_parallel is None or data.eps_perpendicular is None:
         return {}
     inputs = {"eps_parallel": data.eps_parallel, "eps_perpendicular": data.eps_perpendicular}
-    return inputs | ({"thickness": data.optics.thickness} if data.optics else {})
+    if data.optics:
+        inputs["thickness"] = data.optics.thickness
+    return inputs
 
 
 def uncertain_optics(config: TextureConfig) -> Settings:
     """Return those of the `optical_inputs` that have a prior."""
-    inputs = optical_inputs(config).items()
-    return {
-        _OPTICAL_INPUTS[name].times(value): value.prior
-        for name, value in inputs
-        if isinstance(value, Uncertain)
-    }
+    settings: Settings = {}
+    for name, value in optical_inputs(config).items():
+        if isinstance(value, Uncertain):
+            parameter = _OPTICAL_INPUTS[name].times(value)
+            settings[parameter] = value.prior
+    return settings

@@ -39,15 +39,18 @@ from ldg_fenicsx.texture.models.applied_field import (
 from ldg_fenicsx.texture.models.calibration import optical_inputs
 from ldg_fenicsx.texture.models.elasticity import bounded_energy
 from ldg_fenicsx.texture.models.parameters import ALPHA, ALPHA_OVER_BETA, BETA, SUPERHEATING, TAU
-from ldg_fenicsx.texture.models.physical_truth import physical_truth
 from ldg_fenicsx.texture.models.terms import ENERGY_TERMS
 
-# Those of a thermotropic nematic, in SI units.
+# K and A of a usual thermotropic nematic, in SI units.
 _USUAL_K = 1e-11
 _USUAL_A = -1e5
 # Data whose points are this many cores apart cannot show one.
 _HOPELESS_SPACING = 10
-_OF_OTHER_SIGN = Notice(
+_FALSE_CORE = (
+    "If the cell is micrometres across, no picture resolves its cores, and the fit has explained the"
+    " corners with a false one: use 'model: director'."
+)
+_TAU_OF_WRONG_SIGN = Notice(
     "temperature_limit",
     "tau must be positive below T*, where A < 0, and negative above it. So near T*, A says little about B and"
     " C. Check A or T, or measure further from T*.",
@@ -78,13 +81,26 @@ class TextureConstants(Constants):
         return [K3_OVER_K1] if self.config.takes_from_cell else []
 
     def implied_values(self) -> dict[str, float]:
-        return physical_truth(self.config)
+        """Return the anchoring w and the field's strength f, as far as `data.synthetic` implies them."""
+        config = self.config
+        synthetic = config.data.synthetic if config.data else None
+        if synthetic is None:
+            return {}
+        length = self._material.length
+        values = {}
+        if length and synthetic.extrapolation_length:
+            values[ANCHORING.name] = length / synthetic.extrapolation_length
+        drive = field_drive(config)
+        if drive and synthetic.K:
+            assert config.field is not None
+            inputs = {**config.field.physical, "length": length}
+            values[FIELD.name] = drive(inputs) / synthetic.K
+        return values
 
     def exact_calibration(self) -> dict[str, float]:
         config = self.config
-        exact = {
-            name: value for name, value in optical_inputs(config).items() if not isinstance(value, Uncertain)
-        }
+        inputs = optical_inputs(config)
+        exact = {name: value for name, value in inputs.items() if not isinstance(value, Uncertain)}
         if config.data and config.data.optics:
             exact["wavelength"] = config.data.optics.wavelength
         if isinstance(config.parameters.scale, float):
@@ -116,24 +132,20 @@ class DirectorConstants(TextureConstants):
         else:
             mean = Quantity("K", lambda K: K, ("K",))
             elastic = splay_and_bend_constants(mean)
-        return [
-            *elastic,
-            mean.then("W", lambda K, w, length: w * K / length, "anchoring", "length", unit="J/m²"),
-            Quantity("extrapolation_length", np.divide, ("length", "anchoring"), unit="m"),
-        ]
+        W = mean.then("W", lambda K, w, length: w * K / length, "anchoring", "length", unit="J/m²")
+        extrapolation_length = Quantity("extrapolation_length", np.divide, ("length", "anchoring"), unit="m")
+        return [*elastic, W, extrapolation_length]
 
     def scalings(self) -> list[Quantity]:
+        of_anchoring = Quantity("anchoring", np.positive, ("length",))
         of_field = field_drive(self.config) or Quantity("field", np.square, ("length",))
-        return [Quantity("anchoring", np.positive, ("length",)), of_field]
+        return [of_anchoring, of_field]
 
 
 class ReducedConstants(TextureConstants):
     """L, B, C and W, and Frank's constants that follow from them."""
 
-    implausibility_advice = (
-        "If the cell is micrometres across, no picture resolves its cores, and the fit has explained the"
-        " corners with a false one: use 'model: director'. Otherwise check material.length and A."
-    )
+    implausibility_advice = f"{_FALSE_CORE} Otherwise check material.length and A."
 
     @classmethod
     def catalogue(cls) -> list[Parameter]:
@@ -144,8 +156,11 @@ class ReducedConstants(TextureConstants):
         return [ALPHA_OVER_BETA, *constant_formulas(self._material, mean)]
 
     def scalings(self) -> list[Quantity]:
-        powers = {"alpha": -2} | {term.parameter.name: term.length_power for term in ENERGY_TERMS}
-        scalings = {name: _power_of_length(name, power) for name, power in powers.items() if power}
+        scalings = {"alpha": _power_of_length("alpha", -2)}
+        for term in ENERGY_TERMS:
+            if term.length_power:
+                name = term.parameter.name
+                scalings[name] = _power_of_length(name, term.length_power)
 
         # C and L are the material's, so beta and K are in proportion to -A.
         depth = depth_of(self._material)
@@ -157,7 +172,8 @@ class ReducedConstants(TextureConstants):
         return list(scalings.values())
 
     def constraints(self) -> list[Constraint]:
-        return [Constraint(depth_of(self._material)), bounded_energy(self._highest_wall_order())]
+        below_supercooling = Constraint(depth_of(self._material))
+        return [below_supercooling, bounded_energy(self._highest_wall_order())]
 
     def implied_values(self) -> dict[str, float]:
         return reduced_parameters(self._material) | super().implied_values()
@@ -170,8 +186,9 @@ class ReducedConstants(TextureConstants):
         if theirs.regime != self._material.regime:
             return "their 'material.regime' differs. Give it once, above 'experiments'."
         temperature = _temperature_inputs(self._material)
-        differs = temperature != _temperature_inputs(theirs) or temperature.keys() & own_priors
-        if theirs.regime == "special" and differs:
+        has_own_prior = bool(temperature.keys() & own_priors)
+        may_differ = has_own_prior or temperature != _temperature_inputs(theirs)
+        if theirs.regime == "special" and may_differ:
             return (
                 "their A or T differs, but a material has only one special temperature. Use 'model: full' or"
                 " 'material.regime: general', or give A or T once, above 'experiments'."
@@ -183,7 +200,8 @@ class ReducedConstants(TextureConstants):
         if "length" not in known:
             return []
         # K = 8 beta L makes the core's radius √(K / 12|A|) at the special temperature, for beta near 1.
-        core = math.sqrt(_USUAL_K / (12 * abs(known.get("A", _USUAL_A))))
+        A = known.get("A", _USUAL_A)
+        core = math.sqrt(_USUAL_K / (12 * abs(A)))
         metres = spacing * known["length"]
         if metres < _HOPELESS_SPACING * core:
             return []
@@ -194,7 +212,10 @@ class ReducedConstants(TextureConstants):
         ]
 
     def _highest_wall_order(self) -> float | None:
-        """None if it is inferred. The bulk's order counts anyway, and the data's is taken as that."""
+        """Return the highest order that the config gives a wall as a number, or None if it is inferred.
+
+        `bounded_energy` allows for the bulk's order anyway, and the data's is taken to be no higher.
+        """
         boundary = self.config.boundary
         if isinstance(boundary.order, Uncertain):
             return None
@@ -205,8 +226,8 @@ class ReducedConstants(TextureConstants):
 class FullConstants(ReducedConstants):
     """L, B and C at any temperature, since the full model has tau for that."""
 
-    implausibility_advice = ReducedConstants.implausibility_advice.replace(
-        "and A.", "and A, and that tau is not near 0."
+    implausibility_advice = (
+        f"{_FALSE_CORE} Otherwise check material.length and A, and that tau is not near 0."
     )
 
     @classmethod
@@ -223,13 +244,18 @@ class FullConstants(ReducedConstants):
 
     def scalings(self) -> list[Quantity]:
         # B, C and L are the material's, so beta is too, and tau is in proportion to -A.
-        of_size = [each for each in super().scalings() if each.name in (ALPHA.name, ANCHORING.name)]
-        return [*of_size, replace(depth_of(self._material), name=TAU.name)]
+        of_size = [scaling for scaling in super().scalings() if scaling.name in (ALPHA.name, ANCHORING.name)]
+        of_tau = replace(depth_of(self._material), name=TAU.name)
+        return [*of_size, of_tau]
 
     def constraints(self) -> list[Constraint]:
-        below_superheating = Quantity("", lambda tau: tau - SUPERHEATING, ("tau",))
-        same_sign = depth_of(self._material).then("", lambda depth, tau: np.sign(depth) * tau, "tau")
-        return [Constraint(below_superheating, _MELTED), Constraint(same_sign, _OF_OTHER_SIGN)]
+        depth = depth_of(self._material)
+        nematic_exists = Quantity("", lambda tau: tau - SUPERHEATING, ("tau",))
+        signs_agree = depth.then("", lambda depth, tau: np.sign(depth) * tau, "tau")
+        return [
+            Constraint(nematic_exists, _MELTED),
+            Constraint(signs_agree, _TAU_OF_WRONG_SIGN),
+        ]
 
 
 def _power_of_length(name: str, power: int) -> Quantity:

@@ -1,6 +1,6 @@
 """The director model, for cells whose defect cores no picture resolves. Its unknown is the angle."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,49 +11,53 @@ from scipy.spatial import KDTree
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.equations.omission import Omission
-from ldg_fenicsx.geometry.coverage import covering_mesh, spacing_of
-from ldg_fenicsx.geometry.defects import Defect, find_defects
-from ldg_fenicsx.geometry.loops import boundary_loops
-from ldg_fenicsx.geometry.outline import depth_inside
+from ldg_fenicsx.geometry.coverage import covering_mesh
+from ldg_fenicsx.geometry.defects import Defect
+from ldg_fenicsx.geometry.loops import Loop, boundary_loops
+from ldg_fenicsx.geometry.plane import as_complex
 from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 from ldg_fenicsx.kinds import register
 from ldg_fenicsx.nematic.elastic import BEND_OVER_SPLAY, anisotropy
-from ldg_fenicsx.parameters.parameter import Parameter, Values
-from ldg_fenicsx.parameters.transforms import Linear
+from ldg_fenicsx.parameters.parameter import Settings, Values
 from ldg_fenicsx.texture.config.domain import Condition
 from ldg_fenicsx.texture.config.schema import TextureConfig
 from ldg_fenicsx.texture.data.smoothing import smoothed_at, smoother_of
 from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.models.anchoring import ANCHORING, finite_anchoring
-from ldg_fenicsx.texture.models.angles import unwrapped, wrapped
-from ldg_fenicsx.texture.models.applied_field import (
-    FIELD,
-    alignment,
-    field_parameter,
-)
+from ldg_fenicsx.texture.models.angles import director_angle, unwrapped, wrapped
+from ldg_fenicsx.texture.models.applied_field import FIELD, alignment, field_parameter
 from ldg_fenicsx.texture.models.constants import DirectorConstants
+from ldg_fenicsx.texture.models.director_defects import defect_centres, excluded_radius, position_parameters
 from ldg_fenicsx.texture.models.director_wall import continuous_start, node_angles, turns_round
 from ldg_fenicsx.texture.models.elasticity import along_director, unequal_splay_and_bend
 from ldg_fenicsx.texture.models.model import TextureModel, View
 from ldg_fenicsx.texture.models.states import DirectorStates
 from ldg_fenicsx.texture.models.wall import build_wall, edge_angles
-from ldg_fenicsx.texture.models.winding import Centre, turned, winding_angle, winding_constants, with_winding
+from ldg_fenicsx.texture.models.winding import (
+    Centre,
+    positions_of,
+    turned,
+    winding_angle,
+    winding_constants,
+    with_winding,
+)
 
 # The integrands are no polynomials. With this degree, energies are right to about 1e-4.
 _QUADRATURE_DEGREE = 4
-# Unless the config says otherwise, data within so many mesh cells, or spacings of the data, of a defect
-# is left out.
-_CORE_IN_CELLS, _CORE_IN_SPACINGS = 2.5, 2.0
-# Shares of the domain's size: a large move of a defect, and the furthest that one is looked for.
-_LARGE_MOVE, _FURTHEST_MOVE = 0.05, 0.15
 
 
 @register
 class DirectorModel(TextureModel):
     """E = ∫ |∇θ|² + delta ∇θ · M ∇θ - (f/2) cos 2(θ - φ), plus w ∮ sin²(θ - θb) for weak anchoring.
 
-    The field is u, which is θ less the part that winds round `centres`.
+    The field is u, which is θ less the part that winds round the centres.
+
+    Args:
+        config: The experiment's config.
+        space: The space of u.
+        measured: The data file's content, if there is one.
+        centres: The defects and the holes round which θ winds. `build` works them out.
     """
 
     name = "director"
@@ -75,44 +79,53 @@ class DirectorModel(TextureModel):
     ) -> None:
         super().__init__(config, space, measured)
         self.centres = tuple(centres)
-        smoother = smoother_of(measured) if measured and config.boundary.uses_data else None
-        self.wall = build_wall(space, config.boundary, smoother)
-        self._edge_angles = edge_angles(space, config.boundary, smoother)
-        angles, periods = node_angles(space.node_mesh, self._edge_angles)
-        self._wall_angles, self.wall_periods = angles[self.wall.nodes], periods[self.wall.nodes]
 
-        given, extent = config.settings, space.mesh.extent
-        parameters = [BEND_OVER_SPLAY, ANCHORING.times(1 / extent), field_parameter(config).times(extent**-2)]
-        self.settings = {
-            parameter: given[parameter.name] for parameter in parameters if parameter.name in given
-        }
-        positions = [parameter for centre in centres for parameter in _position_parameters(centre, extent)]
-        self.settings |= dict.fromkeys(positions, Inferred())
+        boundary = config.boundary
+        smoother = smoother_of(measured) if measured and boundary.uses_data else None
+        self.wall = build_wall(space, boundary, smoother)
+        self._edge_angles = edge_angles(space, boundary, smoother)
+        angles, periods = node_angles(space.node_mesh, self._edge_angles)
+        self._wall_angles = angles[self.wall.nodes]
+        self.wall_periods = periods[self.wall.nodes]
+
+        positions = []
+        for centre in centres:
+            positions += position_parameters(centre, space.mesh.extent)
+        self.settings = self._energy_settings() | dict.fromkeys(positions, Inferred())
         self.wall_parameters = frozenset(parameter.name for parameter in positions)
-        self.is_anchored_weakly = ANCHORING.name in given
+        self.is_anchored_weakly = ANCHORING.name in config.settings
         self.known_defects = self.defects(np.empty(0), {})
 
-        cores = np.array([(centre.x, centre.y) for centre in centres if centre.is_inside])
-        is_graded = config.domain.is_automatic and len(cores) > 0
-        cell_size = space.cell_size_near(cores) if is_graded else space.cell_size
-        self.form_constants = winding_constants(self.centres, cell_size)
+        self._cores = positions_of([centre for centre in centres if centre.is_inside])
+        if config.domain.is_automatic and len(self._cores):
+            cell_size = space.cell_size_near(self._cores)
+        else:
+            cell_size = space.cell_size
+        self.form_constants = winding_constants(self.centres, core=cell_size)
 
     @classmethod
     def build(cls, config: TextureConfig, space: TriangleSpace, measured: Texture | None) -> Self:
-        centres = _defects(config, space, measured)
-        if config.domain.shape == "data":
+        defects = defect_centres(config, space, measured)
+        positions = positions_of(defects)
+        domain = config.domain
+        if domain.shape == "data":
+            # The cores are cut out of the region that the data covers.
             assert measured is not None
-            cores = np.array([(centre.x, centre.y) for centre in centres])
-            cells = config.domain.first_cells * 2**config.domain.refine
-            radius = _core_radius(config, space, measured)
-            space = TriangleSpace(covering_mesh(measured.points, cells, cores, radius), space.degree)
-        inside = space.locate(np.reshape([(centre.x, centre.y) for centre in centres], (-1, 2))).inside
-        centres = [
-            replace(centre, is_inside=True) if is_inside else replace(centre, name=None)
-            for centre, is_inside in zip(centres, inside, strict=True)
-        ]
-        round_holes = cls(config, space, measured, centres)._hole_windings()
-        model = cls(config, space, measured, [*centres, *round_holes])
+            cells = domain.first_cells * 2**domain.refine
+            radius = excluded_radius(config, space, measured)
+            mesh = covering_mesh(measured.points, cells, positions, radius)
+            space = TriangleSpace(mesh, space.degree)
+
+        centres = []
+        for defect, is_inside in zip(defects, space.locate(positions).inside, strict=True):
+            if is_inside:
+                centres.append(replace(defect, is_inside=True))
+            else:
+                # Its position is not inferred.
+                centres.append(replace(defect, name=None))
+
+        without_holes = cls(config, space, measured, centres)
+        model = cls(config, space, measured, centres + without_holes._hole_centres())
         if not (config.boundary.uses_data or model.states.names):
             model._start_from_wall()  # It refuses defects that do not match the wall, before any solve.
         return model
@@ -127,11 +140,16 @@ class DirectorModel(TextureModel):
         q, gradient, order = with_winding(self.centres, field[0], values)
         density = gradient**2
         if BEND_OVER_SPLAY.name in values:
-            density += order * anisotropy(values[BEND_OVER_SPLAY.name]) * along_director(q, gradient)
+            delta = anisotropy(values[BEND_OVER_SPLAY.name])
+            density += order * delta * along_director(q, gradient)
         if FIELD.name in values:
             density -= order * values[FIELD.name] / 2 * alignment(q, self.config)
         total = density * dx(degree=_QUADRATURE_DEGREE)
-        for tag, part in enumerate(self.wall.parts if self.is_anchored_weakly else (), 1):
+        if not self.is_anchored_weakly:
+            return total
+
+        # The Rapini-Papoular energy, whose misalignment is sin²(θ - θb).
+        for tag, part in enumerate(self.wall.parts, start=1):
             if part.condition.kind == "data":
                 misalignment = sin(field[0] - wall_field[0]) ** 2
             else:
@@ -141,130 +159,129 @@ class DirectorModel(TextureModel):
         return total
 
     def wall_values(self, values: Values) -> Floats:
-        u = self._wall_angles - winding_angle(self.centres, self.space.nodes[self.wall.nodes], values)
+        nodes = self.wall.nodes
+        u = self._wall_angles - winding_angle(self.centres, self.space.nodes[nodes], values)
         if self.config.boundary.uses_data:
             # Weak anchoring interpolates these between the nodes, so they must not jump by π.
-            u -= self.wall_periods * np.rint((u - self._from_data[self.wall.nodes, 0]) / self.wall_periods)
+            offsets = u - self._field_of_data[nodes, 0]
+            u -= self.wall_periods * np.rint(offsets / self.wall_periods)
         return u[:, None]
 
     @property
     def first_field(self) -> Floats:
         """A field from which to relax: the data's if the wall follows that, and otherwise the wall's."""
-        return self._from_data if self.config.boundary.uses_data else self._start_from_wall()
+        if self.config.boundary.uses_data:
+            return self._field_of_data
+        return self._start_from_wall()
 
     def view(self, points: Floats) -> View:
         moving = [centre for centre in self.centres if centre.name]
-        at_rest = winding_angle([centre for centre in self.centres if not centre.name], points, {})
+        fixed = [centre for centre in self.centres if not centre.name]
+        fixed_winding = winding_angle(fixed, points, {})
 
-        def show(samples: Floats, values: Values) -> Floats:
-            theta = samples[0] + at_rest + winding_angle(moving, points, values)
+        def q_from(samples: Floats, values: Values) -> Floats:
+            theta = samples[0] + fixed_winding + winding_angle(moving, points, values)
             return np.array([np.cos(2 * theta), np.sin(2 * theta)])
 
-        return show
+        return q_from
 
     def field_from(self, q: Floats) -> Floats:
-        theta = np.arctan2(q[:, 1], q[:, 0]) / 2
-        u = theta - winding_angle(self.centres, self.space.nodes, {})
+        u = director_angle(q) - winding_angle(self.centres, self.space.nodes, {})
         return unwrapped(self.space.node_mesh, u)[:, None]
 
     def defects(self, field: Floats, values: Values) -> list[Defect]:
-        is_cut_out = self.config.domain.shape == "data"
-        listed = [centre for centre in self.centres if centre.is_inside or is_cut_out]
+        are_cut_out = self.config.domain.shape == "data"
+        listed = [centre for centre in self.centres if centre.is_inside or are_cut_out]
         return [centre.as_defect(values) for centre in listed]
 
     def describes(self, observations: Texture) -> Booleans:
-        cores = [(centre.x, centre.y) for centre in self.centres if centre.is_inside]
-        if not cores:
+        if not len(self._cores):
             return super().describes(observations)
-        distances, _ = KDTree(cores).query(observations.points)
-        return distances > _core_radius(self.config, self.space, observations)
+        distances, _ = KDTree(self._cores).query(observations.points)
+        return distances > excluded_radius(self.config, self.space, observations)
 
     def omissions(self, field: Floats, values: Values) -> list[Omission]:
-        def theta(points: Floats) -> Floats:
-            doubled = self.q_of(field, values, points) @ np.array([1, 1j])
-            on_wall = self.q_of(field, values)[self.wall.nodes] @ np.array([1, 1j])
-            return np.angle(doubled / on_wall)[:, None] / 2
+        def angle_from_wall(points: Floats) -> Floats:
+            """Return θ at one point for each node of the wall, less θ at that node."""
+            at_points = as_complex(self.q_of(field, values, points))
+            on_wall = as_complex(self.q_of(field, values)[self.wall.nodes])
+            return np.angle(at_points / on_wall)[:, None] / 2
 
-        of_wall = [] if self.config.boundary.uses_data else [finite_anchoring(self, values, theta)]
-        return [unequal_splay_and_bend(values), *of_wall]
+        found = [unequal_splay_and_bend(values)]
+        if not self.config.boundary.uses_data:
+            found.append(finite_anchoring(self, values, angle_from_wall))
+        return found
+
+    def _energy_settings(self) -> Settings:
+        """Return those of K3/K1, w and f that the config has, with their ranges on this domain."""
+        extent = self.space.mesh.extent
+        parameters = [
+            BEND_OVER_SPLAY,
+            ANCHORING.times(1 / extent),
+            field_parameter(self.config).times(extent**-2),
+        ]
+        given = self.config.settings
+        return {parameter: given[parameter.name] for parameter in parameters if parameter.name in given}
 
     @cached_property
-    def _from_data(self) -> Floats:
+    def _field_of_data(self) -> Floats:
         assert self.measured is not None
         return self.field_from(smoothed_at(self.space, self.measured))
 
     def _start_from_wall(self) -> Floats:
         mesh = self.space.node_mesh
-        return continuous_start(mesh, boundary_loops(mesh), self._edge_angles, self.centres)[:, None]
+        u = continuous_start(mesh, boundary_loops(mesh), self._edge_angles, self.centres)
+        return u[:, None]
 
-    def _hole_windings(self) -> Iterator[Centre]:
-        """The winding round each hole that the defects leave over: as the data has it, or else the wall."""
+    def _hole_centres(self) -> list[Centre]:
+        """Return a centre in each hole round which the director winds more than the defects account for.
+
+        The winding is the data's, unless there is no data or the wall dictates it.
+        """
         mesh = self.space.node_mesh
-        places = np.reshape([(centre.x, centre.y) for centre in self.centres], (-1, 2))
+        defects = positions_of(self.centres)
         holes = boundary_loops(mesh)[1:]
-        q = smoothed_at(self.space, self.measured) if holes and self.measured else None
+        measured_q = smoothed_at(self.space, self.measured) if holes and self.measured else None
+
+        centres = []
         for hole in holes:
-            if self.config.defects and hole.encloses(places).any():
+            if self.config.defects and hole.encloses(defects).any():
                 continue
-            vertices = mesh.boundary_edges[hole.edges, 0]
-            is_held = not (self.is_anchored_weakly or self._edge_angles.begins_at_corner[hole.edges].any())
-            is_held &= bool(np.isin(vertices, np.delete(self.wall.nodes, self.wall.data_rows)).all())
-            if q is None or is_held:
+            rim = mesh.boundary_edges[hole.edges, 0]
+            if measured_q is None or self._wall_dictates_winding(hole):
                 turns = turns_round(hole, mesh, self._edge_angles, self.centres)
             else:
-                theta = np.arctan2(q[vertices, 1], q[vertices, 0]) / 2
-                u = theta - winding_angle(self.centres, hole.points, {})
-                turns = np.rint(wrapped(np.roll(u, -1) - u).sum() / np.pi) / 2
+                u = director_angle(measured_q[rim]) - winding_angle(self.centres, hole.points, {})
+                steps = wrapped(np.roll(u, -1) - u)
+                turns = np.rint(steps.sum() / np.pi) / 2
             if turns:
-                # A hole's rim runs clockwise.
                 x, y = hole.middle.tolist()
-                yield Centre(x, y, charge=-float(turns))
+                # A hole's rim runs clockwise.
+                centres.append(Centre(x, y, charge=-float(turns)))
+        return centres
 
-
-def _defects(config: TextureConfig, space: TriangleSpace, measured: Texture | None) -> list[Centre]:
-    """Those that the config lists; or, if it lists none, those in the data."""
-    if config.defects is not None or measured is None:
-        given = [(*defect.centre, defect.charge, defect.fixed) for defect in config.defects or []]
-    else:
-        found = find_defects(space.node_mesh, smoothed_at(space, measured))
-        # Beside a corner of the wall the director turns as it does round a defect.
-        corners = build_wall(space, config.boundary, smoother_of(measured)).corners(space)
-        clear = _core_radius(config, space, measured)
-        found = [defect for defect in found if (np.hypot(*(corners - (defect.x, defect.y)).T) > clear).all()]
-        if found and config.imaging and not config.boundary.uses_data:
-            # Until the picture is placed, what seems to lie beside a wall may lie beyond it.
-            depths = depth_inside(space.mesh, np.array([(defect.x, defect.y) for defect in found]))[0]
-            found = [defect for defect, depth in zip(found, depths, strict=True) if depth > 1.5 * clear]
-        given = [(defect.x, defect.y, defect.charge, False) for defect in found]
-    return [
-        Centre(x, y, charge, name=None if is_fixed else f"defect{number}")
-        for number, (x, y, charge, is_fixed) in enumerate(given, 1)
-    ]
-
-
-def _core_radius(config: TextureConfig, space: TriangleSpace, observations: Texture) -> float:
-    if config.domain.core_radius:
-        return config.domain.core_radius
-    return max(_CORE_IN_CELLS * space.cell_size, _CORE_IN_SPACINGS * spacing_of(observations.points))
-
-
-def _position_parameters(centre: Centre, extent: float) -> Iterator[Parameter]:
-    for axis, start in (("x", centre.x), ("y", centre.y)) if centre.name else ():
-        reach = (start - _FURTHEST_MOVE * extent, start + _FURTHEST_MOVE * extent)
-        transform = Linear(_LARGE_MOVE * extent)
-        yield Parameter(
-            f"{centre.name}_{axis}", start, reach, reach, transform, "experiment", section="defects"
-        )
+    def _wall_dictates_winding(self, hole: Loop) -> bool:
+        """Tell whether a hole's whole rim is anchored strongly, with no corner and nothing from the data."""
+        has_corner = self._edge_angles.begins_at_corner[hole.edges].any()
+        if self.is_anchored_weakly or has_corner:
+            return False
+        rim = self.space.node_mesh.boundary_edges[hole.edges, 0]
+        prescribed = np.delete(self.wall.nodes, self.wall.data_rows)
+        return bool(np.isin(rim, prescribed).all())
 
 
 def _easy_axis(condition: Condition, mesh: Any) -> tuple[Any, Any]:
-    """(cos 2θb, sin 2θb) in UFL. It is taken edge by edge, so that a corner is as sharp as the wall's."""
+    """Return (cos 2θb, sin 2θb) in UFL. It is taken edge by edge, so that a corner stays sharp."""
     import ufl
 
     if condition.kind in ("tangent", "normal"):
-        return turned((1 if condition.kind == "normal" else -1, 0), ufl.FacetNormal(mesh), 2)
-    easy = np.cos(2 * condition.radians), np.sin(2 * condition.radians)
+        sign = 1 if condition.kind == "normal" else -1
+        return turned((sign, 0), ufl.FacetNormal(mesh), times=2)
+
+    double_angle = 2 * condition.radians
+    easy = (np.cos(double_angle), np.sin(double_angle))
     for vortex in condition.all_vortices:
         offset = ufl.SpatialCoordinate(mesh) - ufl.as_vector(vortex.centre)
-        easy = turned(easy, offset / ufl.sqrt(offset**2), vortex.degree)
+        radial = offset / ufl.sqrt(offset**2)
+        easy = turned(easy, radial, times=vortex.degree)
     return easy

@@ -72,14 +72,26 @@ class TextureModel(Model):
         return None
 
     def q_of(self, field: Floats, values: Values, points: Floats | None = None) -> Floats:
-        """Return (Q11, Q12) at some points, or by default at the nodes."""
-        samples = field if points is None else self.space.evaluate(field, points)
-        view = self.view(self.space.nodes if points is None else points)
-        return samples[:, :2] if view is None else view(samples.T, values).T
+        """Return (Q11, Q12), shaped (point, 2).
+
+        Args:
+            field: The model's unknowns, (node, component).
+            values: The parameters at which it was solved.
+            points: Where to evaluate Q. By default that is at the nodes.
+        """
+        if points is None:
+            points = self.space.nodes
+            samples = field
+        else:
+            samples = self.space.evaluate(field, points)
+        view = self.view(points)
+        if view is None:
+            return samples[:, :2]
+        return view(samples.T, values).T
 
     @abstractmethod
     def field_from(self, q: Floats) -> Floats:
-        """Return a field that is about like one that `shown` gave, or that has this (Q11, Q12)."""
+        """Return a field that has about this Q at the nodes. It is (Q11, Q12), or what `shown` returned."""
 
     @abstractmethod
     def defects(self, field: Floats, values: Values) -> list[Defect]:

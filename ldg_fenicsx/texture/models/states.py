@@ -13,7 +13,13 @@ from ldg_fenicsx.equations.states import Start, States
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.texture.models.anchoring import ANCHORING
 from ldg_fenicsx.texture.models.applied_field import FIELD
-from ldg_fenicsx.texture.models.wells import EDGE_ANGLES, is_well, nearest_well_state, well_angle, well_q
+from ldg_fenicsx.texture.models.well_states import (
+    EDGE_ANGLES,
+    is_well,
+    nearest_well_state,
+    well_angle,
+    well_q,
+)
 
 if TYPE_CHECKING:
     from ldg_fenicsx.texture.models.director import DirectorModel
@@ -25,7 +31,7 @@ _FOLLOWED = ("alpha", "beta", "tau", "anchoring")
 _WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
 # At this multiple of the typical alpha the elastic term rules, and the WORS is the only solution.
 _WORS_FACTOR = 250
-# A share of the wall's order that is zero but for the solver's error.
+# Below this fraction of the wall's order, Q12 is zero but for the solver's error.
 _VANISHING = 1e-6
 
 
@@ -35,19 +41,24 @@ class _WellStates(States):
         return "D1" if "D1" in self.names else "relaxed"
 
     def _points_to_try(self) -> tuple[Floats, Floats]:
-        """A state may exist at the config's own values though it does not at the typical ones."""
+        """Return the anchor, and then the config's own values. A state may exist at only the second."""
         return self.anchor, self.point_with_fixed_values()
 
 
 class LandauStates(_WellStates):
-    """The diagonal and the rotated states, and the WORS into which they merge in a small well."""
+    """The diagonal and the rotated states, and the WORS into which they merge in a small well.
+
+    The WORS is the well order reconstruction solution, in which Q12 is zero everywhere.
+    """
 
     stiffness = "alpha"
     model: ReducedModel
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return ("WORS", *EDGE_ANGLES) if is_well(self.model.space, self.model.config.boundary) else ()
+        if not is_well(self.model.space, self.model.config.boundary):
+            return ()
+        return ("WORS", *EDGE_ANGLES)
 
     @property
     def anchor(self) -> Floats:
@@ -94,7 +105,9 @@ class DirectorStates(_WellStates):
     @cached_property
     def names(self) -> tuple[str, ...]:
         model = self.model
-        return tuple(EDGE_ANGLES) if is_well(model.space, model.config.boundary) and not model.centres else ()
+        if model.centres or not is_well(model.space, model.config.boundary):
+            return ()
+        return tuple(EDGE_ANGLES)
 
     @property
     def anchor(self) -> Floats:
@@ -107,9 +120,12 @@ class DirectorStates(_WellStates):
     def starts(self, state: str) -> Iterator[Start]:
         for point in self._points_to_try():
             if state in EDGE_ANGLES:
-                yield Start(point, well_angle(self.model.space, state)[:, None], is_checked=True)
+                theta = well_angle(self.model.space, state)
+                yield Start(point, theta[:, None], is_checked=True)
             else:
                 yield Start(point, self.model.first_field)
 
     def name_of(self, field: Floats) -> str | None:
-        return nearest_well_state(self.model.space, self.model.q_of(field, {})) if self.names else None
+        if not self.names:
+            return None
+        return nearest_well_state(self.model.space, self.model.q_of(field, {}))

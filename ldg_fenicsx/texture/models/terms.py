@@ -29,7 +29,8 @@ class EnergyTerm:
 
     def parameter_on(self, config: TextureConfig, extent: float) -> Parameter:
         """Return the parameter, with its range for a config on a domain of this size."""
-        return (self.adapted(config) if self.adapted else self.parameter).times(extent**-self.length_power)
+        parameter = self.adapted(config) if self.adapted else self.parameter
+        return parameter.times(extent**-self.length_power)
 
 
 ENERGY_TERMS: list[EnergyTerm] = []
@@ -39,7 +40,8 @@ def energy_term(parameter: Parameter, **options: Any) -> Callable[[Callable[...,
     """Register the decorated function as the `form` of an `EnergyTerm`, whose other fields are `options`."""
 
     def register(form: Callable[..., Any]) -> EnergyTerm:
-        ENERGY_TERMS.append(EnergyTerm(parameter, form, **options))
-        return ENERGY_TERMS[-1]
+        term = EnergyTerm(parameter, form, **options)
+        ENERGY_TERMS.append(term)
+        return term
 
     return register

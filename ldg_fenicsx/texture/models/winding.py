@@ -5,13 +5,16 @@ The director model's θ is its unknown u plus Σ charge × the polar angle about
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.geometry.defects import Defect
 from ldg_fenicsx.parameters.parameter import Values
+
+# As a fraction of the core's radius. It keeps the integrand finite if a quadrature point falls on a centre.
+_SOFTENING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,38 @@ class Centre:
         return Defect(float(x), float(y), self.charge)
 
 
+class DirectorField(NamedTuple):
+    """The whole director, winding part included, as UFL expressions.
+
+    Attributes:
+        q: (cos 2θ, sin 2θ).
+        gradient: ∇θ. Each defect's own part of it fades in that defect's core.
+        order: A factor that is 1 far from all defects, and fades to 0 in each core.
+    """
+
+    q: tuple[Any, Any]
+    gradient: Any
+    order: Any
+
+
+def positions_of(centres: Sequence[Centre | Defect]) -> Floats:
+    """Return the (x, y) of each centre, (centre, 2). There may be none."""
+    return np.reshape([(centre.x, centre.y) for centre in centres], (-1, 2))
+
+
 def winding_angle(centres: Sequence[Centre], points: Floats, values: Values) -> Floats:
-    """Return the winding part of θ at some points. It jumps only by multiples of π."""
+    """Return the winding part of θ, (point,). It jumps only by multiples of π.
+
+    Args:
+        centres: The points round which θ winds.
+        points: Where to evaluate it, (point, 2).
+        values: The model's parameters. If it is empty, each centre is where it starts.
+    """
     angle = np.zeros(len(points))
     for centre in centres:
         x, y = centre.position(values)
-        angle += centre.charge * np.arctan2(points[:, 1] - y, points[:, 0] - x)
+        polar_angle = np.arctan2(points[:, 1] - y, points[:, 0] - x)
+        angle += centre.charge * polar_angle
     return angle
 
 
@@ -57,37 +86,55 @@ def winding_constants(centres: Sequence[Centre], core: float) -> dict[str, float
     """Return what `with_winding` needs among its values, for defects that fade over the radius `core`."""
     constants = {"core": core}
     for number, centre in enumerate(centres):
-        constants |= {f"centre{number}_x": centre.x, f"centre{number}_y": centre.y}
+        constants[f"centre{number}_x"] = centre.x
+        constants[f"centre{number}_y"] = centre.y
     return constants
 
 
-def with_winding(centres: Sequence[Centre], u: Any, values: Values) -> tuple[Any, Any, Any]:
-    """Return, in UFL, (cos 2θ, sin 2θ), ∇θ, and an order that fades in the core of each defect.
+def with_winding(centres: Sequence[Centre], u: Any, values: Values) -> DirectorField:
+    """Return the director whose angle is u plus the winding part.
 
-    A defect's own part of ∇θ fades likewise. That keeps the energy finite, and if K1 = K3 it changes
-    no solution.
+    The fading in the cores keeps the energy finite, and if K1 = K3 it changes no solution.
+
+    Args:
+        centres: The points round which θ winds.
+        u: The model's unknown, as a UFL scalar.
+        values: The model's parameters and the `winding_constants`, as UFL constants.
     """
     import ufl
 
     core = values["core"]
     place = ufl.SpatialCoordinate(ufl.domain.extract_unique_domain(u))
-    q, gradient, order = (ufl.cos(2 * u), ufl.sin(2 * u)), ufl.grad(u), 1
+    q = (ufl.cos(2 * u), ufl.sin(2 * u))
+    gradient = ufl.grad(u)
+    order = 1
     for number, centre in enumerate(centres):
         name = centre.name or f"centre{number}"
-        offset = place - ufl.as_vector([values[f"{name}_x"], values[f"{name}_y"]])
-        # The small number keeps a quadrature point that falls on a centre finite.
-        squared = offset**2 + (1e-6 * core) ** 2
-        q = turned(q, offset / ufl.sqrt(squared), round(2 * centre.charge))
-        fading = 1 - ufl.exp(-squared / core**2) if centre.is_inside else 1
-        gradient += fading * centre.charge * ufl.perp(offset) / squared
+        position = ufl.as_vector([values[f"{name}_x"], values[f"{name}_y"]])
+        offset = place - position
+        squared_distance = offset**2 + (_SOFTENING * core) ** 2
+        radial = offset / ufl.sqrt(squared_distance)
+        q = turned(q, radial, times=round(2 * centre.charge))
+
+        fading = 1
+        if centre.is_inside:
+            fading = 1 - ufl.exp(-squared_distance / core**2)
+        gradient += fading * centre.charge * ufl.perp(offset) / squared_distance
         order *= fading
-    return q, gradient, order
+    return DirectorField(q, gradient, order)
 
 
-def turned(pair: Any, unit: Any, times: int) -> tuple[Any, Any]:
-    """Return a vector turned `times` by the angle of a unit vector."""
-    first, second = pair[0], pair[1]
-    cos, sin = unit[0], unit[1] if times > 0 else -unit[1]
+def turned(vector: Any, unit: Any, times: int) -> tuple[Any, Any]:
+    """Return a vector turned by a multiple of the polar angle of another, with no trigonometric function.
+
+    Args:
+        vector: The two components to turn.
+        unit: The cosine and the sine of the angle.
+        times: How often to turn by it. A negative number turns the other way.
+    """
+    x, y = vector[0], vector[1]
+    cos = unit[0]
+    sin = unit[1] if times > 0 else -unit[1]
     for _ in range(abs(times)):
-        first, second = first * cos - second * sin, first * sin + second * cos
-    return first, second
+        x, y = x * cos - y * sin, x * sin + y * cos
+    return x, y

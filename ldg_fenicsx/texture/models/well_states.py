@@ -15,20 +15,27 @@ EDGE_ANGLES = {
     "R3": (3, 1, 2, 2),
     "R4": (1, 3, 2, 2),
 }
+# As a fraction of the well's width. It keeps the inverse distance finite on an edge.
+_SOFTENING = 1e-9
 
 
 def is_well(space: TriangleSpace, boundary: Boundary) -> bool:
     """Tell whether the domain is a rectangle with tangent walls, where the named states have a meaning."""
     mesh = space.mesh
-    is_rectangle = np.isclose(mesh.areas.sum(), np.ptp(mesh.bounds, axis=0).prod(), rtol=1e-9, atol=0)
-    return bool(is_rectangle) and all(condition.kind == "tangent" for condition in boundary.conditions)
+    box_area = np.ptp(mesh.bounds, axis=0).prod()
+    is_rectangle = bool(np.isclose(mesh.areas.sum(), box_area, rtol=1e-9, atol=0))
+    return is_rectangle and all(condition.kind == "tangent" for condition in boundary.conditions)
 
 
 def well_angle(space: TriangleSpace, state: str) -> Floats:
-    """Return a state's rough θ at the nodes. Inverse distances blend its edges' much as Laplace would."""
+    """Return a state's rough θ at the nodes.
+
+    It blends the edges' angles by inverse distance weighting, which comes close to the harmonic angle.
+    """
     (left, bottom), (right, top) = space.mesh.bounds
     x, y = space.nodes.T[:2]
-    weights = 1 / (np.array([x - left, right - x, y - bottom, top - y]) + 1e-9 * (right - left))
+    distances = np.array([x - left, right - x, y - bottom, top - y])
+    weights = 1 / (distances + _SOFTENING * (right - left))
     return np.pi / 2 * (EDGE_ANGLES[state] @ weights) / weights.sum(axis=0)
 
 
