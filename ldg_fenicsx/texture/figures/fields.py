@@ -1,8 +1,8 @@
-"""Pictures of fields."""
+"""Pictures of a field on its mesh: a solution, or the best fit."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,40 +17,50 @@ from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.report.saving import GREY, RED, Exhibit, panels, wrapped_panels
 from ldg_fenicsx.report.table import charge_text
 from ldg_fenicsx.storage.study import StoredExperiment
-from ldg_fenicsx.texture.data.texture import IN_PLANE, Texture
+from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.figures.rasters import (
-    Dots,
     MeshRaster,
     colour_bar,
     draw_directors,
     frame,
-    one_per_block,
+    grid_points,
+    mark_defect,
     triangulation,
 )
-from ldg_fenicsx.texture.figures.tensors import CAPTION, draw_tensor, rows_for
-from ldg_fenicsx.texture.measurement.angle_noise import angle_differences
+from ldg_fenicsx.texture.figures.tensors import CAPTION, draw_tensor, tensor_rows
 
+# A panel's width and height, in inches.
 _PANEL = (3.7, 3.1)
-_MOST_FRAMES = 4
-# A share of the usual order below which no angle is compared.
-_FAINT = 0.15
-# A map of the information has its colours end here, or one point beside a corner would leave the rest dark.
-_BRIGHTEST = 0.995
+_ORDER_COLOURS = "YlGnBu_r"
+_LINES_ACROSS = 18
+# A larger mesh goes into a PDF as an image.
+_MAX_VECTOR_TRIANGLES = 5000
 
 type StoredTexture = StoredExperiment[Texture]
 type Defects = Sequence[Mapping[str, float]]
 
 
+class _Grid(NamedTuple):
+    """The points of a square grid that lie in the domain, (point, 2), and (Q11, Q12) at each."""
+
+    points: Floats
+    q: Floats
+    spacing: float
+
+
 def solution_figure(found: SolvedState, space: TriangleSpace, polarisers: Polarisers) -> Figure:
     """Return a solution as a director field, as a vector field and between crossed polarisers."""
-    figure, axes = panels(1 + (found.q.shape[1] > 2) * rows_for(space), 3, _PANEL)
+    rows = 1
+    if _is_whole_tensor(found.q):
+        rows += tensor_rows(space)
+    figure, axes = panels(rows, 3, _PANEL)
     _draw_field(axes[0], space, found.q, found.summary["defects"], polarisers)
-    if len(axes) > 1:
+    if _is_whole_tensor(found.q):
         draw_tensor(axes[1:], space, found.q)
+
     values = ", ".join(f"{name} = {value:.4g}" for name, value in found.parameters.items())
-    figure.suptitle(
-        f"{found.state} at {values}: energy {found.energy:.6g}, Morse index {found.morse_index}", fontsize=11
-    )
+    title = f"{found.state} at {values}: energy {found.energy:.6g}, Morse index {found.morse_index}"
+    figure.suptitle(title, fontsize=11)
     return figure
 
 
@@ -58,39 +68,27 @@ def gallery(solutions: Sequence[SolvedState], space: TriangleSpace) -> Figure:
     """Return a small picture of each solution."""
     figure, axes = wrapped_panels(len(solutions), across=6, size=(1.9, 2.2), is_plain=False)
     raster = MeshRaster(space.node_mesh, pixels=240)
-    for number, (found, panel) in enumerate(zip(solutions, axes, strict=True), 1):
-        _draw_director(panel, raster, space.from_above(found.q)[:, :2], found.summary["defects"], across=12)
-        name = "" if found.state.startswith("solution") else f" {found.state}"
-        panel.set_title(f"{number}.{name}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
+    for number, (found, panel) in enumerate(zip(solutions, axes, strict=True), start=1):
+        q = space.from_above(found.q)[:, :2]
+        _draw_director(panel, raster, q, found.summary["defects"], lines_across=12)
+        heading = f"{number}."
+        if not found.state.startswith("solution"):
+            heading += f" {found.state}"
+        panel.set_title(f"{heading}\nE = {found.energy:.5g}, index {found.morse_index}", fontsize=9)
         panel.set_axis_off()
     return figure
-
-
-def comparison_exhibit(experiment: StoredTexture) -> Exhibit:
-    """Return one experiment's data beside its fit."""
-    data = experiment.observations
-    figure = (
-        _frames_compared
-        if data.light is not None
-        else _comparison
-        if data.components == IN_PLANE
-        else _components_compared
-    )
-    return Exhibit(
-        experiment.figure_name("data_fit_residual"),
-        "The data, the best fit at the same points, and the data less the fit. Structure in the residual is"
-        " what the model misses."
-        + " A volume is shown by the points nearest its middle."
-        * (data.heights is not None),
-        partial(figure, experiment),
-        effort=10,
-    )
 
 
 def field_exhibits(
     experiment: StoredTexture, defects: Defects, sd_field: Floats | None = None
 ) -> Iterator[Exhibit]:
-    """Yield the figures of a single fit: its field by itself, and on its mesh."""
+    """Yield the figures of a single fit: its field by itself, and its mesh.
+
+    Args:
+        experiment: The stored fit.
+        defects: The best fit's defects, each with its `x`, `y` and `charge`.
+        sd_field: The posterior standard deviation of Q, (node, component), if it is known.
+    """
     polarisers = Polarisers.model_validate(experiment.record["config"]["polarisers"])
     yield Exhibit(
         "field",
@@ -99,7 +97,7 @@ def field_exhibits(
         partial(_field_figure, experiment, defects, polarisers),
         effort=8,
     )
-    if experiment.best_q.shape[1] > 2:
+    if _is_whole_tensor(experiment.best_q):
         yield Exhibit("tensor", CAPTION, partial(_tensor_figure, experiment), effort=8)
     yield Exhibit(
         "mesh",
@@ -109,152 +107,86 @@ def field_exhibits(
     )
 
 
-def information_figure(experiment: StoredTexture, shares: Mapping[str, Floats]) -> Figure:
-    """Return a map for each quantity, of what each point tells of it."""
-    figure, axes = wrapped_panels(len(shares), size=(3.6, 3.0), is_plain=False)
-    dots = Dots(experiment.observations, _space_of(experiment).mesh)
-    for (name, own_shares), panel in zip(shares.items(), axes, strict=True):
-        relative = own_shares[dots.shown] / (own_shares.mean() or 1.0)
-        brightest = float(np.quantile(relative, _BRIGHTEST)) or 1.0
-        colour_bar(dots.draw(panel, relative, name, "magma", (0, brightest)), label="times the average")
-    return figure
-
-
-def _space_of(experiment: StoredTexture) -> TriangleSpace:
+def space_of(experiment: StoredTexture) -> TriangleSpace:
+    """Return a stored texture's space, which the engine knows only as a `Space`."""
     assert isinstance(experiment.space, TriangleSpace)
     return experiment.space
 
 
+def _is_whole_tensor(q: Floats) -> bool:
+    return q.shape[1] > 2
+
+
 def _mesh_figure(experiment: StoredTexture, sd_field: Floats | None) -> Figure:
-    mesh = _space_of(experiment).node_mesh
-    figure, axes = panels(1, 1 if sd_field is None else 2, _PANEL)
-    axes[0, 0].triplot(
-        triangulation(_space_of(experiment).mesh),
-        color=GREY,
-        linewidth=0.3,
-        rasterized=len(mesh.triangles) > 5000,
-    )
-    frame(
-        axes[0, 0],
-        mesh,
-        f"{len(_space_of(experiment).mesh.triangles):,} triangles, P{_space_of(experiment).degree}",
-    )
+    space = space_of(experiment)
+    node_mesh = space.node_mesh
+    columns = 1 if sd_field is None else 2
+    figure, (row,) = panels(1, columns, _PANEL)
+
+    is_large = len(node_mesh.triangles) > _MAX_VECTOR_TRIANGLES
+    row[0].triplot(triangulation(space.mesh), color=GREY, linewidth=0.3, rasterized=is_large)
+    frame(row[0], node_mesh, f"{len(space.mesh.triangles):,} triangles, P{space.degree}")
+
     if sd_field is not None:
-        raster = MeshRaster(mesh)
-        colour_bar(
-            raster.shade(
-                axes[0, 1],
-                raster.sample(_space_of(experiment).from_above(np.linalg.norm(sd_field, axis=1))),
-                "magma",
-            )
-        )
-        frame(axes[0, 1], mesh, "Posterior sd of Q")
+        sd = space.from_above(np.linalg.norm(sd_field, axis=1))
+        raster = MeshRaster(node_mesh)
+        image = raster.shade(row[1], raster.sample(sd), "magma")
+        colour_bar(image)
+        frame(row[1], node_mesh, "Posterior sd of Q")
     return figure
 
 
 def _field_figure(experiment: StoredTexture, defects: Defects, polarisers: Polarisers) -> Figure:
-    figure, axes = panels(1, 3, _PANEL)
-    _draw_field(axes[0], _space_of(experiment), experiment.best_q, defects, polarisers)
+    figure, (row,) = panels(1, 3, _PANEL)
+    _draw_field(row, space_of(experiment), experiment.best_q, defects, polarisers)
     return figure
 
 
 def _tensor_figure(experiment: StoredTexture) -> Figure:
-    figure, axes = panels(rows_for(_space_of(experiment)), 3, _PANEL)
-    draw_tensor(axes, _space_of(experiment), experiment.best_q)
+    space = space_of(experiment)
+    figure, axes = panels(tensor_rows(space), 3, _PANEL)
+    draw_tensor(axes, space, experiment.best_q)
     return figure
 
 
 def _draw_field(
-    axes: Any, space: TriangleSpace, field: Floats, defects: Defects, polarisers: Polarisers
+    row: Any, space: TriangleSpace, field: Floats, defects: Defects, polarisers: Polarisers
 ) -> None:
-    (director, vector, microscope), mesh, q = axes, space.node_mesh, space.from_above(field)[:, :2]
+    """Fill three panels with a field from above: its director, its Q as arrows, and its transmission."""
+    director_panel, vector_panel, light_panel = row
+    mesh = space.node_mesh
+    q = space.from_above(field)[:, :2]
     raster = MeshRaster(mesh)
     at_pixels = raster.sample(q)
-    colour_bar(_draw_director(director, raster, q, defects), label="s" if field.shape[1] == 2 else "|Q|")
-    frame(director, mesh, "Order and director")
-    points, values, spacing = _on_grid(mesh, q, 18)
-    colour_bar(raster.shade(vector, np.linalg.norm(at_pixels, axis=1), "YlGnBu_r"), label="|Q|")
-    longest = np.linalg.norm(q, axis=1).max() or 1.0
-    vector.quiver(
-        *points.T, *values.T, pivot="middle", angles="xy", scale_units="xy", scale=longest / (0.9 * spacing)
-    )
-    frame(vector, mesh, "(Q₁₁, Q₁₂)")
-    intensity = crossed_polarisers(at_pixels, polarisers)
-    colour_bar(raster.shade(microscope, intensity, "gray"), label="transmission")
-    frame(microscope, mesh, "Crossed polarisers")
+
+    image = _draw_director(director_panel, raster, q, defects)
+    colour_bar(image, label="|Q|" if _is_whole_tensor(field) else "s")
+    frame(director_panel, mesh, "Order and director")
+
+    image = raster.shade(vector_panel, np.linalg.norm(at_pixels, axis=1), _ORDER_COLOURS)
+    colour_bar(image, label="|Q|")
+    _draw_arrows(vector_panel, mesh, q)
+    frame(vector_panel, mesh, "(Q₁₁, Q₁₂)")
+
+    image = raster.shade(light_panel, crossed_polarisers(at_pixels, polarisers), "gray")
+    colour_bar(image, label="transmission")
+    frame(light_panel, mesh, "Crossed polarisers")
 
 
-def _comparison(experiment: StoredTexture) -> Figure:
-    data = experiment.observations
-    dots = Dots(data, _space_of(experiment).mesh)
-    pair, spacing = (data.q[dots.shown], experiment.predicted[dots.shown]), dots.extent / 16
-    figure, axes = panels(1 if data.kind == "angle" else 2, 3, (3.5, 3.0))
-    # Where the fit has almost no order, as in a picture's margin, an angle is only noise.
-    orders = [np.linalg.norm(q, axis=1) for q in pair]
-    has_angle = np.where(orders[1] > _FAINT * np.quantile(orders[1], 0.9), 1.0, np.nan)
-    lines = one_per_block(dots.points, spacing)
-    lines = lines[np.isfinite(has_angle[lines])]
-    for panel, q, title in zip(axes[0], pair, ("Data", "Fit"), strict=False):
-        image = dots.draw(
-            panel, np.degrees(np.arctan2(q[:, 1], q[:, 0])) / 2 % 180, title, "twilight", (0, 180)
-        )
-        draw_directors(panel, dots.points[lines], q[lines], spacing, "#00b8a0")
-    colour_bar(image, label="θ (degrees)", ticks=range(0, 181, 45))
-    errors = np.degrees(angle_differences(*pair)) * has_angle
-    colour_bar(dots.draw_signed(axes[0, 2], errors, "Residual"), label="θ (degrees)")
-    if data.kind != "angle":
-        highest = max(np.quantile(order, 0.99) for order in orders)
-        for panel, order in zip(axes[1], orders, strict=False):
-            image = dots.draw(panel, order, "", "viridis", (0, highest))
-        size = "amplitude" if data.kind == "scaled" else "|Q|"
-        colour_bar(image, label=size)
-        # Along the fit's Q, noise has a mean of zero even where the order is nil.
-        along = ((pair[0] - pair[1]) * pair[1]).sum(axis=1) / np.maximum(orders[1], np.finfo(float).tiny)
-        colour_bar(dots.draw_signed(axes[1, 2], along, ""), label=size)
-    return figure
-
-
-def _components_compared(experiment: StoredTexture) -> Figure:
-    data = experiment.observations
-    figure, axes = panels(len(data.components), 3, (3.5, 2.6))
-    dots = Dots(data, _space_of(experiment).mesh)
-    for column, (name, row) in enumerate(zip(data.components, axes, strict=True)):
-        pair = data.q[dots.shown, column], experiment.predicted[dots.shown, column]
-        lowest, highest = np.quantile(pair, [0.001, 0.999])
-        for panel, values, title in zip(row, pair, (f"{name}, data", "Fit"), strict=False):
-            image = dots.draw(panel, values, title, "viridis", (lowest, highest))
-        colour_bar(image)
-        colour_bar(dots.draw_signed(row[2], pair[0] - pair[1], "Residual"))
-    return figure
-
-
-def _frames_compared(experiment: StoredTexture) -> Figure:
-    data, mesh = experiment.observations, _space_of(experiment).mesh
-    frames = np.unique(np.linspace(0, data.fitted.shape[1] - 1, _MOST_FRAMES).round().astype(int))
-    figure, axes = panels(len(frames), 3, (3.5, 2.8))
-    dots = Dots(data, mesh)
-    pair = data.fitted[dots.shown], experiment.predicted[dots.shown]
-    lowest, highest = np.quantile(pair[0], [0.001, 0.999])
-    for number, row in zip(frames, axes, strict=True):
-        for panel, light, title in zip(row, pair, (f"Frame {number + 1}", "Fit"), strict=False):
-            image = dots.draw(panel, light[:, number], title, "gray", (lowest, highest))
-        colour_bar(image, label="counts")
-        errors = (pair[0] - pair[1])[:, number] / data.sigma[dots.shown, number]
-        colour_bar(dots.draw_signed(row[2], errors, "Residual"), label="in units of the noise")
-    return figure
-
-
-def _draw_director(axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, across: int = 18) -> Any:
-    image = raster.shade(axes, np.linalg.norm(raster.sample(q), axis=1), "YlGnBu_r")
-    draw_directors(axes, *_on_grid(raster.mesh, q, across), "black")
+def _draw_director(
+    axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, lines_across: int = _LINES_ACROSS
+) -> Any:
+    """Draw the director and the defects over a map of the order, and return that map's image."""
+    order = np.linalg.norm(raster.sample(q), axis=1)
+    image = raster.shade(axes, order, _ORDER_COLOURS)
+    grid = _on_grid(raster.mesh, q, lines_across)
+    draw_directors(axes, grid.points, grid.q, grid.spacing, "black")
     for defect in defects:
-        axes.plot(
-            defect["x"], defect["y"], "o" if defect["charge"] > 0 else "^", color=RED, markeredgecolor="white"
-        )
+        mark_defect(axes, defect["x"], defect["y"], defect["charge"])
         axes.annotate(
             charge_text(defect["charge"]),
-            (defect["x"], defect["y"]),
-            (5, 4),
+            xy=(defect["x"], defect["y"]),
+            xytext=(5, 4),
             textcoords="offset points",
             color=RED,
             fontsize=9,
@@ -264,13 +196,26 @@ def _draw_director(axes: Axes, raster: MeshRaster, q: Floats, defects: Defects, 
     return image
 
 
-def _on_grid(mesh: Mesh, q: Floats, across: int) -> tuple[Floats, Floats, float]:
-    spacing = np.ptp(mesh.bounds, axis=0).max() / across
-    x, y = (np.arange(low + min(spacing, high - low) / 2, high, spacing) for low, high in mesh.bounds.T)
-    points, space = np.dstack(np.meshgrid(x, y)).reshape(-1, 2), TriangleSpace(mesh)
+def _draw_arrows(axes: Axes, mesh: Mesh, q: Floats) -> None:
+    """Draw (Q11, Q12) as arrows, the longest of which almost reaches its neighbour."""
+    grid = _on_grid(mesh, q, _LINES_ACROSS)
+    longest = np.linalg.norm(q, axis=1).max() or 1.0
+    scale = longest / (0.9 * grid.spacing)
+    axes.quiver(*grid.points.T, *grid.q.T, pivot="middle", angles="xy", scale_units="xy", scale=scale)
+
+
+def _on_grid(mesh: Mesh, q: Floats, across: int) -> _Grid:
+    """Sample Q, given at the vertices, on a grid with so many points across the domain's longer side."""
+    lower, upper = mesh.bounds
+    size = upper - lower
+    spacing = size.max() / across
+    # A domain that is thinner than the spacing gets one row along its middle.
+    first = lower + np.minimum(spacing, size) / 2
+    x = np.arange(first[0], upper[0], spacing)
+    y = np.arange(first[1], upper[1], spacing)
+    points = grid_points(x, y)
+
+    space = TriangleSpace(mesh)
     located = space.locate(points)
-    return (
-        points[located.inside],
-        (space.operator(located.triangles, located.weights) @ q)[located.inside],
-        spacing,
-    )
+    at_points = space.operator(located.triangles, located.weights) @ q
+    return _Grid(points[located.inside], at_points[located.inside], spacing)

@@ -15,13 +15,8 @@ from ldg_fenicsx.report.figures import Figures, PreviewRow
 from ldg_fenicsx.report.saving import Exhibit
 from ldg_fenicsx.texture.config.schema import TextureConfig
 from ldg_fenicsx.texture.data.texture import Texture
-from ldg_fenicsx.texture.figures.fields import (
-    StoredTexture,
-    comparison_exhibit,
-    field_exhibits,
-    information_figure,
-    solution_figure,
-)
+from ldg_fenicsx.texture.figures.comparison import comparison_exhibit, information_figure
+from ldg_fenicsx.texture.figures.fields import StoredTexture, field_exhibits, solution_figure
 from ldg_fenicsx.texture.figures.preview import preview_row
 from ldg_fenicsx.texture.models.model import TextureModel
 from ldg_fenicsx.texture.reading.preview import preview_of
@@ -37,13 +32,13 @@ class TextureFigures(Figures[TextureConfig, TextureModel, Texture]):
     def details(
         self, experiment: StoredTexture, state: FittedState | None, sd_field: Floats | None
     ) -> list[Exhibit]:
-        return list(field_exhibits(experiment, state["defects"] if state else [], sd_field))
+        defects = state["defects"] if state else []
+        return list(field_exhibits(experiment, defects, sd_field))
 
     def information(self, experiment: StoredTexture, shares: Mapping[str, Floats]) -> Exhibit:
         caption = "What each point tells, relative to the average point. Keep the bright parts in focus."
-        return Exhibit(
-            experiment.figure_name("information"), caption, partial(information_figure, experiment, shares)
-        )
+        figure = partial(information_figure, experiment, shares)
+        return Exhibit(experiment.figure_name("information"), caption, figure)
 
     def solution(self, found: SolvedState, config: TextureConfig, space: Space) -> Figure:
         assert isinstance(space, TriangleSpace)
