@@ -47,13 +47,16 @@ def anisotropy(bend_over_splay: Any) -> Any:
 
 def splay_and_bend_constants(mean: Quantity) -> list[Quantity]:
     """Return K1 and K3, given K = (K1 + K3) / 2 as a quantity."""
+
+    def splay(K: Any, ratio: Any) -> Any:
+        return K * (1 - anisotropy(ratio))
+
+    def bend(K: Any, ratio: Any) -> Any:
+        return K * (1 + anisotropy(ratio))
+
     return [
-        mean.then(
-            "K1", lambda K, ratio: K * (1 - anisotropy(ratio)), "bend_over_splay", unit="N", symbol="K₁"
-        ),
-        mean.then(
-            "K3", lambda K, ratio: K * (1 + anisotropy(ratio)), "bend_over_splay", unit="N", symbol="K₃"
-        ),
+        mean.then("K1", splay, "bend_over_splay", unit="N", symbol="K₁"),
+        mean.then("K3", bend, "bend_over_splay", unit="N", symbol="K₃"),
     ]
 
 
@@ -74,14 +77,13 @@ def as_input(parameter: Parameter, given: Setting) -> Settings:
     # A constant that was measured elsewhere counts as data.
     is_measured = setting.prior == "normal" and parameter.owner == "material"
     owner = "input" if is_measured else parameter.owner
-    return {replace(parameter, typical=setting.centre(parameter.typical), owner=owner): setting}
+    typical = setting.centre(parameter.typical)
+    return {replace(parameter, typical=typical, owner=owner): setting}
 
 
 def elastic_quantities() -> list[Quantity]:
     """Return K1, K3, their mean and their ratio, and the L that gives that mean at an order parameter."""
-    return [
-        *(Quantity(each.name, np.positive, (each.name,), unit="N", symbol=each.symbol) for each in (K1, K3)),
-        MEAN_K,
-        K3_OVER_K1,
-        MEAN_K.then("L", lambda K, order: K / (2 * order**2), ORDER_PARAMETER.name, unit="J/m"),
-    ]
+    splay = Quantity(K1.name, np.positive, (K1.name,), unit="N", symbol=K1.symbol)
+    bend = Quantity(K3.name, np.positive, (K3.name,), unit="N", symbol=K3.symbol)
+    L = MEAN_K.then("L", lambda K, order: K / (2 * order**2), ORDER_PARAMETER.name, unit="J/m")
+    return [splay, bend, MEAN_K, K3_OVER_K1, L]

@@ -30,15 +30,17 @@ UNITS = {
     "T_star": "K",
 }
 
-# beta C / |A|
+# The value of beta C / |A| in each regime of the reduced model.
 _BULK_RATIO = {"special": 3 / 4, "general": 1 / 2}
 # Ten kelvin is a large change, since it is about the width of a nematic range.
-_TEMPERATURE = Parameter("T", 295.0, (200.0, 500.0), (100.0, 1000.0), Linear(10.0))
+_TEMPERATURE = Parameter(
+    "T", typical=295.0, broad=(200.0, 500.0), limits=(100.0, 1000.0), transform=Linear(10.0)
+)
 _INPUTS = {
-    "A": Parameter("A", -1e5, (-1e8, -1e2), (-1e12, -1e-2), Below(0.0)),
-    "length": Parameter("length", 1e-6, (1e-9, 1e-2), (1e-12, 1e2), symbol="λ"),
-    "alpha_0": Parameter("alpha_0", 5e4, (1e2, 1e7), (1e-2, 1e11), symbol="α₀"),
-    "K": Parameter("K", 1e-11, PLAUSIBLE_K, (1e-17, 1e-6)),
+    "A": Parameter("A", typical=-1e5, broad=(-1e8, -1e2), limits=(-1e12, -1e-2), transform=Below(0.0)),
+    "length": Parameter("length", typical=1e-6, broad=(1e-9, 1e-2), limits=(1e-12, 1e2), symbol="λ"),
+    "alpha_0": Parameter("alpha_0", typical=5e4, broad=(1e2, 1e7), limits=(1e-2, 1e11), symbol="α₀"),
+    "K": Parameter("K", typical=1e-11, broad=PLAUSIBLE_K, limits=(1e-17, 1e-6)),
     "T": _TEMPERATURE,
     "T_star": replace(_TEMPERATURE, name="T_star", symbol="T*"),
 }
@@ -50,7 +52,8 @@ def material_inputs(material: Material | None) -> Settings:
     """Return the inputs that the constants rest on, each with its number or its prior."""
     if material is None:
         return {}
-    given, centres = material.inputs(), material.constants()
+    given = material.inputs()
+    centres = material.constants()
     settings: Settings = {}
     for name, setting in given.items():
         parameter = replace(
@@ -59,20 +62,27 @@ def material_inputs(material: Material | None) -> Settings:
         if name == "A" and centres["A"] > 0:
             parameter = replace(parameter, transform=LOGARITHM, broad=(1e2, 1e8), limits=(1e-2, 1e12))
         if name == "T" and material.regime != "any" and not isinstance(given["T_star"], Inferred):
-            # beta is then linear in this coordinate, which keeps the posterior of a joint fit straight.
-            highest = centres["T_star"] - _CLOSEST_TO_SUPERCOOLING
-            parameter = replace(
-                parameter,
-                transform=Below(centres["T_star"]),
-                broad=(parameter.broad[0], highest),
-                limits=(parameter.limits[0], highest),
-            )
+            parameter = _below_supercooling(parameter, centres["T_star"])
         settings[parameter] = setting
     return settings
 
 
+def _below_supercooling(temperature: Parameter, T_star: float) -> Parameter:
+    """Return T with the logarithm of T* - T as its coordinate.
+
+    The logarithm of beta is linear in that, which keeps the posterior of a joint fit straight.
+    """
+    highest = T_star - _CLOSEST_TO_SUPERCOOLING
+    return replace(
+        temperature,
+        transform=Below(T_star),
+        broad=(temperature.broad[0], highest),
+        limits=(temperature.limits[0], highest),
+    )
+
+
 def depth_of(material: Material) -> Quantity:
-    """Return -A, whether A is given itself or follows from the temperature."""
+    """Return -A, the depth below T*, whether A is given itself or follows from the temperature."""
     if material.T is None:
         return Quantity("-A", np.negative, ("A",))
     return Quantity("-A", lambda alpha_0, T, T_star: alpha_0 * (T_star - T), ("alpha_0", "T", "T_star"))
@@ -83,32 +93,46 @@ def bulk_order(beta: Any, tau: Any) -> Any:
     return beta**0.5 * (1 + (1 + 8 * tau) ** 0.5) / 2
 
 
-def constant_formulas(material: Material, from_field: Quantity | None = None) -> list[Quantity]:
+def constant_formulas(material: Material, known_K: Quantity | None = None) -> list[Quantity]:
     """Return L, B, C and W, and then K, K1 and K3, as functions of the parameters and the inputs.
 
-    Their scale comes from A, or else from the K that a field gives. B needs the special temperature, or
-    the full model's tau.
+    B is left out at a general temperature. It needs the special one, or the full model's tau.
+
+    Args:
+        material: The config's material. Its A sets the scale of all the constants.
+        known_K: The mean elastic constant, if a field or a cell gives it. It then sets the scale instead.
     """
-    if from_field:
-        C = from_field.then(
-            "C", lambda K, alpha, beta, length: K / (16 * alpha * beta * length**2), "alpha", "beta", "length"
-        )
-    elif material.regime == "any":
-        C = depth_of(material).then("C", lambda depth, beta, tau: 3 * depth / (4 * tau * beta), "beta", "tau")
-    else:
-        C = depth_of(material).then(
-            "C", lambda depth, beta: depth * _BULK_RATIO[material.regime] / beta, "beta"
-        )
+    C = _formula_of_C(material, known_K)
     B = C.then("B", lambda C, beta: 2 * C * np.sqrt(beta), "beta")
     L = C.then("L", lambda C, alpha, length: 2 * alpha * C * length**2, "alpha", "length")
     W = L.then("W", lambda L, anchoring, length: anchoring * L / length, "anchoring", "length")
-    K = from_field or L.then("K", lambda L, beta: 8 * beta * L, "beta", plausible=PLAUSIBLE_K)
     if material.regime == "any":
-        K = L.then(
-            "K", lambda L, beta, tau: 2 * bulk_order(beta, tau) ** 2 * L, "beta", "tau", plausible=PLAUSIBLE_K
-        )
-    constants = [L, *([] if material.regime == "general" else [B]), C, W, K, *splay_and_bend_constants(K)]
+        K = L.then("K", _full_model_K, "beta", "tau", plausible=PLAUSIBLE_K)
+    elif known_K:
+        K = known_K
+    else:
+        K = L.then("K", lambda L, beta: 8 * beta * L, "beta", plausible=PLAUSIBLE_K)
+
+    bulk = [C] if material.regime == "general" else [B, C]
+    constants = [L, *bulk, W, K, *splay_and_bend_constants(K)]
     return [replace(constant, unit=UNITS[constant.name]) for constant in constants]
+
+
+def _formula_of_C(material: Material, known_K: Quantity | None) -> Quantity:
+    def from_K(K: Any, alpha: Any, beta: Any, length: Any) -> Any:
+        return K / (16 * alpha * beta * length**2)
+
+    if known_K:
+        return known_K.then("C", from_K, "alpha", "beta", "length")
+    depth = depth_of(material)
+    if material.regime == "any":
+        return depth.then("C", lambda depth, beta, tau: 3 * depth / (4 * tau * beta), "beta", "tau")
+    ratio = _BULK_RATIO[material.regime]
+    return depth.then("C", lambda depth, beta: depth * ratio / beta, "beta")
+
+
+def _full_model_K(L: Any, beta: Any, tau: Any) -> Any:
+    return 2 * bulk_order(beta, tau) ** 2 * L
 
 
 def material_constants(material: Material, parameters: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -119,17 +143,22 @@ def material_constants(material: Material, parameters: Mapping[str, Floats]) -> 
     """
     draws = {name: np.asarray(values, dtype=float) for name, values in parameters.items()}
     values = material.constants() | draws
-    formulas = [formula for formula in constant_formulas(material) if formula.name in ("L", "B", "C", "W")]
-    return {formula.name: formula(values) for formula in formulas if values.keys() >= set(formula.needs)}
+    constants = {}
+    for formula in constant_formulas(material):
+        is_determined = all(name in values for name in formula.needs)
+        if is_determined and formula.name in ("L", "B", "C", "W"):
+            constants[formula.name] = formula(values)
+    return constants
 
 
 def exact_inputs(material: Material) -> dict[str, float]:
     """Return the inputs that are taken as exact, so that their errors are in no interval."""
-    known, inputs = material.constants(), material.inputs()
-    uncertain = {name for name, setting in inputs.items() if isinstance(setting, Inferred)}
+    known = material.constants()
+    uncertain = {name for name, setting in material.inputs().items() if isinstance(setting, Inferred)}
     if uncertain - {"length"}:
+        # A follows from the temperature, and is no surer than that.
         uncertain.add("A")
-    return {name: known[name] for name in _INPUTS if name in known.keys() - uncertain}
+    return {name: known[name] for name in _INPUTS if name in known and name not in uncertain}
 
 
 def reduced_parameters(material: Material) -> dict[str, float]:

@@ -11,17 +11,27 @@ from ldg_fenicsx.config.priors import KEEP_PRIOR, Setting, Uncertain, setting_of
 # As quoted in arXiv:2504.16029, which gives no L for MBBA.
 PRESETS = {"MBBA": {"B": 0.64e6, "C": 0.35e6, "alpha_0": 0.042e6, "T_star": 318.15}}
 
-# Lets A be rounded to about three digits.
-SPECIAL_TEMPERATURE_TOLERANCE = 2e-3
+# The keys that only a cell has a use for.
+OF_CELL = {"K1", "K3", "eps_parallel", "eps_perpendicular", "birefringence", "n_o", "order_parameter"}
+
+# How far A may be from -B²/(3C), relatively. It lets A be rounded to about three digits.
+_SPECIAL_TEMPERATURE_TOLERANCE = 2e-3
+# A lower temperature is taken to be in °C by mistake.
+_MIN_KELVIN = 200
 
 
 def _in_kelvin(temperature: float) -> float:
-    if temperature < 200:
+    if temperature < _MIN_KELVIN:
         raise ValueError(
             f"temperatures are in kelvin. If {temperature:g} is in °C, write {temperature + 273.15:g}"
             f" or '{temperature:g} °C'."
         )
     return temperature
+
+
+def _special_A(B: float, C: float) -> float:
+    """Return the bulk coefficient A at the special temperature."""
+    return -(B**2) / (3 * C)
 
 
 Kelvin = Annotated[Number, AfterValidator(_in_kelvin)]
@@ -36,8 +46,6 @@ Permittivity = Annotated[Positive, with_prior("", 8.0), KEEP_PRIOR]
 Birefringence = Annotated[Positive, Field(le=2), with_prior("", 0.15), KEEP_PRIOR]
 OrdinaryIndex = Annotated[Number, Field(ge=1, le=3), with_prior("", 1.52), KEEP_PRIOR]
 OrderParameter = Annotated[Positive, Field(le=1.5), with_prior("", 0.6), KEEP_PRIOR]
-# The keys that only a cell has a use for.
-OF_CELL = {"K1", "K3", "eps_parallel", "eps_perpendicular", "birefringence", "n_o", "order_parameter"}
 BulkConstant = Annotated[Positive, with_unit("J/m³")]
 
 
@@ -115,20 +123,22 @@ class Material(Section):
     def constants(self) -> dict[str, float]:
         """Return the numbers in use: those given, the preset's, and the A and C that follow from them."""
         preset = PRESETS[self.preset] if self.preset else {}
-        known = preset | {name: value for name, value in self if isinstance(value, float)}
+        given = {name: value for name, value in self if isinstance(value, float)}
+        known = preset | given
         if self.T is None:
             known.pop("alpha_0", None)
             known.pop("T_star", None)
         else:
             known["A"] = known["alpha_0"] * (self.T - known["T_star"])
+
         if self.regime == "general":
             known.pop("B", None)
-        elif self.regime == "any":
-            return known
-        elif {"B", "C"} <= known.keys():
-            known.setdefault("A", -(known["B"] ** 2) / (3 * known["C"]))
-        elif "B" in known and known.get("A", 0) < 0:
-            known["C"] = -(known["B"] ** 2) / (3 * known["A"])
+        elif self.regime == "special" and "B" in known:
+            # At the special temperature A = -B²/(3C), so either of A and C gives the other.
+            if "C" in known:
+                known.setdefault("A", _special_A(known["B"], known["C"]))
+            elif known.get("A", 0) < 0:
+                known["C"] = -(known["B"] ** 2) / (3 * known["A"])
         return known
 
     def inputs(self) -> dict[str, Setting]:
@@ -150,6 +160,7 @@ class Material(Section):
             raise ValueError("give 'A' or 'T', not both: A = alpha_0 (T - T_star).")
         elif not self.preset and None in (self.alpha_0, self.T_star):
             raise ValueError("'T' needs both 'alpha_0' and 'T_star', or a 'preset'.")
+
         A = self.constants().get("A")
         if self.regime == "any":
             if A == 0:
@@ -176,8 +187,8 @@ class Material(Section):
             if self.L is None:
                 self.refuse_unused({"C"}, "without 'A', 'T', 'B' or 'L'")
         elif "B" in known and self.regime != "any":
-            special = -(known["B"] ** 2) / (3 * known["C"])
-            if not math.isclose(known["A"], special, rel_tol=SPECIAL_TEMPERATURE_TOLERANCE):
+            special = _special_A(known["B"], known["C"])
+            if not math.isclose(known["A"], special, rel_tol=_SPECIAL_TEMPERATURE_TOLERANCE):
                 raise ValueError(
                     f"A = {known['A']:.6g} J/m³ is not the special temperature -B²/(3C) = {special:.6g}. "
                     "Leave out 'A' and 'T', or set 'regime: general' and leave out 'B', or use 'model: full'."

@@ -21,9 +21,22 @@ from ldg_fenicsx.texture.config.microscope import Microscope
 from ldg_fenicsx.texture.config.synthetic import Components, TextureSynthetic
 
 LengthUnit = Literal["m", "cm", "mm", "um", "nm"]
+# The keys that have no meaning for a microscope's frames of light.
 _NOT_FOR_FRAMES = {
-    *("sheet", "format", "columns", "retardance", "slice", "frame", "angle_unit", "angle_scale", "amplitude"),
-    *("eps_parallel", "eps_perpendicular", "optics", "transpose", "components"),
+    "sheet",
+    "format",
+    "columns",
+    "retardance",
+    "slice",
+    "frame",
+    "angle_unit",
+    "angle_scale",
+    "amplitude",
+    "eps_parallel",
+    "eps_perpendicular",
+    "optics",
+    "transpose",
+    "components",
 }
 
 
@@ -122,7 +135,9 @@ class TextureData(Data):
 
     @property
     def label(self) -> str:
-        return f"{super().label}, well {self.well}" if self.well else super().label
+        if self.well:
+            return f"{super().label}, well {self.well}"
+        return super().label
 
     @model_validator(mode="before")
     @classmethod
@@ -131,7 +146,8 @@ class TextureData(Data):
             return given
         if given.get("length_unit"):
             raise ValueError("'pixel_size' has its unit already. Remove 'length_unit'.")
-        return given | {"pixel_size": in_unit(given["pixel_size"], "m"), "length_unit": "m"}
+        metres = in_unit(given["pixel_size"], "m")
+        return given | {"pixel_size": metres, "length_unit": "m"}
 
     @field_validator("length_unit", mode="before")
     @classmethod

@@ -1,7 +1,7 @@
 """The schema of `domain` and `boundary`."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -9,6 +9,7 @@ from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, P
 from ldg_fenicsx.config.domain import USUAL_CELLS, Domain
 from ldg_fenicsx.config.priors import KEEP_PRIOR, Uncertain, with_prior
 
+# The keys that belong to some shapes, and to some kinds of condition, and are refused with the others.
 _KEYS_OF_SHAPE = {
     "square": {"cells", "diagonal"},
     "rectangle": {"cells", "diagonal", "size"},
@@ -26,9 +27,21 @@ _KEYS_OF_KIND = {
     "free": set(),
 }
 
+
+def _keys_of_others(keys_of: dict[str, set[str]], choice: str) -> set[str]:
+    """Return the keys that some other shape or kind takes, and the chosen one does not."""
+    all_keys = set().union(*keys_of.values())
+    return all_keys - keys_of[choice]
+
+
+def _tag_of_order(value: Any) -> str:
+    is_word = isinstance(value, str) and value[:1].isalpha()
+    return "<name>" if is_word else "<value>"
+
+
 Order = Annotated[
     Annotated[Literal["bulk"], Tag("<name>")] | Annotated[Positive, with_prior("", 1.0), Tag("<value>")],
-    Discriminator(lambda value: "<name>" if isinstance(value, str) and value[:1].isalpha() else "<value>"),
+    Discriminator(_tag_of_order),
     KEEP_PRIOR,
 ]
 Ramp = Annotated[NonNegative, with_prior("", 0.06), KEEP_PRIOR]
@@ -80,8 +93,10 @@ class TextureDomain(Domain):
 
     @property
     def first_cells(self) -> int:
-        # Quadratic elements have twice the nodes along each edge.
-        return USUAL_CELLS // self.degree if self.cells == "auto" else self.cells
+        if self.cells == "auto":
+            # Quadratic elements have twice the nodes along each edge.
+            return USUAL_CELLS // self.degree
+        return self.cells
 
     def how_to_refine(self, cell_count: int, finer: float) -> str:
         if self.height:
@@ -97,9 +112,13 @@ class TextureDomain(Domain):
     @model_validator(mode="after")
     def _keys_fit_the_shape(self) -> Self:
         shape = "mesh" if self.mesh else self.shape
-        unused = set().union(*_KEYS_OF_SHAPE.values()) - _KEYS_OF_SHAPE[shape]
-        unused -= {"cells"} if self.is_automatic else set()
-        self.refuse_unused(unused | {"shape"} if self.mesh else unused, f"on a {shape}")
+        unused = _keys_of_others(_KEYS_OF_SHAPE, shape)
+        if self.is_automatic:
+            unused.discard("cells")
+        if self.mesh:
+            unused.add("shape")
+        self.refuse_unused(unused, f"on a {shape}")
+
         if self.height is None:
             self.refuse_unused({"layers"}, "without 'height'")
         elif self.is_automatic:
@@ -150,18 +169,21 @@ class Condition(Section):
     @property
     def radians(self) -> float:
         """`angle` in radians, which is 0 if it is not given."""
-        return math.radians(self.angle or 0) if self.angle_unit == "degrees" else self.angle or 0.0
+        angle = self.angle or 0.0
+        return math.radians(angle) if self.angle_unit == "degrees" else angle
 
     @property
     def all_vortices(self) -> list[Vortex]:
         """The vortices, however they were given."""
-        return self.vortices or [Vortex(centre=self.centre, degree=self.degree)] * (self.kind == "vortex")
+        if self.vortices:
+            return self.vortices
+        if self.kind == "vortex":
+            return [Vortex(centre=self.centre, degree=self.degree)]
+        return []
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:
-        self.refuse_unused(
-            set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND[self.kind], f"with kind '{self.kind}'"
-        )
+        self.refuse_unused(_keys_of_others(_KEYS_OF_KIND, self.kind), f"with kind '{self.kind}'")
         if self.vortices:
             self.refuse_unused({"centre", "degree"}, "beside 'vortices'")
         if self.kind == "angle" and self.angle is None:
@@ -194,21 +216,23 @@ class Boundary(Condition):
     @property
     def conditions(self) -> list[Condition]:
         """The default, then those of the groups, which inherit a prior or `bulk` unless they set the key."""
-        inherited = {key: getattr(self, key) for key in ("order", "ramp")}
-        inherited = {key: value for key, value in inherited.items() if isinstance(value, Uncertain | str)}
+        defaults = {"order": self.order, "ramp": self.ramp}
+        inheritable = {key for key, value in defaults.items() if isinstance(value, Uncertain | str)}
         conditions: list[Condition] = [self]
         for group in self.groups.values():
-            open_keys = (inherited.keys() & _KEYS_OF_KIND[group.kind]) - group.model_fields_set
-            conditions.append(group.model_copy(update={key: inherited[key] for key in open_keys}))
+            unset = _KEYS_OF_KIND[group.kind] - group.model_fields_set
+            inherited = {key: defaults[key] for key in inheritable & unset}
+            conditions.append(group.model_copy(update=inherited))
         return conditions
 
     @property
     def largest_order(self) -> float:
         """The highest order on any wall, with the bulk's counted as 1."""
-        orders = (each.order for each in self.conditions if each.kind != "free")
-        return max((1.0 if order == "bulk" else float(order) for order in orders), default=1.0)
+        given = [condition.order for condition in self.conditions if condition.kind != "free"]
+        orders = [1.0 if order == "bulk" else float(order) for order in given]
+        return max(orders, default=1.0)
 
     @property
     def uses_data(self) -> bool:
         """Whether any part of the boundary takes its values from the observations."""
-        return any(each.kind == "data" for each in self.conditions)
+        return any(condition.kind == "data" for condition in self.conditions)

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field, model_validator
 from ldg_fenicsx.config.base import AngleUnit, Number, Point, Positive, Section
 from ldg_fenicsx.config.priors import KEEP_PRIOR, needs_a_centre, with_prior
 
-# Each kind of field, with the key of the anisotropy that it acts on.
-_ANISOTROPIES = {"magnetic": "delta_chi", "electric": "delta_eps"}
+# The keys of each kind of field: its strength, and the anisotropy that it acts on.
+_PHYSICAL_KEYS = (("magnetic", "delta_chi"), ("electric", "delta_eps"))
 
 
 def _not_zero(anisotropy: float) -> float:
@@ -57,18 +57,19 @@ class AppliedField(Section):
     @property
     def physical(self) -> dict[str, float]:
         """Its strength and then the anisotropy, by their keys; or nothing if it is given only as f."""
-        return {
-            key: getattr(self, key)
-            for pair in _ANISOTROPIES.items()
-            for key in pair
-            if getattr(self, key) is not None
+        values = {
+            "magnetic": self.magnetic,
+            "delta_chi": self.delta_chi,
+            "electric": self.electric,
+            "delta_eps": self.delta_eps,
         }
+        return {key: value for key, value in values.items() if value is not None}
 
     @model_validator(mode="after")
     def _is_one_field(self) -> Self:
         if self.angle and self.angle_unit is None:
             raise ValueError("add 'angle_unit: degrees' or 'angle_unit: radians'.")
-        if self.physical and tuple(self.physical) not in set(_ANISOTROPIES.items()):
+        if self.physical and tuple(self.physical) not in _PHYSICAL_KEYS:
             raise ValueError("give 'magnetic' with 'delta_chi', or 'electric' with 'delta_eps'.")
         return self
 

@@ -11,13 +11,25 @@ from ldg_fenicsx.optics.config import Metres
 BACKGROUNDS = ("background_Q11", "background_Q12")
 PLACEMENT = ("shift_x", "shift_y", "zoom", "rotation")
 # The value of each effect in a perfect instrument.
-PERFECT = dict.fromkeys(["blur", *PLACEMENT, "angle_offset", *BACKGROUNDS, "noise_length"], 0.0) | {
-    "zoom": 1.0
+PERFECT = {
+    "blur": 0.0,
+    "shift_x": 0.0,
+    "shift_y": 0.0,
+    "zoom": 1.0,
+    "rotation": 0.0,
+    "angle_offset": 0.0,
+    "background_Q11": 0.0,
+    "background_Q12": 0.0,
+    "noise_length": 0.0,
 }
 EFFECT_KEYS = (*PERFECT, "background")
 EFFECT_UNITS = {
-    **dict.fromkeys(["blur", "shift_x", "shift_y", "noise_length"], "pixel"),
-    **dict.fromkeys(["rotation", "angle_offset"], "degree"),
+    "blur": "pixel",
+    "shift_x": "pixel",
+    "shift_y": "pixel",
+    "noise_length": "pixel",
+    "rotation": "degree",
+    "angle_offset": "degree",
 }
 
 Width = Annotated[NonNegative, with_prior("pixel", 0.5), KEEP_PRIOR]
@@ -72,16 +84,22 @@ class Instrument(Section):
     @property
     def given(self) -> dict[str, Setting]:
         """The number or the prior of each effect that has one here."""
+        # `background` stands for each component that has no value of its own.
         values = dict.fromkeys(BACKGROUNDS, self.background)
-        values |= {name: getattr(self, name) for name in PERFECT if getattr(self, name) is not None}
+        for name in PERFECT:
+            value = getattr(self, name)
+            if value is not None:
+                values[name] = value
         return {name: setting_of(value) for name, value in values.items() if value is not None}
 
     @model_validator(mode="before")
     @classmethod
     def _auto_is_short(cls, given: Any) -> Any:
-        if isinstance(given, str | bool) and given != "auto":
+        if given == "auto":
+            return {"auto": True}
+        if isinstance(given, str | bool):
             raise ValueError(f"expected 'auto', or a mapping such as {{blur: {{}}}}, not {given!r:.60}.")
-        return {"auto": True} if given == "auto" else given
+        return given
 
     @model_validator(mode="after")
     def _blur_is_given_once(self) -> Self:

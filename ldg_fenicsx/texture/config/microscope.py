@@ -7,31 +7,38 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from ldg_fenicsx.config.base import AngleUnit, InputPath, NonNegative, Number, Positive, Section
 from ldg_fenicsx.config.priors import KEEP_PRIOR, with_prior, with_unit
 
-_MOST_WAVES = 20
+_MAX_SAMPLE_WAVES = 20
+_MAX_PLATE_WAVES = 10
 _OTHER_UNITS = "Give a phase its unit, as in '90 deg', or divide nanometres by the wavelength."
 
 
 def _tag(value: Any) -> str:
-    return "<each>" if isinstance(value, list | tuple) else "<name>" if value == "crossed" else "<all>"
+    """Tell which form a setting has: a list for each frame, a name, or one number for all frames."""
+    if isinstance(value, list | tuple):
+        return "<each>"
+    if value == "crossed":
+        return "<name>"
+    return "<all>"
 
 
 def _in_waves(retardance: float) -> float:
-    if retardance > _MOST_WAVES:
-        raise ValueError(f"a bare number is in waves, up to {_MOST_WAVES}. {_OTHER_UNITS}")
+    if retardance > _MAX_SAMPLE_WAVES:
+        raise ValueError(f"a bare number is in waves, up to {_MAX_SAMPLE_WAVES}. {_OTHER_UNITS}")
     return retardance
 
 
 _ONE_A_FRAME = Field(min_length=1, max_length=360)
-_EACH = Annotated[list[Number], _ONE_A_FRAME, Tag("<each>")]
-ByFrame = Annotated[Annotated[Number, Tag("<all>")] | _EACH, Discriminator(_tag)]
-Analyser = Annotated[
-    Annotated[Number, Tag("<all>")] | _EACH | Annotated[Literal["crossed"], Tag("<name>")],
-    Discriminator(_tag),
-]
+
+_AngleForAll = Annotated[Number, Tag("<all>")]
+_AngleForEach = Annotated[list[Number], _ONE_A_FRAME, Tag("<each>")]
+_Crossed = Annotated[Literal["crossed"], Tag("<name>")]
+ByFrame = Annotated[_AngleForAll | _AngleForEach, Discriminator(_tag)]
+Analyser = Annotated[_AngleForAll | _AngleForEach | _Crossed, Discriminator(_tag)]
+
 Waves = Annotated[Number, with_unit("waves")]
-WavesByFrame = Annotated[
-    Annotated[Waves, Tag("<all>")] | Annotated[list[Waves], _ONE_A_FRAME, Tag("<each>")], Discriminator(_tag)
-]
+_WavesForAll = Annotated[Waves, Tag("<all>")]
+_WavesForEach = Annotated[list[Waves], _ONE_A_FRAME, Tag("<each>")]
+WavesByFrame = Annotated[_WavesForAll | _WavesForEach, Discriminator(_tag)]
 Retardance = Annotated[Positive, AfterValidator(_in_waves), with_prior("waves", 0.25), KEEP_PRIOR]
 
 
@@ -49,8 +56,8 @@ class Plate(Section):
     @model_validator(mode="after")
     def _is_in_waves(self) -> Self:
         values = self.retardance if isinstance(self.retardance, list) else [self.retardance]
-        if not all(0 <= value <= 10 for value in values):
-            raise ValueError(f"'retardance' is in waves, from 0 to 10. {_OTHER_UNITS}")
+        if not all(0 <= value <= _MAX_PLATE_WAVES for value in values):
+            raise ValueError(f"'retardance' is in waves, from 0 to {_MAX_PLATE_WAVES}. {_OTHER_UNITS}")
         return self
 
 
@@ -97,9 +104,13 @@ class Microscope(Section):
 
     @property
     def _list_lengths(self) -> dict[str, int]:
+        """The length of each setting that is given frame by frame, by its key."""
         values = {"polariser": self.polariser, "analyser": self.analyser}
-        for name in ("plate_before", "plate_after"):
-            values |= {f"{name}.{key}": value for key, value in getattr(self, name) or ()}
+        plates = {"plate_before": self.plate_before, "plate_after": self.plate_after}
+        for name, plate in plates.items():
+            if plate is not None:
+                values[f"{name}.angle"] = plate.angle
+                values[f"{name}.retardance"] = plate.retardance
         return {key: len(value) for key, value in values.items() if isinstance(value, list)}
 
     @model_validator(mode="after")

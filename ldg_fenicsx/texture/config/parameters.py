@@ -49,4 +49,6 @@ class TextureParameters(Parameters):
 
 
 def _is_positive(prior: Inferred) -> bool:
-    return (prior.lower or 0) >= 0 and all(value is None or value > 0 for value in (prior.upper, prior.start))
+    if prior.lower is not None and prior.lower < 0:
+        return False
+    return all(value is None or value > 0 for value in (prior.upper, prior.start))

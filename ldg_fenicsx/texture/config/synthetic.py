@@ -75,16 +75,18 @@ class TextureSynthetic(Synthetic):
     @property
     def true_instrument(self) -> Instrument:
         """The effects that the picture is to have."""
-        return Instrument(
-            **{key: value for key, value in (self.model_extra or {}).items() if key in EFFECT_KEYS}
-        )
+        extra = self.model_extra or {}
+        effects = {key: value for key, value in extra.items() if key in EFFECT_KEYS}
+        return Instrument(**effects)
 
     @model_validator(mode="after")
     def _is_one_kind_of_data(self) -> Self:
         try:
             effects = self.true_instrument.given
         except ValidationError as error:
-            raise ValueError(f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg'].lower()}.") from None
+            first = error.errors()[0]
+            key = first["loc"][0]
+            raise ValueError(f"{key}: {first['msg'].lower()}.") from None
         if self.anchoring:
             self.refuse_unused({"extrapolation_length"}, "beside 'anchoring'")
         if "field" in self.true_values:
