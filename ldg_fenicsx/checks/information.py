@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.checks.best_fit import AtBestFit
 from ldg_fenicsx.checks.quantities import Estimand
 from ldg_fenicsx.problem.problem import Problem
 
@@ -41,13 +42,17 @@ def information_on(problem: Problem, targets: dict[str, Estimand]) -> dict[str, 
 
 
 def _squared_effects(problem: Problem, index: int, responses: Floats) -> Floats:
-    """For each step of the fit, the squared change of each observation in units of its noise."""
-    experiment, solution, point = problem.experiments[index], problem.solutions[index], problem.best.point
-    likelihood, link, count = experiment.likelihood, experiment.link, len(experiment.observations)
-    varies, values, noise = np.flatnonzero(link.varies), experiment.values(point), likelihood.noise
-    slopes = likelihood.slopes(solution.field, solution.tangents, link(point), varies)
-    effects = noise.effects(likelihood.predict(solution.field, values), slopes, values)
+    """For each step of the fit in `responses`, the squared change of each observation over its noise."""
+    fit = AtBestFit(problem.experiments[index], problem.best.point, problem.solutions[index])
+    likelihood = fit.experiment.likelihood
+    link = fit.experiment.link
+    varies = np.flatnonzero(link.varies)
+    slopes = likelihood.slopes(fit.solution.field, fit.solution.tangents, link(fit.point), varies)
+    effects = likelihood.noise.effects(fit.predicted, slopes, fit.values)
+    changes = responses @ link.jacobian(fit.point)[:, varies] @ effects
+
     # Smeared noise adds a filler of its own as it returns to the points.
-    filler = noise.at_points(np.zeros(effects.shape[1]), count)
-    changes = responses @ link.jacobian(point)[:, varies] @ effects
-    return np.array([((noise.at_points(change, count) - filler) ** 2).sum(axis=0) for change in changes])
+    count = len(fit.experiment.observations)
+    filler = likelihood.noise.at_points(np.zeros(effects.shape[1]), count)
+    at_points = [likelihood.noise.at_points(change, count) - filler for change in changes]
+    return np.array([(change**2).sum(axis=0) for change in at_points])

@@ -1,7 +1,6 @@
 """The uncertain inputs: whether the data contradicts one, and each one's part in the constants' errors."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -16,21 +15,25 @@ _CONFLICT = 4.0
 
 def input_conflicts(problem: Problem) -> Iterator[Notice]:
     """Warn of each input that the best fit has moved far from its prior's mean, or pushed against a bound."""
-    prior, best = problem.prior, problem.best
+    prior = problem.prior
+    best = problem.best
     values = prior.space.values(best.point)
-    sds = np.sqrt(np.diag(np.linalg.inv(best.information + np.diag(prior.least_precision))))
+    covariance = np.linalg.inv(best.information + np.diag(prior.least_precision))
+    # Only a bound leaves a gradient at the best fit.
+    pulls = np.abs(best.gradient) * np.sqrt(np.diag(covariance))
+
     for index in np.flatnonzero(prior.is_measured):
-        setting, name, value = prior.settings[index], prior.space.names[index], values[index]
+        setting = prior.settings[index]
+        value = values[index]
         if setting.mean is not None and setting.sd and abs(value - setting.mean) > _CONFLICT * setting.sd:
-            pulled = (
+            finding = (
                 f"was given as {setting.mean:.4g} ± {setting.sd:.2g}, but the data pulls it to {value:.4g}"
             )
-        # Only a bound leaves a gradient at the best fit.
-        elif abs(best.gradient[index]) * sds[index] > _CONFLICT:
-            pulled = f"is held at its bound of {value:.4g}, and the data pulls it well beyond"
+        elif pulls[index] > _CONFLICT:
+            finding = f"is held at its bound of {value:.4g}, and the data pulls it well beyond"
         else:
             continue
-        yield Notice("input_conflict", f"{name} {pulled}. Check it, or widen its prior.")
+        yield Notice("input_conflict", f"{prior.space.names[index]} {finding}. Check it, or widen its prior.")
 
 
 def error_budget(problem: Problem) -> dict[str, dict[str, float]]:
@@ -39,25 +42,25 @@ def error_budget(problem: Problem) -> dict[str, dict[str, float]]:
     The sources are each experiment's data and each prior. In Laplace's approximation the best fit is linear
     in their independent errors, so the shares are exact and add up to 1.
     """
-    prior, best = problem.prior, problem.best
-    sources = {
-        own_name("data", index) if problem.is_joint else "data": expansion.information
-        for index, expansion in enumerate(problem.expansions)
-    }
-    of_priors = prior.normal_part(best.point)[2] + np.diag(prior.least_precision)
-    covariance = np.linalg.inv(sum(sources.values()) + of_priors)
+    prior = problem.prior
+    best = problem.best
+    of_data = {}
+    for index, expansion in enumerate(problem.expansions):
+        of_data[own_name("data", index) if problem.is_joint else "data"] = expansion.information
+    _, _, of_normal_priors = prior.normal_part(best.point)
+    of_priors = of_normal_priors + np.diag(prior.least_precision)
+    covariance = np.linalg.inv(sum(of_data.values()) + of_priors)
+
     budget = {}
     for name, target in estimands(problem).items():
         if not is_constant(problem, name):
             continue
+        # A source with the information I adds rᵀ I r to the variance, where r is this response.
         response = covariance @ target.gradient(best.point)
-        variances: dict[str, Any] = {
-            source: response @ information @ response for source, information in sources.items()
-        }
+        variances = {source: response @ information @ response for source, information in of_data.items()}
         by_prior = response * (of_priors @ response)
-        variances |= {
-            prior.space.names[index]: by_prior[index] for index in np.flatnonzero(prior.is_measured)
-        }
+        for index in np.flatnonzero(prior.is_measured):
+            variances[prior.space.names[index]] = by_prior[index]
         variances["priors"] = by_prior[~prior.is_measured].sum()
         total = sum(variances.values())
         budget[name] = {source: float(max(variance, 0) / total) for source, variance in variances.items()}

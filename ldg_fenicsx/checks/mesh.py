@@ -16,7 +16,8 @@ from ldg_fenicsx.problem.experiment import Experiment, build_observer
 from ldg_fenicsx.problem.grading import Refinement, Solved, carried_over
 from ldg_fenicsx.problem.problem import Problem
 
-_LARGEST_SHIFT = 0.5  # posterior sd
+# In posterior sds.
+_MAX_SHIFT = 0.5
 # The shift falls with the square of the mesh size; this margin allows for its unevenness.
 _MARGIN = 1.5
 # One linear step says nothing of longer distances in a coordinate.
@@ -82,16 +83,21 @@ def _pull_between(problem: Problem, index: int, *pair: OnMesh) -> Floats:
     """
     best = problem.best
     before, after = (experiment.expand_about(solved.solution, best.point) for experiment, solved in pair)
-    information = np.diag(before.information), np.diag(after.information)
-    if (np.maximum(*information) > _NONLINEAR * np.minimum(*information) + best.sd**-2 / 100).any():
-        others = [each for number, each in enumerate(problem.expansions) if number != index]
-        objectives = (
-            Objective(problem.prior, [each], with_prior=True, quadratics=others) for each, _ in pair
-        )
+    informations = np.array([np.diag(before.information), np.diag(after.information)])
+    negligible = best.sd**-2 / 100
+    is_nonlinear = (informations.max(axis=0) > _NONLINEAR * informations.min(axis=0) + negligible).any()
+    if is_nonlinear:
         with suppress(SolveError):
-            first, second = (objective.maximise(best.point, tolerance=1e-3).point for objective in objectives)
-            return np.linalg.solve(best.covariance, _is_of_mean(problem) * (second - first))
+            on_coarse, on_fine = (_refitted(problem, index, experiment) for experiment, _ in pair)
+            return np.linalg.solve(best.covariance, _is_of_mean(problem) * (on_fine - on_coarse))
     return after.gradient - before.gradient
+
+
+def _refitted(problem: Problem, index: int, experiment: Experiment) -> Floats:
+    """The best point with `experiment` in place of the one at `index`, and the others taken as quadratic."""
+    others = [expansion for other, expansion in enumerate(problem.expansions) if other != index]
+    objective = Objective(problem.prior, [experiment], with_prior=True, quadratics=others)
+    return objective.maximise(problem.best.point, tolerance=1e-3).point
 
 
 def step_of(problem: Problem, pull: Floats) -> Floats:
@@ -101,7 +107,8 @@ def step_of(problem: Problem, pull: Floats) -> Floats:
 
 def judged_directions(problem: Problem) -> dict[str, Floats]:
     """Return the direction of each estimate whose shift is judged. The constants follow from these."""
-    is_reported, directions = _is_of_mean(problem) & ~problem.prior.is_nuisance, {}
+    is_reported = _is_of_mean(problem) & ~problem.prior.is_nuisance
+    directions = {}
     for name, target in estimands(problem).items():
         direction = target.direction
         if direction is not None and not is_constant(problem, name) and direction[is_reported].any():
@@ -110,6 +117,7 @@ def judged_directions(problem: Problem) -> dict[str, Floats]:
 
 
 def _is_of_mean(problem: Problem) -> Booleans:
+    """Which coordinates the prediction depends on, as it does not on those of the noise."""
     return np.array([parameter.owner != "noise" for parameter in problem.prior.space])
 
 
@@ -131,11 +139,11 @@ def judge_mesh(
 
     name = max(shifts, key=lambda name: abs(shifts[name]["sds"]))
     sds = abs(shifts[name]["sds"])
-    if sds <= _LARGEST_SHIFT:
+    if sds <= _MAX_SHIFT:
         return shifts, notices
     worst = int(np.abs(steps @ directions[name]).argmax())
     whose = f", most of all through experiment {worst + 1}" if problem.is_joint else ""
-    advice = _advice(problem.experiments[worst], np.sqrt(_MARGIN * sds / _LARGEST_SHIFT))
+    advice = _advice(problem.experiments[worst], np.sqrt(_MARGIN * sds / _MAX_SHIFT))
     message = (
         f"Halving the mesh size moves {name} by {100 * shifts[name]['relative']:+.2g}%, which is {sds:.2g}"
         f" times its sd{whose}. {advice}"
@@ -157,7 +165,8 @@ def _shifts(problem: Problem, directions: dict[str, Floats], step: Floats) -> di
 
 
 def _advice(experiment: Experiment, finer: float) -> str:
-    config, model = experiment.config, experiment.model
+    config = experiment.config
+    model = experiment.model
     if config.refines_mesh:
         size = f"{model.size.unknowns:,.0f} unknowns"
         return f"The automatic mesh stopped at {size}. Quote the shift as a systematic error."

@@ -16,6 +16,9 @@ from ldg_fenicsx.config.yaml_text import KeyPath
 from ldg_fenicsx.errors import suggest
 from ldg_fenicsx.kinds import all_kinds, all_parameters, kinds_by_model
 
+# What pydantic puts into an error's path beside the keys: a union's tag, or its own name for a member of one.
+_NO_KEY = re.compile(r"<|\[key\]|function-\w+\[|constrained-\w+$|list\[")
+
 
 def unknown_names(mapping: Mapping[str, Any]) -> Iterator[ErrorDetails]:
     """Find the keys that should be names of parameters and are not. The schema alone cannot know them."""
@@ -61,28 +64,34 @@ def _all_keys(section: type[Section], prefix: str = "") -> Iterator[str]:
 
 def explain(error: ErrorDetails, name: str, lines: Mapping[KeyPath, int]) -> str:
     """Word one of pydantic's errors, for the config called `name` whose keys are on `lines`."""
-    path = tuple(part for part in error["loc"] if not str(part).startswith(("<", "[key]")))
-    given, kind = error["input"], error["type"]
-    if kind == "extra_forbidden":
+    path = tuple(part for part in error["loc"] if not _NO_KEY.match(str(part)))
+    if error["type"] == "extra_forbidden":
         if path[-1:] != error["loc"][-1:]:  # The user's own key looks like the tag of a union.
             path += error["loc"][-1:]
         problem = f"unknown key. {_other_key(path)}"
-    elif kind == "value_error":
-        problem = error["msg"].removeprefix("Value error, ")
-    elif kind == "missing":
-        problem = "is missing. Add it."
-    elif kind == "literal_error":
-        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        problem = f"{given!r:.60} is not allowed. {suggest(str(given), choices)}"
-    elif kind == "float_parsing":
-        hint = " A list needs brackets, as in [0, 22.5]." * ("," in str(given))
-        problem = f"should be a valid number with no unit, not {given!r:.60}.{hint}"
-    elif kind in ("model_type", "dict_type"):
-        problem = f"should be a mapping of keys to values, not {given!r:.60}."
     else:
-        problem = f"{error['msg'].removeprefix('Input ').replace('tuple', 'list')}, not {given!r:.60}."
+        problem = _problem_with_value(error)
     place = f"{name}, line {lines[path]}" if path in lines else name
-    return ": ".join(filter(None, [place, ".".join(map(str, path)), problem]))
+    key = ".".join(map(str, path))
+    return f"{place}: {key}: {problem}" if key else f"{place}: {problem}"
+
+
+def _problem_with_value(error: ErrorDetails) -> str:
+    given = error["input"]
+    match error["type"]:
+        case "value_error":
+            return error["msg"].removeprefix("Value error, ")
+        case "missing":
+            return "is missing. Add it."
+        case "literal_error":
+            choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            return f"{given!r:.60} is not allowed. {suggest(str(given), choices)}"
+        case "float_parsing":
+            hint = " A list needs brackets, as in [0, 22.5]." if "," in str(given) else ""
+            return f"should be a valid number with no unit, not {given!r:.60}.{hint}"
+        case "model_type" | "dict_type":
+            return f"should be a mapping of keys to values, not {given!r:.60}."
+    return f"{error['msg'].removeprefix('Input ').replace('tuple', 'list')}, not {given!r:.60}."
 
 
 def _other_key(path: KeyPath) -> str:

@@ -1,5 +1,8 @@
 """Read a user's mesh file into a checked `Mesh`."""
 
+import hashlib
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +38,20 @@ _SIDES = [[0, 1], [1, 2], [2, 0]]
 
 def read_mesh(path: Path) -> Mesh:
     """Return the triangles and named boundary edges of a gmsh or XDMF file, or raise `InputError`."""
+    # A job asks for a mesh first to judge its cost, and then to solve on it. Parsing gmsh's text is slow.
+    # The arrays of an XDMF file lie in other files, so its own content would not show that they are the same.
+    if _READERS.get(path.suffix.lower()) is read_gmsh and path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            return _read_unless_unchanged(path, hashlib.file_digest(file, "sha1").digest())
+    return _read(path)
+
+
+@lru_cache(maxsize=1)
+def _read_unless_unchanged(path: Path, digest: bytes) -> Mesh:
+    return _read(path)
+
+
+def _read(path: Path) -> Mesh:
     try:
         return _assemble(_parse(path), path.name)
     except InputError as error:

@@ -41,19 +41,35 @@ def compress(operator: csr_array, data: Floats) -> LeastSquares:
         groups = _groups_of_equal_rows(operator.indices[entries])
         is_crowded = np.bincount(groups)[groups] > width
         if is_crowded.any():
-            rows, entries = rows[is_crowded], entries[is_crowded]
-            _, first, groups = np.unique(groups[is_crowded], return_index=True, return_inverse=True)
-            weights, values, remainder = _factorise_groups(groups, operator.data[entries], data[rows])
-            columns = np.repeat(operator.indices[entries[first]], width, axis=0)
-            starts = np.arange(0, weights.size + 1, width)
-            shape = (len(values), operator.shape[1])
+            crowded_rows = rows[is_crowded]
             parts.append(
-                LeastSquares(csr_array((weights.ravel(), columns.ravel(), starts), shape), values, remainder)
+                _compress_groups(operator, entries[is_crowded], groups[is_crowded], data[crowded_rows])
             )
-            is_kept[rows] = False
+            is_kept[crowded_rows] = False
     parts.append(LeastSquares(operator[is_kept], data[is_kept]))
-    operators, sides, remainders = zip(*parts, strict=True)
-    return LeastSquares(csr_array(vstack(operators)), np.concatenate(sides), sum(remainders))
+
+    operators, right_sides, remainders = zip(*parts, strict=True)
+    return LeastSquares(csr_array(vstack(operators)), np.concatenate(right_sides), sum(remainders))
+
+
+def _compress_groups(operator: csr_array, entries: Integers, groups: Integers, data: Floats) -> LeastSquares:
+    """Replace each group of rows by as many rows as it has columns.
+
+    Args:
+        operator: The whole matrix.
+        entries: The places in its arrays of the rows' entries, (row, column).
+        groups: A number for each of those rows, the same where the columns are.
+        data: Their right-hand sides.
+    """
+    width = entries.shape[1]
+    _, first_rows, groups = np.unique(groups, return_index=True, return_inverse=True)
+    weights, right_side, remainder = _factorise_groups(groups, operator.data[entries], data)
+    columns = np.repeat(operator.indices[entries[first_rows]], width, axis=0)
+    row_starts = np.arange(0, weights.size + 1, width)
+    matrix = csr_array(
+        (weights.ravel(), columns.ravel(), row_starts), shape=(len(right_side), operator.shape[1])
+    )
+    return LeastSquares(matrix, right_side, remainder)
 
 
 def _groups_of_equal_rows(columns: Integers) -> Integers:
@@ -69,10 +85,13 @@ def _factorise_groups(groups: Integers, weights: Floats, values: Floats) -> tupl
     columns = weights.T
     normal = np.array([[np.bincount(groups, first * second) for first in columns] for second in columns]).T
     moments = np.array([np.bincount(groups, column * values) for column in columns]).T
+
+    # With the normal matrix V Λ Vᵀ, the new rows are √Λ Vᵀ, and their data is Vᵀ moments / √Λ.
     eigenvalues, vectors = np.linalg.eigh(normal)
     is_seen = eigenvalues > _UNSEEN * eigenvalues[:, -1:]
     roots = np.sqrt(np.where(is_seen, eigenvalues, 1))
     data = is_seen * np.einsum("gij,gi->gj", vectors, moments) / roots
+
     local_fit = np.einsum("gij,gj->gi", vectors, data / roots)
     remainder = np.sum((values - np.einsum("pi,pi->p", weights, local_fit[groups])) ** 2)
     rows = (vectors * (is_seen * roots)[:, None]).transpose(0, 2, 1)

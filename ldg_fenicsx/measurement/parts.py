@@ -112,7 +112,16 @@ class NoiseModel[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
 
     @abstractmethod
     def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
-        """Return the gradient of `log_density`, and its information, along the prediction's `changes`."""
+        """Return the gradient of `log_density`, and its information, along the prediction's `changes`.
+
+        Args:
+            predicted: The observer's prediction, (channel, point).
+            changes: Its derivative along each of some directions, (direction, channel, point).
+            values: Those of the experiment's parameters.
+
+        Returns:
+            The score (direction,), and the Fisher information (direction, direction).
+        """
 
     @abstractmethod
     def residuals(self, predicted: Floats, values: Values) -> Floats:

@@ -3,6 +3,7 @@
 The constants are from flat and deep square wells of 20,000 to 500,000 unknowns, on one core of a server.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -13,12 +14,18 @@ from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.parallel.cores import allowed_memory
 
-# Bytes: of a process with its libraries; and of a fit's stored solutions and interpolants, for each unknown.
-_PROCESS_BYTES, _FIT_BYTES = 2.5e8, 900
-# Seconds of a residual for each unknown, and the factorisations of a fit and its checks.
-_RESIDUAL_SECONDS, _FACTORISATIONS = 9e-8, 220
-# Workers are hired only while all processes together stay below this share of the memory.
+# Those of a process with its libraries.
+_PROCESS_BYTES = 2.5e8
+# Those of a fit's stored solutions and interpolants, for each unknown.
+_FIT_BYTES = 900
+# The time of a residual, for each unknown of a field with two components.
+_RESIDUAL_SECONDS = 9e-8
+# How many a fit and its checks make, and how many more the check of the mesh does.
+_FACTORISATIONS = 220
+_REFINED_FACTORISATIONS = 5
+# Workers are started only while all processes together stay below this share of the memory.
 _SHARE_OF_MEMORY = 0.7
+# A shorter run is not announced.
 _LONG_SECONDS = 60
 # A mesh with more unknowns has single steps that take seconds.
 _LARGE = 200_000
@@ -50,9 +57,16 @@ _FACTORISING = {
 _ITERATING = _Costs(_Growth(280, 1), _Growth(6e-7, 1.25))
 
 
-def _costs(size: Size) -> tuple[float, float]:
-    costs = _ITERATING if size.is_solved_iteratively else _FACTORISING[size.dimension]
-    return costs.memory.at(size), costs.seconds.at(size)
+def _costs(size: Size) -> _Costs:
+    return _ITERATING if size.is_solved_iteratively else _FACTORISING[size.dimension]
+
+
+def _solver_bytes(size: Size) -> float:
+    return _costs(size).memory.at(size)
+
+
+def _jacobian_seconds(size: Size) -> float:
+    return _costs(size).seconds.at(size)
 
 
 def sizes_of(config: Config) -> list[Size]:
@@ -62,30 +76,32 @@ def sizes_of(config: Config) -> list[Size]:
 
 def is_large(sizes: Sequence[Size]) -> bool:
     """Tell whether a single solve may keep a process from hearing a signal for seconds."""
-    return any(size.unknowns * 2**size.dimension > _LARGE for size in sizes)
+    return any(size.refined.unknowns > _LARGE for size in sizes)
 
 
 def peak_bytes(config: Config, sizes: Sequence[Size], *, fits: bool) -> float:
     """Return the memory of one process of a job that `fits`, or that only solves."""
-    solvers = sum(_costs(size)[0] for size in sizes)
+    solvers = sum(map(_solver_bytes, sizes))
     if fits and config.checks.mesh:
-        solvers += max(_costs(size.refined)[0] for size in sizes)
-    kept = fits * _FIT_BYTES * sum(size.unknowns for size in sizes)
+        solvers += max(_solver_bytes(size.refined) for size in sizes)
+    kept = _FIT_BYTES * sum(size.unknowns for size in sizes) if fits else 0
     return _PROCESS_BYTES + solvers / config.job.ranks_per_chain + kept
 
 
 def refuse_too_large(config: Config, sizes: Sequence[Size], *, fits: bool) -> None:
     """Raise `InputError` if a job on meshes of these sizes cannot have the memory that it needs."""
     allowed = allowed_memory()
-    if (needed := peak_bytes(config, sizes, fits=fits)) <= allowed:
+    needed = peak_bytes(config, sizes, fits=fits)
+    if needed <= allowed:
         return
+    remedy = "Use 'domain: {cells: auto}', which refines only where it matters, or fewer cells"
     unchecked = config.model_copy(update={"checks": config.checks.model_copy(update={"mesh": False})})
-    is_check = peak_bytes(unchecked, sizes, fits=fits) <= allowed
+    if peak_bytes(unchecked, sizes, fits=fits) <= allowed:
+        remedy += ", or checks.mesh: false"
+    unknowns = sum(size.unknowns for size in sizes)
     raise InputError(
-        f"domain: a mesh with {sum(size.unknowns for size in sizes):,.0f} unknowns needs about"
-        f" {needed / 1e9:.3g} GB of memory, and there are {allowed / 1e9:.3g} GB. Use 'domain:"
-        f" {{cells: auto}}', which refines only where it matters, or fewer"
-        f" cells{', or checks.mesh: false' * is_check}."
+        f"domain: a mesh with {unknowns:,.0f} unknowns needs about {needed / 1e9:.3g} GB of memory, and there"
+        f" are {allowed / 1e9:.3g} GB. {remedy}."
     )
 
 
@@ -102,21 +118,26 @@ def processes_that_fit(config: Config) -> int:
 
 def describe_cost(config: Config, sizes: Sequence[Size], groups: int) -> str | None:
     """Return a sentence on the time and the memory of a run on so many groups of ranks, if it is long."""
-    sampler = config.sampler
-    steps = (sampler.burn_in + sampler.draws) * -(-sampler.chains // groups) * (sampler.method != "surrogate")
-    seconds = sum(
-        steps * _RESIDUAL_SECONDS * size.unknowns * size.components / 2
-        + _FACTORISATIONS * _costs(size)[1] * (1 + 1 / groups) / 2
-        + config.checks.mesh * 5 * _costs(size.refined)[1]
-        for size in sizes
-    )
+    seconds = sum(_run_seconds(config, size, groups) for size in sizes)
     if seconds < _LONG_SECONDS:
         return None
+    memory = f"{peak_bytes(config, sizes, fits=True) / 1e9:.2g} GB of memory"
     processes = groups * config.job.ranks_per_chain
-    return (
-        f"Expect roughly {in_words(seconds)} on {processes} core{'s' * (processes > 1)}, and"
-        f" {peak_bytes(config, sizes, fits=True) / 1e9:.2g} GB of memory{' for each' * (processes > 1)}"
-    )
+    if processes == 1:
+        return f"Expect roughly {in_words(seconds)} on 1 core, and {memory}"
+    return f"Expect roughly {in_words(seconds)} on {processes} cores, and {memory} for each"
+
+
+def _run_seconds(config: Config, size: Size, groups: int) -> float:
+    # The groups share about half of the factorisations.
+    seconds = _FACTORISATIONS * _jacobian_seconds(size) * (1 + 1 / groups) / 2
+    if config.checks.mesh:
+        seconds += _REFINED_FACTORISATIONS * _jacobian_seconds(size.refined)
+    sampler = config.sampler
+    if sampler.method != "surrogate":
+        steps = (sampler.burn_in + sampler.draws) * math.ceil(sampler.chains / groups)
+        seconds += steps * _RESIDUAL_SECONDS * size.unknowns * size.components / 2
+    return seconds
 
 
 def in_words(seconds: float) -> str:

@@ -108,7 +108,8 @@ class Experiment(Generic[ModelT, DataT]):
 
         Where SNES accepts a prediction as it stands, the approximate likelihood is the exact one.
         """
-        local, log_likelihoods = self.link(points), np.full(len(points), np.nan)
+        local = self.link(points)
+        log_likelihoods = np.full(len(points), np.nan)
         is_accepted = np.zeros(len(points), dtype=bool)
         for row, (solved, is_as_predicted) in enumerate(self.forward.fields_at(self.model_point(points))):
             is_accepted[row] = is_as_predicted
@@ -121,21 +122,28 @@ class Experiment(Generic[ModelT, DataT]):
         """Return log-likelihoods with no solve, and NaN where no patch covers a point."""
         local = self.link(points)
         model_points = local[:, : len(self.model.parameters)]
-        log_likelihoods, is_pending = np.full(len(points), np.nan), np.ones(len(points), dtype=bool)
+        log_likelihoods = np.full(len(points), np.nan)
+        is_pending = np.ones(len(points), dtype=bool)
         for patch in self.forward.surrogate.patches:
             here = is_pending & patch.box.contains(model_points)
-            if here.any():
-                if patch not in self._on_patches:
-                    self._on_patches[patch] = self.likelihood.on_basis(patch.basis)
-                coefficients = patch.coefficients(model_points[here])
-                log_likelihoods[here] = self._on_patches[patch](
-                    coefficients, self.link.local.named(local[here])
-                )
-                is_pending &= ~here
+            if not here.any():
+                continue
+            if patch not in self._on_patches:
+                self._on_patches[patch] = self.likelihood.on_basis(patch.basis)
+            coefficients = patch.coefficients(model_points[here])
+            values = self.link.local.named(local[here])
+            log_likelihoods[here] = self._on_patches[patch](coefficients, values)
+            is_pending &= ~here
         return log_likelihoods
 
     def bend(self, start: Floats, end: Floats, movable: Floats) -> Floats:
-        """Return the end of a fit's step, bent to follow any critical curve beside it."""
+        """Return the end of a fit's step, bent to follow any critical curve beside it.
+
+        Args:
+            start: Where the step begins.
+            end: Where it would end if it were straight.
+            movable: The projection onto those directions in which the fit may move.
+        """
         curve = self.forward.critical_curve
         if curve is None:
             return end
@@ -169,7 +177,13 @@ class Experiment(Generic[ModelT, DataT]):
         return point if abs(miss(point)) < abs(distance) / 10 else None
 
     def expand(self, point: Floats, bounds: Floats, is_free: Booleans) -> Expansion:
-        """Return the log-likelihood to second order, with the noise at its best level if that is free."""
+        """Return the log-likelihood to second order, with the noise at its best level if that is free.
+
+        Args:
+            point: Where to expand it.
+            bounds: The lowest and the highest value of each coordinate, (2, coordinate).
+            is_free: Which coordinates the fit may move.
+        """
         level = self.link.copies.get(NOISE.name)
         level_bounds = bounds[:, level] if level is not None and is_free[level] else None
         return self.expand_about(self.forward.quick_solution_at(self.model_point(point)), point, level_bounds)

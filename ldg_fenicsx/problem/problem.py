@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Booleans
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import Notice, SolveError, attribute
 from ldg_fenicsx.forward.model import ForwardModel
@@ -89,10 +89,10 @@ class Problem:
     @cached_property
     def names_of_models(self) -> set[str]:
         """The fit's names for what the models' equations depend on, whether it is inferred or fixed."""
-        models = enumerate(experiment.model for experiment in self.experiments)
-        return set().union(
-            *(self.wiring.sources_of(index, model.parameters.names) for index, model in models)
-        )
+        names = set()
+        for index, experiment in enumerate(self.experiments):
+            names |= self.wiring.sources_of(index, experiment.model.parameters.names)
+        return names
 
     @property
     def is_of_models(self) -> Booleans:
@@ -185,18 +185,13 @@ def _fit_together(choices: Sequence[Choice], prior: Prior) -> Fit:
     """The best fit of all experiments, from a compromise between their own, or else from one of those."""
     if len(choices) == 1 and choices[0].free.all():
         return choices[0].alone
-    starts = []
-    for leader in choices:
-        start = leader.alone.point.copy()
-        for choice in choices:
-            is_missing = choice.free & ~leader.free
-            start[is_missing] = choice.alone.point[is_missing]
-        starts.append(start)
-    quadratics = [
-        choice.experiment.expand_about(choice.experiment.solution(choice.alone.point), choice.alone.point)
-        for choice in choices
-    ]
+    starts = [_completed(leader, choices) for leader in choices]
+    quadratics = []
+    for choice in choices:
+        point = choice.alone.point
+        quadratics.append(choice.experiment.expand_about(choice.experiment.solution(point), point))
     compromise = Objective(prior, [], with_prior=True, quadratics=quadratics).maximise(starts[0])
+
     objective = Objective(prior, [choice.experiment for choice in choices], with_prior=True)
     for start in [compromise.point, *starts]:
         with suppress(SolveError):
@@ -205,3 +200,12 @@ def _fit_together(choices: Sequence[Choice], prior: Prior) -> Fit:
         "The experiments' states do not all exist at any parameters that one of them points to, so they"
         " cannot be of one material. Check each one's length and temperature, and run it alone."
     )
+
+
+def _completed(leader: Choice, choices: Sequence[Choice]) -> Floats:
+    """One experiment's own fit, with the coordinates that it says nothing of taken from the others'."""
+    point = leader.alone.point.copy()
+    for choice in choices:
+        is_missing = choice.free & ~leader.free
+        point[is_missing] = choice.alone.point[is_missing]
+    return point

@@ -41,27 +41,26 @@ class Wiring:
             derived = self.of_experiment(index, self._derived[index][name])
             assert derived is not None
             return derived
+
         source = self.sources[index][name]
         first = next(other for other, sources in enumerate(self.sources) if sources.get(name) == source)
-        here, there = self._scaling(index, name), self._scaling(first, name)
-        if (here is None) != (there is None):
-            lacking, given = (index, there) if here is None else (first, here)
-            assert given is not None
-            inputs = ", ".join(map(plain_name, given.needs))
-            raise InputError(
-                f"experiment {lacking + 1}: {name} is shared, and follows {inputs}."
-                " Give that under 'material' for every experiment, or for none."
-            )
-        if here is None or there is None or here.needs == there.needs:
-            return replace(as_quantity(source), name=name)
-        return _composed(Quantity(name, _rescaled, ()), [as_quantity(source), here, there])
+        own_scaling = self._scaling(index, name)
+        first_scaling = self._scaling(first, name)
+        if own_scaling and not first_scaling:
+            raise _unscalable(name, own_scaling, lacking=first)
+        if first_scaling and not own_scaling:
+            raise _unscalable(name, first_scaling, lacking=index)
+        if own_scaling and first_scaling and own_scaling.needs != first_scaling.needs:
+            return _composed(Quantity(name, _rescaled, ()), [as_quantity(source), own_scaling, first_scaling])
+        return replace(as_quantity(source), name=name)
 
     def sources_of(self, index: int, names: Iterable[str]) -> set[str]:
         """Return the fit's names for some of an experiment's parameters, or for what they follow from."""
-        sources, derived = self.sources[index], self._derived[index]
-        return {
-            sources[need] for name in names for need in ([name] if name in sources else derived[name].needs)
-        }
+        sources = self.sources[index]
+        needs: list[str] = []
+        for name in names:
+            needs += [name] if name in sources else self._derived[index][name].needs
+        return {sources[need] for need in needs}
 
     def of_experiment(self, index: int, quantity: Quantity) -> Quantity | None:
         """Return a function of one experiment's parameters as one of the fit's, or None if it lacks some."""
@@ -94,7 +93,8 @@ class Wiring:
 
     def with_consequences(self, known: Mapping[str, float]) -> dict[str, float]:
         """Return known values, such as the truth, with every quantity that they and the fixed ones give."""
-        values, found = {**self.fixed, **known}, {}
+        values = {**self.fixed, **known}
+        found = {}
         for name, (quantity, _) in self._all_quantities.items():
             if values.keys() >= set(quantity.needs) and known.keys() & set(quantity.needs):
                 found[name] = float(quantity(values))
@@ -114,15 +114,15 @@ class Wiring:
         for index, config in enumerate(self.configs):
             inputs = {parameter.name for parameter in config.constants.inputs() if parameter.owner == "input"}
             for local in config.constants.quantities():
-                if quantity := self.of_experiment(index, local):
-                    is_shared = all(
-                        name == plain_name(name) for name in self.sources_of(index, set(local.needs) - inputs)
-                    )
-                    name = local.name if is_shared else own_name(local.name, index)
-                    has_fixed = bool(self.sources_of(index, local.needs) & self.fixed.keys())
-                    found.setdefault(
-                        name, (replace(quantity, name=name), not (local.is_combination and has_fixed))
-                    )
+                quantity = self.of_experiment(index, local)
+                if quantity is None:
+                    continue
+                rests_on = self.sources_of(index, set(local.needs) - inputs)
+                is_shared = all(name == plain_name(name) for name in rests_on)
+                name = local.name if is_shared else own_name(local.name, index)
+                has_fixed = bool(self.sources_of(index, local.needs) & self.fixed.keys())
+                is_shown = not (local.is_combination and has_fixed)
+                found.setdefault(name, (replace(quantity, name=name), is_shown))
         return found
 
     def _scaling(self, index: int, name: str) -> Quantity | None:
@@ -142,9 +142,17 @@ def _composed(outer: Quantity, parts: Sequence[Quantity]) -> Quantity:
     return replace(outer, formula=formula, needs=needs)
 
 
+def _unscalable(name: str, scaling: Quantity, lacking: int) -> InputError:
+    inputs = ", ".join(map(plain_name, scaling.needs))
+    return InputError(
+        f"experiment {lacking + 1}: {name} is shared, and follows {inputs}. Give that under 'material' for"
+        " every experiment, or for none."
+    )
+
+
 def _unchanged(value: Any) -> Any:
     return value
 
 
-def _rescaled(value: Any, here: Any, there: Any) -> Any:
-    return value * here / there
+def _rescaled(value: Any, own_scale: Any, first_scale: Any) -> Any:
+    return value * own_scale / first_scale

@@ -96,3 +96,14 @@ def test_odd_overrides_get_a_message(change, message, tmp_path):
     (tmp_path / "c.yaml").write_text("state: D1")
     with pytest.raises(ldg.InputError, match=message):
         read_config(tmp_path / "c.yaml", [change])
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("data.columns.voltage", None), ("data.sheet", [1]), ("data.select.T", {"a": 1}), ("data.split_by", [])],
+)
+def test_a_key_that_takes_several_types_is_named_plainly(key, value):
+    config = {"model": "cell", "cell": {"thickness": "8 um"}, "data": {"file": "curve.csv"}}
+    with pytest.raises(ldg.InputError) as refusal:
+        ldg.load_config(config, {key: value})
+    assert {line.split(": ")[1] for line in str(refusal.value).splitlines()} == {key}

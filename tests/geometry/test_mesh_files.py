@@ -296,3 +296,12 @@ def test_broken_xdmf_and_wrong_files(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             read_mesh(wrong)
+
+
+def test_a_gmsh_file_is_parsed_again_only_if_its_content_has_changed(tmp_path):
+    path = tmp_path / "square.msh"
+    path.write_text(GMSH_41, encoding="utf-8")
+    first = read_mesh(path)
+    assert read_mesh(path) is first
+    path.write_text(GMSH_41.replace("\n1 1 0\n0 1 0\n", "\n1 2 0\n0 2 0\n"), encoding="utf-8")
+    assert (first.areas.sum(), read_mesh(path).areas.sum()) == (1, 2)

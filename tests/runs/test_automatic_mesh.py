@@ -1,12 +1,18 @@
 """`domain.cells: auto`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import assert_recovers, assert_same_draws, codes, small
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.checks.mesh import refine
 from ldg_fenicsx.forward.refining import split
 from ldg_fenicsx.geometry.mesh import rectangle_mesh
+from ldg_fenicsx.parallel.ranks import MPI, Ranks
+from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.runs.meshing import meshed_problem
 
 AUTO = {"cells": "auto"}
 
@@ -76,3 +82,13 @@ def test_only_the_reduced_model_keeps_its_even_default():
 def test_a_search_for_many_states_is_refused_an_automatic_mesh(tmp_path):
     with pytest.raises(ldg.InputError, match="Give a number"):
         ldg.landscape({"domain": AUTO, "parameters": {"alpha": 0.01, "beta": 1}}, tmp_path)
+
+
+def test_the_check_of_the_mesh_takes_the_refined_solve_that_chose_the_mesh():
+    config = small({"domain.cells": "auto", "data.synthetic.noise": 0.2, "data.synthetic.points": 100})
+    problem = meshed_problem(read_setups(config), Ranks(MPI.COMM_SELF))
+    kept = refine(problem, 0)
+    assert kept is problem.refinements[0]
+    afresh = refine(replace(problem, refinements={}), 0)
+    np.testing.assert_allclose(kept.pull, afresh.pull, rtol=1e-6)
+    np.testing.assert_allclose(kept.change, afresh.change, atol=1e-9)
