@@ -13,7 +13,7 @@ from ldg_fenicsx.optics import (
     tensor_from_reduced,
 )
 from ldg_fenicsx.optics.config import Polarisers
-from ldg_fenicsx.texture.data.dielectric import ENTRIES, IN_PLANE, observations_from_dielectric
+from ldg_fenicsx.texture.data.dielectric import ENTRIES, EPS_IN_PLANE, observations_from_dielectric
 
 ANGLES = np.linspace(0, np.pi, 2000)
 DOUBLED = np.column_stack([np.cos(2 * ANGLES), np.sin(2 * ANGLES)])
@@ -26,12 +26,10 @@ def uniaxial(tilt=0.0):
 
 
 def observe(components, sigmas=None, parallel=3.0):
-    return observations_from_dielectric(
-        DOUBLED, components, sigmas or {}, eps_parallel=parallel, eps_perpendicular=2.3
-    )
+    return observations_from_dielectric(DOUBLED, components, sigmas or {}, Permittivities(parallel, 2.3))
 
 
-@pytest.mark.parametrize("names", [IN_PLANE, ENTRIES])
+@pytest.mark.parametrize("names", [EPS_IN_PLANE, ENTRIES])
 def test_full_order_is_a_reduced_q_of_one_half(names):
     observations = observe({name: uniaxial()[name] for name in names})
     np.testing.assert_allclose(observations.q, DOUBLED / 2, atol=1e-14)

@@ -13,12 +13,18 @@ from ldg_fenicsx.arrays import Floats
 
 # Second differences along both axes cancel all but the noise of a smooth picture, and keep its variance.
 _HIGH_PASS = np.outer([1, -2, 1], [1, -2, 1]) / 6
-_LEVELS, _LARGEST_SIDE = 12, 700
-# Squares beyond this multiple of the variance are taken as detail. The mean of the rest is this share of it.
-_DETAIL, _SHARE_KEPT = 9.0, 0.9733
+_FOUR_NEIGHBOURS = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
+_BRIGHTNESS_LEVELS = 12
+# A picture with a longer side is subsampled.
+_MAX_SIDE = 700
+# The square of a standard normal variable has this median.
 _MEDIAN_OF_SQUARES = 0.4549
+# Squares beyond this multiple of the variance are taken as detail.
+_MAX_SQUARE = 9.0
+# The mean of the squares that are left, as a share of the variance.
+_TRIMMED_MEAN_OF_SQUARES = 0.9733
 # No pixel's variance is taken as less than this share of a bright one's.
-_QUIETEST = 1e-3
+_MIN_RELATIVE_VARIANCE = 1e-3
 
 _PATCH_SIDE = 5
 _MAX_PATCHES = 10_000
@@ -41,24 +47,37 @@ class NoiseLaw(NamedTuple):
 
 
 def measure_noise_law(frames: Floats, dark: Floats | float) -> NoiseLaw:
-    """Return the law by which the roughness of some frames, (frame, row, column), grows with their counts."""
-    squares, counts = _roughness(frames), _middle(ndimage.uniform_filter(frames - dark, (1, 3, 3)))
+    """Fit the photon transfer curve: the variance of a pixel, as a straight line in its counts.
+
+    Args:
+        frames: The counts, (frame, row, column).
+        dark: The dark level, which broadcasts to `frames`.
+    """
+    squares = _roughness(frames)
+    local_means = ndimage.uniform_filter(frames - dark, size=(1, 3, 3))
+    counts = _interior_sample(local_means)
     is_usable = np.isfinite(squares + counts)
-    squares, counts = squares[is_usable], counts[is_usable]
-    groups = np.array_split(np.argsort(counts), min(_LEVELS, len(counts)))
+    squares = squares[is_usable]
+    counts = counts[is_usable]
+
+    group_count = min(_BRIGHTNESS_LEVELS, len(counts))
+    groups = np.array_split(np.argsort(counts), group_count)
     levels = np.array([counts[group].mean() for group in groups])
     variances = np.array([_robust_variance(squares[group]) for group in groups])
-    least = max(_QUIETEST * variances.max(), (1e-6 * levels.max()) ** 2)
-    # Each level's variance has the same relative error.
-    floor, gain = nnls(
-        np.column_stack([levels**0, levels - levels[0]]) / np.maximum(variances, least)[:, None], levels**0
-    )[0]
-    return NoiseLaw(max(float(floor), least), float(gain), float(levels[0]))
+    min_variance = max(_MIN_RELATIVE_VARIANCE * variances.max(), (1e-6 * levels.max()) ** 2)
+
+    # Each level's variance has the same relative error, so its equation is divided by it.
+    darkest = levels[0]
+    ones = np.ones_like(levels)
+    design = np.column_stack([ones, levels - darkest])
+    design /= np.maximum(variances, min_variance)[:, None]
+    (floor, gain), _ = nnls(design, ones)
+    return NoiseLaw(max(float(floor), min_variance), float(gain), float(darkest))
 
 
 def mean_of_neighbours(frame: Floats) -> Floats:
     """Return the mean of the four pixels beside each one; or its own value, if one of those is missing."""
-    mean = ndimage.correlate(frame, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="mirror")
+    mean = ndimage.correlate(frame, _FOUR_NEIGHBOURS, mode="mirror")
     return np.where(np.isfinite(mean), mean, frame)
 
 
@@ -76,16 +95,20 @@ def white_noise_sds(frames: NDArray[Any], below: float) -> list[float]:
     """
     patches = _sample_of_patches(frames)
     # A background that is cut off at zero says nothing of the noise.
-    patches = patches[(patches < below).all(axis=(1, 2)) & (np.ptp(patches, axis=(1, 2)) > 0)]
+    varies = np.ptp(patches, axis=(1, 2)) > 0
+    is_below = (patches < below).all(axis=(1, 2))
+    patches = patches[varies & is_below]
     band_count = min(_NOISE_BANDS, len(patches) // _MIN_PATCHES_IN_BAND)
     if not band_count:
         return []
+
     near = np.tensordot(patches[:, 1:-1, 1:-1], _HIGH_PASS) ** 2
     far = np.tensordot(patches[:, ::2, ::2], _HIGH_PASS) ** 2
     offsets = np.arange(_PATCH_SIDE) - _PATCH_SIDE // 2
     slopes = np.hypot(patches.sum(axis=1) @ offsets, patches.sum(axis=2) @ offsets)
+    by_brightness = np.argsort(patches.mean(axis=(1, 2)))
     sds = []
-    for band in np.array_split(np.argsort(patches.mean(axis=(1, 2))), band_count):
+    for band in np.array_split(by_brightness, band_count):
         # The steeper half holds the edges, which are as rough at any spacing.
         flat = band[slopes[band] <= np.median(slopes[band])]
         variance = _robust_variance(near[flat])
@@ -106,17 +129,21 @@ def _sample_of_patches(frames: NDArray[Any]) -> Floats:
 
 
 def _roughness(frames: Floats) -> Floats:
-    return _middle(ndimage.correlate(frames, _HIGH_PASS[None])) ** 2
+    """Return squares of the high-passed pixels, each of which estimates the variance of the noise."""
+    high_passed = ndimage.correlate(frames, _HIGH_PASS[None])
+    return _interior_sample(high_passed) ** 2
 
 
-def _middle(frames: Floats) -> Floats:
+def _interior_sample(frames: Floats) -> Floats:
     """A sample of the pixels that have all their neighbours."""
-    every = 1 + max(frames.shape[1:]) // _LARGEST_SIDE
+    every = 1 + max(frames.shape[1:]) // _MAX_SIDE
     return frames[:, 1:-1:every, 1:-1:every].ravel().astype(float)
 
 
 def _robust_variance(squares: Floats) -> float:
+    """Return the variance of normal noise from its squares, by a mean that is trimmed of outliers."""
     if not len(squares):
         return 0.0
-    rough = np.median(squares) / _MEDIAN_OF_SQUARES
-    return float(squares[squares <= _DETAIL * rough].mean() / _SHARE_KEPT)
+    first_estimate = np.median(squares) / _MEDIAN_OF_SQUARES
+    kept = squares[squares <= _MAX_SQUARE * first_estimate]
+    return float(kept.mean() / _TRIMMED_MEAN_OF_SQUARES)

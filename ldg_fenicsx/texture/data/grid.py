@@ -1,16 +1,17 @@
 """The regular grid on which a picture's values lie."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats, Integers
 
 # Scattered points have about as many distinct x, and y, as there are points.
-SPARSEST_GRID = 20
+MAX_CELLS_PER_POINT = 20
 # As a share of the spacing: room for coordinates that were rounded when they were saved.
 _ROUNDING = 0.05
-_FEWEST_LINES = 4
+_MIN_LINES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,34 +43,54 @@ class Grid:
 
     def binned(self, side: int, first: Integers) -> "Grid":
         """Return the grid of blocks of `side` × `side` cells, which begin with the cell `first`."""
-        return Grid(self.origin + (first + (side - 1) / 2) @ self.steps, side * self.steps, side * self.block)
+        first_centre = first + (side - 1) / 2
+        return Grid(
+            origin=self.origin + first_centre @ self.steps,
+            steps=side * self.steps,
+            block=side * self.block,
+        )
 
     def mapped(self, matrix: Floats, offset: Floats) -> "Grid":
         """Return the grid of the points `points @ matrix + offset`."""
         return replace(self, origin=self.origin @ matrix + offset, steps=self.steps @ matrix)
 
 
+class _Lines(NamedTuple):
+    """Evenly spaced coordinates. `total` includes the lines on which no point lies."""
+
+    first: float
+    spacing: float
+    total: int
+
+
 def find_grid(points: Floats) -> Grid | None:
     """Return the upright grid that has each of the points in a cell of its own, if there is one."""
-    lines = [_even_lines(along) for along in points.T]
-    if lines[0] is None or lines[1] is None:
+    columns = _even_lines(points[:, 0])
+    rows = _even_lines(points[:, 1])
+    if columns is None or rows is None:
         return None
-    (left, across, columns), (bottom, up, rows) = lines[0], lines[1]
-    if columns * rows > SPARSEST_GRID * len(points):
+    if columns.total * rows.total > MAX_CELLS_PER_POINT * len(points):
         return None
-    grid = Grid(np.array([left, bottom]), np.diag([across, up]))
-    return grid if np.bincount(grid.cells(points) @ np.array([rows, 1])).max() == 1 else None
+    grid = Grid(
+        origin=np.array([columns.first, rows.first]),
+        steps=np.diag([columns.spacing, rows.spacing]),
+    )
+    column, row = grid.cells(points).T
+    points_per_cell = np.bincount(column * rows.total + row)
+    return grid if points_per_cell.max() == 1 else None
 
 
-def _even_lines(along: Floats) -> tuple[float, float, int] | None:
-    """The first of some evenly spaced coordinates, their spacing, and their number with any gaps."""
-    levels = np.unique(along)
+def _even_lines(coordinates: Floats) -> _Lines | None:
+    """Return the evenly spaced lines on which all the coordinates lie, if there are such."""
+    levels = np.unique(coordinates)
+    span = np.ptp(levels)
     gaps = np.diff(levels)
-    gaps = gaps[gaps > 1e-9 * np.ptp(levels)]
-    if len(gaps) + 1 < _FEWEST_LINES:
+    gaps = gaps[gaps > 1e-9 * span]
+    if len(gaps) + 1 < _MIN_LINES:
         return None
     intervals = int(np.rint(gaps / np.median(gaps)).sum())
-    spacing = float(np.ptp(levels)) / intervals
+    spacing = float(span) / intervals
     numbers = (levels - levels[0]) / spacing
-    is_even = np.abs(numbers - np.rint(numbers)).max() < _ROUNDING
-    return (float(levels[0]), spacing, intervals + 1) if is_even else None
+    if np.abs(numbers - np.rint(numbers)).max() < _ROUNDING:
+        return _Lines(float(levels[0]), spacing, intervals + 1)
+    return None

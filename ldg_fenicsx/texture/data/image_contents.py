@@ -6,22 +6,28 @@ from ldg_fenicsx.arrays import Floats
 
 # Only behind a mosaic do pixels that are two apart differ less than neighbours do.
 _MOSAIC_RATIO = 0.75
-# As shares of the range: a step between neighbours that can only be an angle that wraps, and a steep one.
+# Steps between neighbours are measured as shares of the range. One above this can only be a wrap.
 _WRAP = 0.9
-_STEEP = (0.5, 0.7)
-_FEWEST_WRAPS = 4
+# A step between these two is merely steep.
+_MIN_STEEP = 0.5
+_MAX_STEEP = 0.7
+_MIN_WRAPS = 4
 # In radians, degrees and hundredths of a degree.
 _HALF_TURNS = (np.pi, 180, 18000)
 
 
 def is_mosaic(pixels: Floats) -> bool:
     """Say whether the image repeats a pattern of 2 × 2 pixels."""
-    if min(pixels.shape) < 4 or pixels.shape[0] % 2 or pixels.shape[1] % 2:
+    height, width = pixels.shape
+    if min(height, width) < 4 or height % 2 or width % 2:
         return False
-    return all(
-        np.nanmean(np.abs(each[2:] - each[:-2])) < _MOSAIC_RATIO * np.nanmean(np.abs(each[1:] - each[:-1]))
-        for each in (pixels, pixels.T)
-    )
+    return _rows_alternate(pixels) and _rows_alternate(pixels.T)
+
+
+def _rows_alternate(pixels: Floats) -> bool:
+    one_apart = np.nanmean(np.abs(pixels[1:] - pixels[:-1]))
+    two_apart = np.nanmean(np.abs(pixels[2:] - pixels[:-2]))
+    return bool(two_apart < _MOSAIC_RATIO * one_apart)
 
 
 def wraps_round(pixels: Floats) -> bool:
@@ -31,8 +37,9 @@ def wraps_round(pixels: Floats) -> bool:
     have the random angles of a picture's margin, but they span just a half turn.
     """
     span = np.nanmax(pixels) - np.nanmin(pixels)
-    steps = np.concatenate([np.abs(np.diff(pixels, axis=axis)).ravel() for axis in (0, 1)])
+    differences = [np.diff(pixels, axis=axis).ravel() for axis in (0, 1)]
+    steps = np.abs(np.concatenate(differences))
     wraps = np.sum(steps > _WRAP * span)
-    steep = np.sum((_STEEP[0] * span < steps) & (steps < _STEEP[1] * span))
+    steep = np.sum((_MIN_STEEP * span < steps) & (steps < _MAX_STEEP * span))
     spans_half_turn = any(_WRAP < span / half_turn <= 1 + 1e-6 for half_turn in _HALF_TURNS)
-    return bool(wraps >= _FEWEST_WRAPS and (wraps >= steep or spans_half_turn))
+    return bool(wraps >= _MIN_WRAPS and (wraps >= steep or spans_half_turn))

@@ -14,14 +14,22 @@ from ldg_fenicsx.io.guards import MAX_VALUES
 
 # (DX, DY) is the mean of unit vectors, which point both ways where the angle wraps at ±90°. At this length
 # one in twenty points the other way, and the angle is still right to a degree or so.
-_SHORTEST_VECTOR = 0.9
-_LONGEST_VECTOR = 1.01
+_MIN_LENGTH = 0.9
+# A table with a longer (DX, DY) does not hold means of unit vectors.
+_MAX_LENGTH = 1.01
+# A cell with one line of pixels has less than this many times that line's share of the coherency.
 _SLIVER_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
 class VectorGrid:
-    """The cells' size; the picture's width and height, if the cells show them; and which cells overhang."""
+    """The cells of a vector field.
+
+    Attributes:
+        size: The side of a cell, in pixels.
+        picture: The picture's width and height, or None if the table is only a part of the field.
+        overhanging: Which cells reach beyond the picture.
+    """
 
     size: int
     picture: tuple[int, int] | None
@@ -32,21 +40,21 @@ def find_grid(table: Table) -> VectorGrid | None:
     """Return the grid that has the table's X and Y, or None if they are not whole pixels in equal steps."""
     if table.lines is None or "X" not in table or "Y" not in table:
         return None
-    x, y = table["X"], table["Y"]
+    x = table["X"]
+    y = table["Y"]
     coherency = table.get("Coherency")
-    if not (np.abs([x, y]) < MAX_VALUES).all():
+    size = _cell_size(x, y)
+    if size is None:
         return None
-    levels = [np.unique(along) for along in (x, y)]
-    steps = np.concatenate([np.diff(along) for along in levels])
-    if min(map(len, levels)) < 2 or any((along % 1).any() for along in levels) or (steps % steps.min()).any():
-        return None
-    size = int(steps.min())
-    starts = [int(along[0]) - size // 2 for along in levels]
-    if not all(0 <= 2 * start < size for start in starts):
-        return VectorGrid(size, None, np.zeros(x.shape, dtype=bool))  # a part of a table
-    width, height = _side(x, coherency, size), _side(y, coherency, size)
-    end = size - size // 2
-    return VectorGrid(size, (width, height), (x + end > width) | (y + end > height))
+    starts = [int(centres.min()) - size // 2 for centres in (x, y)]
+    begins_at_corner = all(0 <= 2 * start < size for start in starts)
+    if not begins_at_corner:
+        return VectorGrid(size, picture=None, overhanging=np.zeros(x.shape, dtype=bool))
+    width = _picture_side(x, coherency, size)
+    height = _picture_side(y, coherency, size)
+    centre_to_end = size - size // 2
+    overhanging = (x + centre_to_end > width) | (y + centre_to_end > height)
+    return VectorGrid(size, (width, height), overhanging)
 
 
 def short_vectors(table: Table) -> Booleans | None:
@@ -55,19 +63,39 @@ def short_vectors(table: Table) -> Booleans | None:
         return None
     length = np.hypot(table["DX"], table["DY"])
     longest = length[np.isfinite(length)].max(initial=0)
-    return length < _SHORTEST_VECTOR if _SHORTEST_VECTOR < longest < _LONGEST_VECTOR else None
+    if _MIN_LENGTH < longest < _MAX_LENGTH:
+        return length < _MIN_LENGTH
+    return None
 
 
-def _side(along: Floats, coherency: Floats | None, size: int) -> int:
-    """The picture's side. Two lengths give the same cells, and this is the likelier."""
-    first, last = along.min(), along.max()
-    first_start, last_start = int(first) - size // 2, int(last) - size // 2
+def _cell_size(x: Floats, y: Floats) -> int | None:
+    """Return the whole number of pixels by which x and y both advance, if there is one."""
+    if not (np.abs([x, y]) < MAX_VALUES).all():
+        return None
+    gaps = []
+    for centres in (x, y):
+        levels = np.unique(centres)
+        if len(levels) < 2 or (levels % 1).any():
+            return None
+        gaps.append(np.diff(levels))
+    steps = np.concatenate(gaps)
+    size = steps.min()
+    return None if (steps % size).any() else int(size)
+
+
+def _picture_side(centres: Floats, coherency: Floats | None, size: int) -> int:
+    """Return the picture's side along X or Y. Two lengths give the same cells, and this is the likelier."""
+    last = centres.max()
+    first_start = int(centres.min()) - size // 2
+    last_start = int(last) - size // 2
     if first_start > 0:
         shorter = last_start + first_start
+        # An even side is the commoner.
         return shorter + shorter % 2
     if coherency is None or size <= 2:
         return last_start + size
     # Outside the picture the coherency counts as zero, so cells with just one line of pixels have little.
-    outer, inner = (coherency[along == level] for level in (last, last - size))
+    outer = coherency[centres == last]
+    inner = coherency[centres == last - size]
     is_sliver = inner.size > 0 and np.median(outer) < _SLIVER_MARGIN * np.median(inner) / size
     return last_start + (1 if is_sliver else size)

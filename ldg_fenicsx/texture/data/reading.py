@@ -11,10 +11,11 @@ from ldg_fenicsx.texture.config.data import TextureData
 from ldg_fenicsx.texture.data.binning import bin_observations
 from ldg_fenicsx.texture.data.grid import find_grid
 from ldg_fenicsx.texture.data.placement import Placement, find_placement, placed_heights
+from ldg_fenicsx.texture.data.samples import Samples
 from ldg_fenicsx.texture.data.selection import select_samples
 from ldg_fenicsx.texture.data.source import load_source
 from ldg_fenicsx.texture.data.stacks import load_stack, with_rough_q
-from ldg_fenicsx.texture.data.tensors import only
+from ldg_fenicsx.texture.data.tensors import only_components
 from ldg_fenicsx.texture.data.texture import IN_PLANE, Texture
 
 
@@ -43,8 +44,11 @@ class FileContent:
             found = with_rough_q(found, data.microscope)
         else:
             found = _with_amplitude(data.file, found, data)
-            found = found.mirrored() if data.angle_sense == "clockwise" else found
-        return replace(self.placement.apply(found), sigma=np.array(found.sigma, dtype=float))
+            if data.angle_sense == "clockwise":
+                found = found.mirrored()
+        placed = self.placement.apply(found)
+        # Until now `sigma` may have been a read-only view of one number.
+        return replace(placed, sigma=np.array(placed.sigma, dtype=float))
 
 
 def read_observations(
@@ -83,42 +87,55 @@ def read_content(
     height: float | None = None,
     ignoring_crop: bool = False,
 ) -> FileContent:
-    """Do the part of `read_observations` that comes before the binning."""
+    """Do the part of `read_observations` that comes before the binning. The arguments are the same."""
     source = load_stack(data) if data.microscope else load_source(data, whole=whole)
-    data, samples, form = source.data, source.samples, source.form
-    wanted = data.model_copy(update={"crop": None}) if ignoring_crop else data
-    chosen, notices = select_samples(samples, wanted, form, is_deep=bool(height))
-    placement = find_placement(source, None if bounds is None else np.asarray(bounds, dtype=float), length)
-    notices = source.notices + notices + placement.notices
-    pixels = source.quantity.observe(chosen, np.column_stack([chosen["x"], chosen["y"]]), data)
+    data = source.data
+    path = source.samples.path
+    selection = data.model_copy(update={"crop": None}) if ignoring_crop else data
+    chosen, selection_notices = select_samples(source.samples, selection, source.form, is_deep=bool(height))
+    if bounds is not None:
+        bounds = np.asarray(bounds, dtype=float)
+    placement = find_placement(source, bounds, length)
+
+    pixels = source.quantity.observe(chosen, chosen.points, data)
     if whole:
-        pixels = only(pixels, data.components, str(samples.path))
-        pixels = replace(
-            pixels, notices=tuple(each for each in pixels.notices if each.code != "out_of_plane")
-        )
-    if height and "z" in samples.values and np.nanmax(samples["z"]) > np.nanmin(samples["z"]):
-        if len(pixels.points) != len(chosen["z"]):
-            raise InputError(
-                f"{samples.path}: light has crossed the whole well, so it can have no z. Remove that."
-            )
+        pixels = only_components(pixels, data.components, str(path))
+        # The full model allows for a tilt.
+        others = tuple(notice for notice in pixels.notices if notice.code != "out_of_plane")
+        pixels = replace(pixels, notices=others)
+    if height and _has_several_heights(source.samples):
+        if len(pixels) != len(chosen["z"]):
+            raise InputError(f"{path}: light has crossed the whole well, so it can have no z. Remove that.")
         pixels = replace(pixels, heights=placed_heights(source, placement, chosen["z"], height))
-    if not samples.is_image:
-        notices += _repeats(samples.path, pixels.places)
-    pixels = replace(pixels, grid=pixels.grid or find_grid(pixels.points), notices=notices + pixels.notices)
+
+    notices = source.notices + selection_notices + placement.notices
+    if not source.samples.is_image:
+        notices += _repeat_notices(path, pixels.places)
+    grid = pixels.grid or find_grid(pixels.points)
+    pixels = replace(pixels, grid=grid, notices=notices + pixels.notices)
     return FileContent(data, pixels, placement, is_grid=source.is_in_pixels)
 
 
-def _repeats(path: Path, points: Floats) -> tuple[Notice, ...]:
-    count = len(points) - len(np.unique(points @ [1, 1j] if points.shape[1] == 2 else points, axis=0))
+def _has_several_heights(samples: Samples) -> bool:
+    return "z" in samples and bool(np.nanmax(samples["z"]) > np.nanmin(samples["z"]))
+
+
+def _repeat_notices(path: Path, places: Floats) -> tuple[Notice, ...]:
+    # Complex numbers are quicker to sort than rows.
+    keys = places @ [1, 1j] if places.shape[1] == 2 else places
+    count = len(places) - len(np.unique(keys, axis=0))
+    if not count:
+        return ()
     message = (
         f"{count:,} rows of {path.name} repeat the position of another, and count as further measurements "
         "of one field. If they are frames or slices, name that column time or z in data.columns, and set "
         "data.frame or data.slice."
     )
-    return (Notice("points_repeated", message),) if count else ()
+    return (Notice("points_repeated", message),)
 
 
 def _with_amplitude(path: Path, observations: Texture, data: TextureData) -> Texture:
+    """Apply `data.amplitude`, which may give Q an unknown factor, or keep only its angles."""
     if observations.kind == "angle" and data.amplitude in ("absolute", "arbitrary"):
         raise InputError(f"{path}: has angles alone, so data.amplitude has no effect. Remove it.")
     if not observations.q.any():
@@ -127,10 +144,12 @@ def _with_amplitude(path: Path, observations: Texture, data: TextureData) -> Tex
         return replace(observations, kind="scaled")
     if observations.kind == "angle" or data.amplitude != "ignore":
         return observations
+
     if observations.components != IN_PLANE:
         raise InputError(f"{path}: an angle is that of Q11 and Q12 alone. Add 'data.components: [Q11, Q12]'.")
     angles = observations.angles_alone()
-    count = len(observations.q) - len(angles.q)
+    count = len(observations) - len(angles)
+    if not count:
+        return angles
     dropped = Notice("points_dropped", f"Dropped {count:,} points of {path.name} where Q = 0 has no angle.")
-    notices = (*angles.notices, dropped) if count else angles.notices
-    return replace(angles, notices=notices)
+    return replace(angles, notices=(*angles.notices, dropped))

@@ -43,10 +43,15 @@ def find_saturated(frames: NDArray[Any]) -> Booleans:
 
 
 def _ceiling_of_frame(frames: NDArray[Any], index: int) -> float:
-    """Each frame has its own once it is divided by its exposure, or has lost its own dark level."""
+    """Return one frame's ceiling, or infinity if it shows none.
+
+    Each frame has its own once it is divided by its exposure, or has lost its own dark level.
+    """
     frame = frames[index]
     highest = np.max(frame, where=np.isfinite(frame), initial=0)
-    return float(highest) if _hides_detail(frames, index, frame == highest) else _foot_of_pile(frame[None])
+    if _hides_detail(frames, index, frame == highest):
+        return float(highest)
+    return _foot_of_pile(frame[None])
 
 
 def _hides_detail(frames: NDArray[Any], index: int, is_top: Booleans) -> bool:
@@ -65,15 +70,19 @@ def _hides_detail(frames: NDArray[Any], index: int, is_top: Booleans) -> bool:
     if math.isclose(levels[-1], levels[-2], rel_tol=_ROUNDING):
         return False
     for other in frames:
-        counts = _histogram(other[is_top])[1]
-        if np.sort(counts)[-_LEVELS_OF_EVEN_AREA:].sum() < counts.sum() / 2:
+        _, counts = _histogram(other[is_top])
+        in_commonest_levels = np.sort(counts)[-_LEVELS_OF_EVEN_AREA:].sum()
+        if in_commonest_levels < counts.sum() / 2:
             return True
     return False
 
 
 def _is_full_scale(frames: NDArray[Any]) -> bool:
     """Tell whether the highest count fills all of a camera's bits. One pixel is enough to show that."""
-    if frames.dtype.kind not in "ui" or (highest := int(frames.max())) <= 0:
+    if frames.dtype.kind not in "ui":
+        return False
+    highest = int(frames.max())
+    if highest <= 0:
         return False
     # A camera may put its 10 or 12 bits at the top of 16, and leave the lowest ones empty.
     used_bits = int(np.bitwise_or.reduce(frames, axis=None))
@@ -90,12 +99,17 @@ def _foot_of_pile(frames: NDArray[Any]) -> float:
     top = float(levels[-1])
     step = float(np.diff(levels[-_TOP_LEVELS:]).min())
     sds = white_noise_sds(frames, below=top)
-    if not sds or max(sds) < _MIN_RELATIVE_NOISE * (top - float(levels[0])):
+    span = top - float(levels[0])
+    if not sds or max(sds) < _MIN_RELATIVE_NOISE * span:
         return math.inf
+
     # Rounding adds a variance of step²/12, but carries no pixel to another level.
-    noise = math.sqrt(max(sds[-1] ** 2 - step**2 / 12, 0))
-    if noise > _MIN_NOISE_IN_STEPS * step and _is_cut_off(int(counts[-1]), int(counts[-2]), step / noise):
+    bright_variance = sds[-1] ** 2 - step**2 / 12
+    noise = math.sqrt(max(bright_variance, 0))
+    previous, last = counts[-2:].tolist()
+    if noise > _MIN_NOISE_IN_STEPS * step and _is_cut_off(last, previous, step / noise):
         return top
+
     # Subtracting a dark frame spreads the pile by the read noise, which is less than a bright pixel's.
     noise = max(sds)
     if noise < _MIN_NOISE_FOR_SPREAD_PILE * step:

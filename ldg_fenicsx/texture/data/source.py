@@ -10,10 +10,11 @@ from ldg_fenicsx.io.blocks import quote
 from ldg_fenicsx.io.columns import Column, Table
 from ldg_fenicsx.io.opening import open_table
 from ldg_fenicsx.texture.config.data import TextureData
+from ldg_fenicsx.texture.data.companions import matching_image
 from ldg_fenicsx.texture.data.formats import Format, as_picture, recognise
 from ldg_fenicsx.texture.data.matching import at_time, find_quantity
 from ldg_fenicsx.texture.data.quantities import MeasuredQuantity
-from ldg_fenicsx.texture.data.samples import Samples, gather_samples, matching_image
+from ldg_fenicsx.texture.data.samples import Samples, gather_samples
 from ldg_fenicsx.texture.data.stated_units import Stated, StatedUnits
 from ldg_fenicsx.texture.data.unused_columns import unused_column_notices
 
@@ -57,32 +58,50 @@ def load_source(data: TextureData, *, whole: bool = False) -> Source:
         quantity, columns = find_quantity(table, form.columns, data, whole=whole)
         in_counts = form.in_counts or _describes_counts(data, columns.get("theta"))
         calibration_notices = _calibration_notices(table, in_counts=in_counts)
-        uncalibrated = in_counts and table.columns[0].counts is not None
-        if uncalibrated:
+        skips_calibration = in_counts and table.columns[0].counts is not None
+        if skips_calibration:
             columns = {name: replace(each, load=each.counts or each.load) for name, each in columns.items()}
         data = _with_format(table.path, data, form, has_amplitude="s" in columns)
         samples = gather_samples(table, columns, quantity.required[0], data)
-        notices = table.notices + _hidden_row_notices(opened) + form.notices + calibration_notices
-        notices += unused_column_notices(table, columns, samples.values["x"].size)
+        notices = (
+            *table.notices,
+            *_hidden_row_notices(opened),
+            *form.notices,
+            *calibration_notices,
+            *unused_column_notices(table, columns, samples.values["x"].size),
+        )
 
     values = dict(samples.values)
-    pixel_size = table.image.pixel_size if table.image else None
+    pixel_size = stated_pixel_size(table)
     if data.retardance:
-        values["s"], companion = matching_image(
-            data.retardance, data, values["x"].shape, as_counts=form.in_counts
-        )
-        columns["s"] = replace(companion.columns[0], name="")
-        notices += companion.notices + _calibration_notices(companion, in_counts=form.in_counts)
-        pixel_size = pixel_size or (companion.image.pixel_size if companion.image else None)
+        retardance = matching_image(data.retardance, data, samples.shape, as_counts=form.in_counts)
+        values["s"] = retardance.pixels
+        columns["s"] = replace(retardance.table.columns[0], name="")
+        notices += retardance.table.notices
+        notices += _calibration_notices(retardance.table, in_counts=form.in_counts)
+        pixel_size = pixel_size or stated_pixel_size(retardance.table)
+
     units = StatedUnits(table, columns)
     lengths = units.lengths(data)
-    data, factors = units.angles(data, in_counts=uncalibrated or form.in_counts)
+    data, factors = units.angles(data, in_counts=skips_calibration or form.in_counts)
     units.report_others(data)
     values |= {name: samples[name] * factor for name, factor in factors.items()}
     if form.shift:
         values |= {name: samples[name] + form.shift for name in "xy"}
-    samples = replace(samples, values=values)
-    return Source(data, form, quantity, samples, lengths, pixel_size, notices + tuple(units.notices))
+    return Source(
+        data=data,
+        form=form,
+        quantity=quantity,
+        samples=replace(samples, values=values),
+        lengths=lengths,
+        pixel_size=pixel_size,
+        notices=(*notices, *units.notices),
+    )
+
+
+def stated_pixel_size(table: Table) -> tuple[float, float] | None:
+    """Return the width and height of a pixel in metres, if the file is an image that states them."""
+    return table.image.pixel_size if table.image else None
 
 
 def _refuse_blocks(table: Table) -> None:
@@ -111,7 +130,8 @@ def _with_format(path: Path, data: TextureData, form: Format, *, has_amplitude: 
                 f"{path}: its {key} is {form.options[key]}, not {given[key]}. Remove data.{key}."
             )
     defaults = {key: value for key, value in form.options.items() if key not in given}
-    if data.amplitude is None and (data.retardance or (form.in_counts and has_amplitude)):
+    amplitude_is_retardance = data.retardance or (form.in_counts and has_amplitude)
+    if data.amplitude is None and amplitude_is_retardance:
         defaults["amplitude"] = "arbitrary"
     return data.model_copy(update=defaults)
 
@@ -126,11 +146,14 @@ def _describes_counts(data: TextureData, theta: Column | None) -> bool:
         return False
     # The calibration may do no more than add the same offset.
     added = theta.load() - theta.counts()
-    return np.allclose(np.sin(np.radians(np.abs(added) - abs(data.angle_offset_degrees))), 0, atol=1e-6)
+    difference = np.radians(np.abs(added) - abs(data.angle_offset_degrees))
+    return np.allclose(np.sin(difference), 0, atol=1e-6)
 
 
 def _calibration_notices(table: Table, *, in_counts: bool) -> tuple[Notice, ...]:
-    column, name = table.columns[0], table.path.name
+    """Say whether ImageJ's calibration was applied, if the file has one."""
+    column = table.columns[0]
+    name = table.path.name
     if column.counts is None:
         return ()
     if in_counts:
@@ -141,5 +164,8 @@ def _calibration_notices(table: Table, *, in_counts: bool) -> tuple[Notice, ...]
         return (Notice("unit_unused", message),)
     values = column.load()
     finite = values[np.isfinite(values)]
-    span = f"{finite.min():.4g} to {finite.max():.4g} {column.unit}".strip() if finite.size else "no number"
-    return (Notice("calibration_applied", f"ImageJ's calibration turned the counts of {name} into {span}."),)
+    span = "no number"
+    if finite.size:
+        span = f"{finite.min():.4g} to {finite.max():.4g} {column.unit}".strip()
+    message = f"ImageJ's calibration turned the counts of {name} into {span}."
+    return (Notice("calibration_applied", message),)

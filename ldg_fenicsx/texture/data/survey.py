@@ -15,7 +15,7 @@ from ldg_fenicsx.texture.data.source import Source, load_source
 
 type Appearance = Literal["field", "frames", "mosaic", "image", "unclear"]
 
-_FEWEST_FRAMES = 3
+_MIN_FRAMES = 3
 _KEY_IN_MESSAGE = re.compile(r"\bdata\.(\w+)")
 
 
@@ -45,13 +45,15 @@ def survey(path: Path, sheet: str | None, table: Table) -> Survey:
     shape = _image_shape(table)
     kind = _kind_of_image(table)
     try:
-        return Survey(kind, names, shape=shape, source=load_source(TextureData(file=path, sheet=sheet)))
+        source = load_source(TextureData(file=path, sheet=sheet))
     except InputError as error:
-        if len(shape) == 3 and shape[0] >= _FEWEST_FRAMES:
+        if len(shape) == 3 and shape[0] >= _MIN_FRAMES:
             return Survey("frames", shape=shape)
-        if not (open_keys := _keys_asked_for(error, path)):
+        open_keys = _keys_asked_for(error, path)
+        if not open_keys:
             raise
         return Survey("unclear", names, shape=shape, open_keys=open_keys)
+    return Survey(kind, names, shape=shape, source=source)
 
 
 def _image_shape(table: Table) -> tuple[int, ...]:
@@ -71,7 +73,12 @@ def _kind_of_image(table: Table) -> Appearance:
 
 
 def _keys_asked_for(error: InputError, path: Path) -> dict[str, str]:
-    """The first key that the reader's message names. If that is the file itself, this one will not do."""
+    """Return the first key that the reader's message names, with that message.
+
+    If the key is `file`, no config can read this file, and nothing is returned.
+    """
     reason = str(error).replace(f"{path.absolute()}: ", "").replace(f"{path}: ", "")
     keys = [key for key in _KEY_IN_MESSAGE.findall(reason) if key in TextureData.model_fields]
-    return {} if keys[:1] == ["file"] else dict.fromkeys(keys[:1], reason)
+    if not keys or keys[0] == "file":
+        return {}
+    return {keys[0]: reason}

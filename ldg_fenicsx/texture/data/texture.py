@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -14,23 +14,32 @@ from ldg_fenicsx.texture.data.grid import Grid
 
 type Content = Literal["tensor", "scaled", "angle"]
 
-_CONTENT_IN_WORDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
-# Each array that has a row for every point: its name in a file, and the names of its dimensions.
-_PER_POINT = {
-    "points": ("points", ("observation", "axis")),
-    "q": ("Q", ("observation", "component")),
-    "sigma": ("sigma", ("observation", "component")),
-    "correlation": ("correlation", ("observation",)),
-    "direction": ("direction", ("observation", "component")),
-    "footprint": ("footprint", ("observation", "axis")),
-    "light": ("light", ("observation", "frame")),
-    "shared_sigma": ("shared_sigma", ("observation", "calibration")),
-    "heights": ("heights", ("observation",)),
-    "correlations": ("correlations", ("observation", "component", "other_component")),
-}
 IN_PLANE = ("Q11", "Q12")
 # These change their sign when y does.
 _ODD_IN_Y = ("Q12", "Q23")
+_CONTENT_IN_WORDS = {"tensor": "Q", "scaled": "Q in arbitrary units", "angle": "angles alone"}
+
+
+class _Stored(NamedTuple):
+    """An array's name in a result file, and the names of its dimensions."""
+
+    name: str
+    dimensions: tuple[str, ...]
+
+
+# The attributes that have a row for every point.
+_PER_POINT = {
+    "points": _Stored("points", ("observation", "axis")),
+    "q": _Stored("Q", ("observation", "component")),
+    "sigma": _Stored("sigma", ("observation", "component")),
+    "correlation": _Stored("correlation", ("observation",)),
+    "direction": _Stored("direction", ("observation", "component")),
+    "footprint": _Stored("footprint", ("observation", "axis")),
+    "light": _Stored("light", ("observation", "frame")),
+    "shared_sigma": _Stored("shared_sigma", ("observation", "calibration")),
+    "heights": _Stored("heights", ("observation",)),
+    "correlations": _Stored("correlations", ("observation", "component", "other_component")),
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,7 @@ class Texture(Observations):
 
     Attributes:
         points: Where each value was measured, (n, 2).
-        q: The values, (n, 2).
+        q: The values, (n, component).
         sigma: The file's own uncertainties if it has some, and otherwise 1; in both cases reduced by
             binning. Its two columns refer to Q11 and Q12; or both to θ in radians, for angles; or to θ
             and s, where there is a `direction`. With `light` it has a column for each frame.
@@ -109,8 +118,8 @@ class Texture(Observations):
     def variables(self) -> Variables:
         variables: Variables = {}
         for attribute, array in self._arrays.items():
-            name, dimensions = _PER_POINT[attribute]
-            variables[name] = (dimensions, array)
+            stored = _PER_POINT[attribute]
+            variables[stored.name] = (stored.dimensions, array)
         # The uncertainties are shaped like whatever is fitted.
         fitted_dimensions, _ = variables[self.fitted_name]
         return variables | {"sigma": (fitted_dimensions, self.sigma)}
@@ -120,15 +129,15 @@ class Texture(Observations):
 
     @classmethod
     def restored(cls, arrays: Mapping[str, Floats], record: Mapping[str, Any]) -> Self:
-        stored: dict[str, Any] = {
-            key: arrays[name] for key, (name, _) in _PER_POINT.items() if name in arrays
-        }
-        components = tuple(record["components"])
+        per_point: dict[str, Any] = {}
+        for attribute, stored in _PER_POINT.items():
+            if stored.name in arrays:
+                per_point[attribute] = arrays[stored.name]
         return cls(
             kind=record["kind"],
             has_uncertainties=record["has_uncertainties"],
-            components=components,
-            **stored,
+            components=tuple(record["components"]),
+            **per_point,
         )
 
     @property
@@ -173,13 +182,16 @@ class Texture(Observations):
         kept = [number for number, name in enumerate(self.components) if name in names]
         if len(kept) == len(self.components):
             return self
+        correlations = self.correlations
+        if correlations is not None:
+            correlations = correlations[:, kept][:, :, kept]
         return replace(
             self,
             q=self.q[:, kept],
             sigma=self.sigma[:, kept],
             components=tuple(self.components[number] for number in kept),
             correlation=None,
-            correlations=None if self.correlations is None else self.correlations[:, kept][:, :, kept],
+            correlations=correlations,
         )
 
     def mirrored(self) -> "Texture":
@@ -195,41 +207,56 @@ class Texture(Observations):
 
     def mapped(self, matrix: Floats, offset: Floats) -> "Texture":
         """Return the same values at the points `points @ matrix + offset`."""
+        footprint = self.footprint
+        if footprint is not None:
+            footprint = np.sqrt(footprint**2 @ matrix**2)
         return replace(
             self,
             points=self.points @ matrix + offset,
-            footprint=None if self.footprint is None else np.sqrt(self.footprint**2 @ matrix**2),
-            grid=self.grid and self.grid.mapped(matrix, offset),
+            footprint=footprint,
+            grid=None if self.grid is None else self.grid.mapped(matrix, offset),
         )
 
     def turned(self, angle: float) -> "Texture":
         """Return the observations with `angle` radians added to every θ."""
         cos, sin = np.cos(2 * angle), np.sin(2 * angle)
-        turn = np.array([[cos, sin], [-sin, cos]])
+        rotation = np.array([[cos, sin], [-sin, cos]])
         turned = replace(
             self,
-            q=self.q @ turn,
-            direction=None if self.direction is None else self.direction @ turn,
-            frames=self.frames and self.frames.turned(angle),
+            q=self.q @ rotation,
+            direction=None if self.direction is None else self.direction @ rotation,
+            frames=None if self.frames is None else self.frames.turned(angle),
         )
+        # Only errors that refer to Q11 and Q12 turn with them.
         if self.needs_director or self.light is not None or not self.has_uncertainties:
             return turned
-        covariance = self.sigma[:, :, None] * self.sigma[:, None, :]
-        covariance[:, [0, 1], [1, 0]] *= 0.0 if self.correlation is None else self.correlation[:, None]
-        covariance = turn.T @ covariance @ turn
+        covariance = rotation.T @ self._covariance() @ rotation
         sigma = np.sqrt(np.einsum("nii->ni", covariance))
-        return replace(turned, sigma=sigma, correlation=covariance[:, 0, 1] / sigma.prod(axis=1))
+        correlation = covariance[:, 0, 1] / sigma.prod(axis=1)
+        return replace(turned, sigma=sigma, correlation=correlation)
 
     def angles_alone(self) -> "Texture":
         """Return the directions alone, leaving out any point where Q is zero and so has none."""
         if self.direction is not None:
             return replace(self, q=self.direction, sigma=self.sigma[:, [0, 0]], kind="angle", direction=None)
         kept = self.select(self.q.any(axis=1))
-        unit = kept.q / kept.order[:, None]
+        direction = kept.q / kept.order[:, None]
         sigma = kept.sigma
         if kept.has_uncertainties:
-            from_q11, from_q12 = (unit[:, ::-1] * sigma).T
+            # To first order, only the error across Q changes its angle.
+            cos, sin = direction.T
+            from_q11 = sin * sigma[:, 0]
+            from_q12 = cos * sigma[:, 1]
             correlation = 0.0 if kept.correlation is None else kept.correlation
             across = np.sqrt(from_q11**2 + from_q12**2 - 2 * correlation * from_q11 * from_q12)
-            sigma = np.column_stack([across / (2 * kept.order)] * 2)
-        return replace(kept, q=unit, sigma=sigma, kind="angle", correlation=None)
+            sigma_theta = across / (2 * kept.order)
+            sigma = np.column_stack([sigma_theta, sigma_theta])
+        return replace(kept, q=direction, sigma=sigma, kind="angle", correlation=None)
+
+    def _covariance(self) -> Floats:
+        """Return the covariance of the errors of Q11 and Q12, (n, 2, 2)."""
+        correlation = 0.0 if self.correlation is None else self.correlation
+        covariance = self.sigma[:, :, None] * self.sigma[:, None, :]
+        covariance[:, 0, 1] *= correlation
+        covariance[:, 1, 0] *= correlation
+        return covariance

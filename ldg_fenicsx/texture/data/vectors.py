@@ -27,25 +27,30 @@ _TENSOR_LAYERS: dict[tuple[int, ...], _Layers] = {
     (9,): {"Q11": (1,), "Q12": (2,), "Q13": (3,), "Q22": (5,), "Q23": (6,), "Q33": (9,)},
 }
 _VTK_SYMMETRIC: _Layers = {"Q11": (1,), "Q22": (2,), "Q33": (3,), "Q12": (4,), "Q23": (5,), "Q13": (6,)}
-_ASYMMETRY = 1e-3
+# Relative to the largest entry.
+_MAX_ASYMMETRY = 1e-3
 
 
 def components_of(path: Path, kind: str, column: Column) -> dict[str, Column]:
-    """Return the components of a `director` or of a tensor `Q`, which lie along the first or last axes."""
+    """Return a column for each component of an array, by the component's name.
+
+    Args:
+        path: The file, for messages.
+        kind: `director`, or `Q` for a tensor.
+        column: The array. Its components lie along its first or its last axes.
+    """
     column = replace(column, load=cache(column.load))
     array = column.load()
-    known = _DIRECTOR_LAYERS if kind == "director" else _TENSOR_LAYERS
+    layouts = _DIRECTOR_LAYERS if kind == "director" else _TENSOR_LAYERS
     if column.place and kind == "Q":
-        known = {**known, (6,): _VTK_SYMMETRIC}
-    for shape, layers in known.items():
-        is_last = array.shape[-len(shape) :] == shape
-        is_first = array.shape[: len(shape)] == shape and not column.place
-        if array.ndim > len(shape) and (is_first or is_last) and not column.layers:
-            components = (
-                np.moveaxis(array, range(len(shape)), range(-len(shape), 0)) if not is_last else array
-            )
-            if kind == "director" or _is_in_this_order(components.reshape(-1, np.prod(shape))):
-                return {name: column.layer(*numbers) for name, numbers in layers.items()}
+        layouts = layouts | {(6,): _VTK_SYMMETRIC}
+    for shape, layers in layouts.items():
+        components = _components_last(column, shape)
+        if components is None:
+            continue
+        if kind == "director" or _is_plausible_tensor(components.reshape(-1, np.prod(shape))):
+            return {name: column.layer(*numbers) for name, numbers in layers.items()}
+
     first, second = ("nx", "ny") if kind == "director" else ("Q11", "Q12")
     example = f'{{{first}: "{column.label}:1", {second}: "{column.label}:2"}}'
     raise InputError(
@@ -54,15 +59,31 @@ def components_of(path: Path, kind: str, column: Column) -> dict[str, Column]:
     )
 
 
-def _is_in_this_order(components: np.ndarray) -> bool:
-    """Whether a tensor's entries, (n, count), are symmetric if whole, and of one trace if in VTK's six."""
-    finite = components[np.isfinite(components).all(axis=1)].astype(float)
-    count = finite.shape[1]
-    if count == 2 or not finite.size:
+def _components_last(column: Column, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Return the array with the axes of one point's `shape` last, or None if neither end has that shape."""
+    array = column.load()
+    rank = len(shape)
+    if column.layers or array.ndim <= rank:
+        return None
+    if array.shape[-rank:] == shape:
+        return array
+    if array.shape[:rank] == shape and not column.place:
+        return np.moveaxis(array, range(rank), range(-rank, 0))
+    return None
+
+
+def _is_plausible_tensor(components: np.ndarray) -> bool:
+    """Whether entries, (point, entry), are symmetric if they make a matrix, or of one trace if VTK's six."""
+    is_finite = np.isfinite(components).all(axis=1)
+    entries = components[is_finite].astype(float)
+    count = entries.shape[1]
+    if count == 2 or not entries.size:
         return True
     if count == len(_VTK_SYMMETRIC):
-        errors = np.ptp(finite[:, :3].sum(axis=1))
+        traces = entries[:, :3].sum(axis=1)
+        errors = np.ptp(traces)
     else:
         side = round(count**0.5)
-        errors = finite.reshape(-1, side, side) - finite.reshape(-1, side, side).mT
-    return bool(np.abs(errors).max() <= _ASYMMETRY * np.abs(finite).max())
+        matrices = entries.reshape(-1, side, side)
+        errors = matrices - matrices.mT
+    return bool(np.abs(errors).max() <= _MAX_ASYMMETRY * np.abs(entries).max())

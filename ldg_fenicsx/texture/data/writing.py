@@ -1,10 +1,11 @@
-"""Observations as a table or a picture that reads back the same."""
+"""Writing observations and solutions, as tables and pictures that read back the same, or for ParaView."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.io.writing import replacing
 from ldg_fenicsx.optics.tensors import COMPONENTS, biaxiality, director_and_order, tensor_from_components
 from ldg_fenicsx.problem.equilibrium import SolvedState
@@ -13,17 +14,18 @@ from ldg_fenicsx.texture.data.texture import Texture
 
 def write_observations(path: Path, observations: Texture) -> None:
     """Write a CSV at full precision: the place, the components or theta in radians, and any sigmas."""
-    q, sigma = observations.q.T, observations.sigma.T
+    columns = dict(zip("xyz", observations.places.T, strict=False))
     if observations.kind == "angle":
-        values, sigmas = {"theta": np.arctan2(q[1], q[0]) / 2}, {"sigma_theta": sigma[0]}
+        values = {"theta": _theta(observations.q)}
     else:
-        values = dict(zip(observations.components, q, strict=True))
-        sigmas = {f"sigma_{name}": row for name, row in zip(values, sigma, strict=True)}
-    columns = values | sigmas if observations.has_uncertainties else values
-    rows = np.column_stack([observations.places, *columns.values()])
-    header = ",".join([*"xyz"[: observations.places.shape[1]], *columns])
+        values = dict(zip(observations.components, observations.q.T, strict=True))
+    columns |= values
+    if observations.has_uncertainties:
+        for number, name in enumerate(values):
+            columns[f"sigma_{name}"] = observations.sigma[:, number]
+    rows = np.column_stack(list(columns.values()))
     with replacing(path) as scratch:
-        np.savetxt(scratch, rows, fmt="%.17g", delimiter=",", header=header, comments="")
+        np.savetxt(scratch, rows, fmt="%.17g", delimiter=",", header=",".join(columns), comments="")
 
 
 def retardance_beside(path: Path) -> Path:
@@ -33,33 +35,46 @@ def retardance_beside(path: Path) -> Path:
 
 def write_picture(path: Path, observations: Texture) -> dict[str, Any]:
     """Write a whole grid, in rows from the top, as TIFF. Return the `data` section that reads it."""
-    import tifffile
-
     grid = observations.grid
     assert grid is not None
     columns, rows = np.ptp(grid.cells(observations.points), axis=0) + 1
-    pixel, (left, top) = grid.spacing / grid.block, grid.origin - grid.steps.sum(axis=0) / 2
-    section: dict[str, Any] = {"file": path.name, "angle_sense": "counterclockwise", "pixel_size": pixel}
-    section["origin"] = np.round([-left / pixel, top / pixel], 9).tolist()
+    pixel_size = grid.spacing / grid.block
+    left, top = grid.origin - grid.steps.sum(axis=0) / 2
+    section: dict[str, Any] = {
+        "file": path.name,
+        "angle_sense": "counterclockwise",
+        "pixel_size": pixel_size,
+        "origin": np.round([-left / pixel_size, top / pixel_size], 9).tolist(),
+    }
     if observations.light is not None:
-        frames = observations.light.T.reshape(-1, grid.block, grid.block, rows, columns)
-        pictures = {path: frames.transpose(0, 3, 1, 4, 2).reshape(len(frames), rows * grid.block, -1)}
-    else:
-        q11, q12 = observations.q.T.reshape(2, rows, columns)
-        pictures, section["angle_unit"] = {path: np.degrees(np.arctan2(q12, q11)) / 2}, "degrees"
-        if observations.kind != "angle":
-            pictures[retardance_beside(path)] = np.hypot(q11, q12)
-            section |= {"retardance": retardance_beside(path).name, "amplitude": "absolute"}
-    for name, picture in pictures.items():
-        with replacing(name) as scratch:
-            tifffile.imwrite(scratch, picture.squeeze().astype(np.float32), photometric="minisblack")
+        # The frames of a mosaic's analysers are woven into one picture again.
+        side = grid.block
+        frames = observations.light.T.reshape(-1, side, side, rows, columns)
+        woven = frames.transpose(0, 3, 1, 4, 2)
+        _write_tiff(path, woven.reshape(len(frames), rows * side, columns * side))
+        return section
+
+    q11, q12 = observations.q.T.reshape(2, rows, columns)
+    _write_tiff(path, np.degrees(np.arctan2(q12, q11)) / 2)
+    section["angle_unit"] = "degrees"
+    if observations.kind != "angle":
+        retardance_path = retardance_beside(path)
+        _write_tiff(retardance_path, np.hypot(q11, q12))
+        section["retardance"] = retardance_path.name
+        section["amplitude"] = "absolute"
     return section
 
 
 def write_field(path: Path, found: SolvedState) -> None:
     """Write a solution as a table of its nodes and components, which can serve as data or as a state."""
-    heights, names = found.points[:, 2] if found.points.shape[1] > 2 else None, COMPONENTS[: found.q.shape[1]]
-    table = Texture(found.points[:, :2], found.q, np.ones_like(found.q), components=names, heights=heights)
+    is_3d = found.points.shape[1] > 2
+    table = Texture(
+        points=found.points[:, :2],
+        q=found.q,
+        sigma=np.ones_like(found.q),
+        components=COMPONENTS[: found.q.shape[1]],
+        heights=found.points[:, 2] if is_3d else None,
+    )
     write_observations(path, table)
 
 
@@ -67,15 +82,29 @@ def write_vtu(path: Path, found: SolvedState) -> None:
     """Write a solution with its director and its order, for ParaView."""
     import meshio
 
-    data = dict(zip(COMPONENTS, found.q.T, strict=False))
-    if len(data) == len(COMPONENTS):
-        data["director"], data["s"] = director_and_order(found.q)
-        data |= {"Q": tensor_from_components(found.q).reshape(-1, 9), "biaxiality": biaxiality(found.q)}
+    fields = dict(zip(COMPONENTS, found.q.T, strict=False))
+    if len(fields) == len(COMPONENTS):
+        fields["director"], fields["s"] = director_and_order(found.q)
+        fields["Q"] = tensor_from_components(found.q).reshape(-1, 9)
+        fields["biaxiality"] = biaxiality(found.q)
     else:
-        theta = np.arctan2(data["Q12"], data["Q11"]) / 2
-        data["s"] = np.hypot(data["Q11"], data["Q12"])
-        data["director"] = np.column_stack([np.cos(theta), np.sin(theta), np.zeros_like(theta)])
-    points = np.pad(found.points, [(0, 0), (0, 3 - found.points.shape[1])])
-    cells = ("triangle" if found.triangles.shape[1] == 3 else "tetra", found.triangles)
+        theta = _theta(found.q)
+        fields["s"] = np.hypot(fields["Q11"], fields["Q12"])
+        fields["director"] = np.column_stack([np.cos(theta), np.sin(theta), np.zeros_like(theta)])
+    missing_axes = 3 - found.points.shape[1]
+    points = np.pad(found.points, [(0, 0), (0, missing_axes)])
+    cell_type = "triangle" if found.triangles.shape[1] == 3 else "tetra"
     with replacing(path) as scratch:
-        meshio.Mesh(points, [cells], data).write(scratch, "vtu")
+        meshio.Mesh(points, [(cell_type, found.triangles)], fields).write(scratch, "vtu")
+
+
+def _theta(q: Floats) -> Floats:
+    """Return the director's angle in radians, from Q11 and Q12 as (point, 2)."""
+    return np.arctan2(q[:, 1], q[:, 0]) / 2
+
+
+def _write_tiff(path: Path, picture: Floats) -> None:
+    import tifffile
+
+    with replacing(path) as scratch:
+        tifffile.imwrite(scratch, picture.squeeze().astype(np.float32), photometric="minisblack")
