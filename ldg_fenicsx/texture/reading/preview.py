@@ -47,13 +47,15 @@ def preview_of(
         model = setup.model
         mesh = model.space.mesh
         wall = _anchored(model.wall, model.space)
-        return Preview(mesh, wall, setup.measured, _surroundings(config, reading, mesh), model.known_defects)
+        surroundings = _surroundings(config, reading, mesh)
+        return Preview(mesh, wall, setup.measured, surroundings, model.known_defects)
     if reading.data is None or config.boundary.uses_data:
         return None
     with suppress(InputError):
         space = space_of(config, reading)
         wall = _anchored(build_wall(space, config.boundary), space)
-        return Preview(space.mesh, wall, None, _surroundings(config, reading, space.mesh) or reading.data, [])
+        surroundings = _surroundings(config, reading, space.mesh) or reading.data
+        return Preview(space.mesh, wall, used=None, surroundings=surroundings, defects=[])
     return None
 
 

@@ -25,7 +25,7 @@ from ldg_fenicsx.texture.reading.trimming import as_guide, within_domain, withou
 from ldg_fenicsx.texture.reading.wells import WellFinder
 
 # In metres. No cell is this large, but many are this many micrometres.
-_LARGEST_CELL = 0.02
+_MAX_LENGTH = 0.02
 
 type TextureSetup = Setup[TextureModel, Texture]
 
@@ -43,7 +43,8 @@ class TextureReader(Reader[TextureConfig, TextureModel, Texture]):
         if not (config.data and config.data.file):
             return [Reading(None, space)]
         if not config.data.find_domain:
-            return [Reading(read_texture(config, space.mesh.bounds if space else None), space)]
+            bounds = space.mesh.bounds if space else None
+            return [Reading(read_texture(config, bounds), space)]
 
         finder: WellFinder = cache.setdefault("wells", WellFinder())
         wells = finder.wells(config)
@@ -80,7 +81,7 @@ class TextureReader(Reader[TextureConfig, TextureModel, Texture]):
     def remarks(self, setup: TextureSetup) -> Iterator[str]:
         model = setup.model
         length = model.config.material and model.config.material.length
-        if length and length > _LARGEST_CELL:
+        if length and length > _MAX_LENGTH:
             yield f"Warning: material.length is {length:g} metres. For micrometres, write '{length:g} um'."
         if model.known_defects:
             places = [f"{each.charge:+g} at ({each.x:.3g}, {each.y:.3g})" for each in model.known_defects]

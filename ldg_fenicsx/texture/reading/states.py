@@ -15,7 +15,7 @@ from ldg_fenicsx.texture.reading.trimming import span_of
 # The states that only a fit can settle.
 FITTED_STATES = ("auto", "search", "data")
 # As a share of the domain's size: the widest gap in a saved field.
-_WIDEST_GAP = 0.2
+_MAX_GAP = 0.2
 # A saved field is carried to other nodes from so many of its own.
 _NEIGHBOURS = 6
 
@@ -61,7 +61,7 @@ def saved_field(state: SavedState, model: TextureModel) -> Floats:
 
     distances, nearest = KDTree(saved.places).query(space.nodes[:, : saved.places.shape[1]])
     gap = distances.max() / space.extent
-    if gap > _WIDEST_GAP:
+    if gap > _MAX_GAP:
         raise InputError(
             f"{state.file}: the saved field spans {span_of(saved.points)}, and does not cover the domain"
             f" {span_of(space.nodes)}."
