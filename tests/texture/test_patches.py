@@ -7,7 +7,7 @@ from support import assert_recovers, assert_same_draws, codes, command, small, w
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.texture.data.texture import Texture
-from ldg_fenicsx.texture.measurement.nuisance import Marginalised
+from ldg_fenicsx.texture.measurement.marginalised_noise import Marginalised
 from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 from reference.defects import defect_profile
 
@@ -93,7 +93,7 @@ def test_the_reduced_model_takes_a_patch_with_its_defect(tmp_path):
 
 @pytest.mark.slow
 def test_a_wall_with_too_many_unknowns_is_taken_as_exact_with_a_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr("ldg_fenicsx.texture.fitting.free_wall._LARGEST_MATRIX", 1000)
+    monkeypatch.setattr("ldg_fenicsx.texture.fitting.free_wall._MAX_MATRIX_SIZE", 1000)
     data = angles(tmp_path / "patch.csv", round_defect(0.5, 0.45, 0.52), 0)
     summary = ldg.profile(small(data=data, **PATCH), tmp_path / "out")
     assert (

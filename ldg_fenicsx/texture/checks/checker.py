@@ -46,4 +46,5 @@ class TextureChecker(Checker[TextureModel, Texture]):
         with_free_wall = [index for index, each in textures.items() if each.model.config.boundary.uses_data]
         if not with_free_wall:
             return []
-        return judge_walls(problem, ranks.share(partial(false_information, problem), with_free_wall))
+        informations = ranks.share(partial(false_information, problem), with_free_wall)
+        return judge_walls(problem, informations)

@@ -9,12 +9,12 @@ from ldg_fenicsx.checks.quantities import estimands
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.texture.fitting.free_wall import PRIOR_SD
-from ldg_fenicsx.texture.measurement.nuisance import Marginalised
+from ldg_fenicsx.texture.measurement.marginalised_noise import Marginalised
 
 # Each draw averages over all the wall's values, so a few are enough.
 _DRAWS = 3
 # With this share of the information false, an interval is too narrow by as large a share.
-_LARGEST_SHARE = 0.15
+_MAX_FALSE_SHARE = 0.15
 
 
 def false_information(problem: Problem, index: int) -> Floats:
@@ -22,42 +22,65 @@ def false_information(problem: Problem, index: int) -> Floats:
 
     The field that a noisy wall sends inwards depends on the parameters, as the true field does. A fit
     cannot tell the two apart, and counts both. This measures the first by adding as much noise again.
+
+    Args:
+        problem: The whole fit.
+        index: The experiment's place in it.
+
+    Returns:
+        That part of the Fisher information, (d, d).
     """
     experiment = problem.experiments[index]
-    solution = problem.solutions[index]
+    likelihood = experiment.likelihood
+    noise = likelihood.noise
     point = problem.best.point
-    noise, solver, link = experiment.likelihood.noise, experiment.forward.solver, experiment.link
-    total, count = np.zeros((len(point), len(point))), 0
+    total = np.zeros((len(point), len(point)))
     if not isinstance(noise, Marginalised):
         return total
-    values, held, rng = experiment.values(point), solver.wall_values(solution), np.random.default_rng(0)
-    predicted = experiment.likelihood.predict(solution.field, values)
-    jacobian = link.jacobian(point)[:, : len(solution.point)]
+
+    solver = experiment.forward.solver
+    solution = problem.solutions[index]
+    values = experiment.values(point)
+    held = solver.wall_values(solution)
+    prior_sd = PRIOR_SD * solver.model.order
+    predicted = likelihood.predict(solution.field, values)
+    jacobian = experiment.link.jacobian(point)[:, : len(solution.point)]
+
+    rng = np.random.default_rng(0)
+    solved_count = 0
     for _ in range(_DRAWS):
-        solver.hold_wall(
-            held + PRIOR_SD * solver.model.order * noise.sampling_error(values, rng).reshape(held.shape)
-        )
+        wall_error = noise.sampling_error(values, rng).reshape(held.shape)
+        solver.hold_wall(held + prior_sd * wall_error)
         try:
-            if (field := solver.newton(solution.field, solution.point, damped=True)) is not None:
-                added = solver.linearise(field, solution.point).tangents - solution.tangents
-                changes = experiment.likelihood.changes(solution.field, added, values)
-                total += jacobian @ noise.score(predicted, changes, values)[1] @ jacobian.T
-                count += 1
+            field = solver.newton(solution.field, solution.point, damped=True)
+            if field is None:
+                continue
+            added_tangents = solver.linearise(field, solution.point).tangents - solution.tangents
+            changes = likelihood.changes(solution.field, added_tangents, values)
+            _, information = noise.score(predicted, changes, values)
+            total += jacobian @ information @ jacobian.T
+            solved_count += 1
         finally:
             solver.hold_wall(held)
-    return total / max(count, 1)
+    return total / max(solved_count, 1)
 
 
 def judge_walls(problem: Problem, informations: Sequence[Floats]) -> list[Notice]:
     """Warn if much of what the fit knows of some parameter is the `false_information` of its experiments."""
-    false, covariance, shares = sum(informations), problem.best.covariance, {"": 0.0}
+    total = sum(informations)
+    shares: dict[str, float] = {}
     for name, target in estimands(problem).items():
-        if name in problem.prior.space.names and (direction := target.direction) is not None:
-            response = covariance @ direction
-            shares[name] = float(response @ false @ response / (direction @ response))
-    name = max(shares, key=shares.__getitem__)
-    if shares[name] <= _LARGEST_SHARE:
+        if name not in problem.prior.space.names or target.direction is None:
+            continue
+        response = problem.best.covariance @ target.direction
+        variance = target.direction @ response
+        share = float(response @ total @ response / variance)
+        if share > _MAX_FALSE_SHARE:
+            shares[name] = share
+    if not shares:
         return []
+
+    name = max(shares, key=shares.__getitem__)
     message = (
         f"The boundary's values are fitted to the data, and about {min(shares[name], 1):.0%} of what the fit"
         f" seems to know of {name} is only their noise, so its interval is too narrow and may be shifted."

@@ -53,23 +53,44 @@ def judge_fit(
 
 
 def _explained(observations: Texture, predicted_q: Floats) -> float:
+    """Return the share of the data's weighted sum of squares that the prediction accounts for."""
     sigma = observations.sigma if observations.direction is None else observations.sigma[:, 1:]
     total = np.sum((observations.fitted / sigma) ** 2)
-    unexplained = np.sum(((observations.fitted - predicted_q) / sigma) ** 2)
-    # Unit vectors at random are twice as far from each other as from zero.
-    return float(1 - unexplained / (total * (1 + (observations.kind == "angle"))))
+    if observations.kind == "angle":
+        # Unit vectors at random are twice as far from each other, in the mean square, as from zero.
+        total *= 2
+    errors = (observations.fitted - predicted_q) / sigma
+    return float(1 - np.sum(errors**2) / total)
 
 
-def _inflation(points: Floats, errors: Floats, level: float) -> float:
-    """Sums over square blocks of several sizes grow faster than √n where neighbours err together."""
-    unit = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() * (1 + 1e-9) + 1e-300)
-    worst, across = 1.0, 2
-    while across**2 <= len(points) / 2:
-        blocks = np.ravel_multi_index(tuple((unit * across).astype(np.int64).T), (across, across))
+def _inflation(points: Floats, errors: Floats, false_alarm_rate: float) -> float:
+    """Return by how much the correlation of neighbours inflates the variance of a sum of errors.
+
+    Sums over square blocks grow faster than √n where neighbours err together. Blocks of each size get a χ²
+    test.
+
+    Args:
+        points: Where the errors are, (point, 2).
+        errors: The errors, with a variance of at most 1, (channel, point).
+        false_alarm_rate: The level of each test.
+
+    Returns:
+        The largest factor that is significant, or 1 if none is.
+    """
+    # The side is a little too long, so that the last point falls within the last block.
+    side = np.ptp(points, axis=0).max() * (1 + 1e-9) + 1e-300
+    in_unit_square = (points - points.min(axis=0)) / side
+    worst = 1.0
+    blocks_across = 2
+    while blocks_across**2 <= len(points) / 2:
+        columns, rows = (in_unit_square * blocks_across).astype(np.int64).T
+        blocks = columns * blocks_across + rows
         counts = np.bincount(blocks)
-        sums = np.array([np.bincount(blocks, channel)[counts > 0] for channel in errors])
-        squares = sums**2 / counts[counts > 0]
-        if chdtrc(squares.size, squares.sum()) < level:
+        is_occupied = counts > 0
+        sums = np.array([np.bincount(blocks, channel)[is_occupied] for channel in errors])
+        squares = sums**2 / counts[is_occupied]
+        p_value = chdtrc(squares.size, squares.sum())
+        if p_value < false_alarm_rate:
             worst = max(worst, float(squares.mean()))
-        across *= 2
+        blocks_across *= 2
     return worst

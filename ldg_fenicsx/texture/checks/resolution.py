@@ -19,39 +19,30 @@ from ldg_fenicsx.texture.models.anchoring import ANCHORING
 from ldg_fenicsx.texture.models.model import TextureModel
 
 # A core is resolved if its radius is at least this share of the spacing of the data.
-_SMALLEST_CORE = 0.5
+_MIN_CORE_RADIUS = 0.5
 
 
 def with_unresolved_cores(problem: Problem, found: Identifiability) -> Identifiability:
     """Replace by a bound whatever rests on a core that the data of no experiment resolves."""
-    shortfalls: dict[str, float] = {}
-    for index, experiment in textures_of(problem).items():
-        sources = problem.wiring.sources[index]
-        model = experiment.model
-        core = model.core_radius(experiment.values(problem.best.point))
-        if (
-            core
-            and model.states.stiffness
-            and (name := sources[model.states.stiffness]) in problem.prior.space.names
-        ):
-            shortfall = _SMALLEST_CORE * spacing_of(experiment.observations.points) / core
-            shortfalls[name] = min(shortfall, shortfalls.get(name, np.inf))
-    verdicts, notices = dict(found.verdicts), list(found.notices)
-    for name, shortfall in shortfalls.items():
+    best = problem.best.point
+    verdicts = dict(found.verdicts)
+    notices = list(found.notices)
+    for name, shortfall in _core_shortfalls(problem).items():
         if shortfall <= 1:
             continue
         # A core's radius goes with the root of the stiffness.
         axis = problem.prior.space.axis(name)
-        resolved = problem.best.point + 2 * np.log(shortfall) * axis
+        just_resolved = best + 2 * np.log(shortfall) * axis
         for other, target in estimands(problem).items():
-            if slope := target.gradient(problem.best.point) @ axis:
-                verdicts[other] = _as_bound(
-                    verdicts[other], float(target.value(resolved)), is_upper=bool(slope > 0)
-                )
+            slope = target.gradient(best) @ axis
+            if slope:
+                limit = float(target.value(just_resolved))
+                verdicts[other] = _as_bound(verdicts[other], limit, is_upper=bool(slope > 0))
+        bound = describe_interval(name, interval_of(verdicts[name]))
         message = (
             f"The fitted core is {shortfall:.2g} times too small for the data's spacing to resolve it, so the"
-            f" data gives only a bound: {describe_interval(name, interval_of(verdicts[name]))}, and"
-            " the like for L. Use 'model: director', which needs no cores."
+            f" data gives only a bound: {bound}, and the like for L."
+            " Use 'model: director', which needs no cores."
         )
         notices.append(Notice("core_unresolved", message))
     return replace(found, verdicts=verdicts, notices=notices)
@@ -62,18 +53,9 @@ def with_unseen_walls(problem: Problem, found: Identifiability) -> Identifiabili
 
     A wall that anchors weakly looks just like a strong one that lies an extrapolation length further out.
     """
-    prior, is_seen = problem.prior, dict.fromkeys(problem.prior.space.names, False)
-    inferred = set()
-    for index, experiment in textures_of(problem).items():
-        sources = problem.wiring.sources[index]
-        if (name := sources.get(ANCHORING.name)) in is_seen:
-            zoom = experiment.link.copies.get("zoom")
-            is_seen[name] |= (
-                zoom is None or bool(prior.is_measured[zoom]) or not experiment.observations.needs_director
-            )
-            inferred.add(name)
-    verdicts, notices = dict(found.verdicts), list(found.notices)
-    for name in sorted(name for name in inferred if not is_seen[name]):
+    verdicts = dict(found.verdicts)
+    notices = list(found.notices)
+    for name in _unseen_anchorings(problem):
         for other, target in estimands(problem).items():
             if name in target.quantity.needs:
                 verdicts[other] = _undetermined(verdicts[other], [None, None])
@@ -87,6 +69,40 @@ def with_unseen_walls(problem: Problem, found: Identifiability) -> Identifiabili
     return replace(found, verdicts=verdicts, notices=notices)
 
 
+def _core_shortfalls(problem: Problem) -> dict[str, float]:
+    """Return how many times too small to be resolved the core is, by the name of each inferred stiffness.
+
+    Where experiments share a stiffness, the one that resolves its core best counts.
+    """
+    shortfalls: dict[str, float] = {}
+    for index, experiment in textures_of(problem).items():
+        model = experiment.model
+        radius = model.core_radius(experiment.values(problem.best.point))
+        if not (radius and model.states.stiffness):
+            continue
+        name = problem.wiring.sources[index][model.states.stiffness]
+        if name in problem.prior.space.names:
+            shortfall = _MIN_CORE_RADIUS * spacing_of(experiment.observations.points) / radius
+            shortfalls[name] = min(shortfall, shortfalls.get(name, np.inf))
+    return shortfalls
+
+
+def _unseen_anchorings(problem: Problem) -> list[str]:
+    """Return the names of the inferred anchorings for which no experiment shows where the wall lies."""
+    inferred = set()
+    seen = set()
+    for index, experiment in textures_of(problem).items():
+        name = problem.wiring.sources[index].get(ANCHORING.name)
+        if name is None or name not in problem.prior.space.names:
+            continue
+        inferred.add(name)
+        zoom_index = experiment.link.copies.get("zoom")
+        is_size_known = zoom_index is None or problem.prior.is_measured[zoom_index]
+        if is_size_known or not experiment.observations.needs_director:
+            seen.add(name)
+    return sorted(inferred - seen)
+
+
 def _undetermined(verdict: Assessment, interval: Interval) -> Assessment:
     return Assessment(
         identifiability="unidentifiable", likeliest=verdict["likeliest"], likelihood_interval=interval
@@ -94,11 +110,13 @@ def _undetermined(verdict: Assessment, interval: Interval) -> Assessment:
 
 
 def _as_bound(verdict: Assessment, limit: float, *, is_upper: bool) -> Assessment:
-    """Only one end of the interval stays, and it lies at least as far out as `limit`."""
+    """Keep only one end of a verdict's interval, and put it at least as far out as `limit`."""
     lower, upper = interval_of(verdict)
-    if is_upper:
-        return _undetermined(verdict, [None, None if upper is None else max(upper, limit)])
-    return _undetermined(verdict, [None if lower is None else min(lower, limit), None])
+    if is_upper and upper is not None:
+        return _undetermined(verdict, [None, max(upper, limit)])
+    if not is_upper and lower is not None:
+        return _undetermined(verdict, [min(lower, limit), None])
+    return _undetermined(verdict, [None, None])
 
 
 def textures_of(problem: Problem) -> dict[int, Experiment[TextureModel, Texture]]:

@@ -11,12 +11,13 @@ from ldg_fenicsx.checks.trials import EffectPath, Smearing, TriedEffect
 from ldg_fenicsx.problem.experiment import build_observer
 from ldg_fenicsx.texture.config.instrument import BACKGROUNDS, PERFECT, Instrument
 from ldg_fenicsx.texture.data.texture import Texture
-from ldg_fenicsx.texture.measurement.correlated_noise import covariances, length_for, neighbour_correlation
-from ldg_fenicsx.texture.measurement.effects import EFFECTS, NOISE_LENGTH, obstacles, pixel_scale
+from ldg_fenicsx.texture.measurement.effects import EFFECTS, NOISE_LENGTH, obstacles
+from ldg_fenicsx.texture.measurement.pixels import pixel_scale
+from ldg_fenicsx.texture.measurement.smearing import covariances, length_for, neighbour_correlation
 from ldg_fenicsx.texture.models.model import TextureModel
 
 # In pixels.
-_LONGEST_SMEAR = 20.0
+_MAX_NOISE_LENGTH = 20.0
 _OR_AUTOMATIC = "instrument: auto"
 
 # What is added to each effect. The edge of the domain makes the first five far from linear, so they are
@@ -32,9 +33,10 @@ _ADDED = {
     **dict.fromkeys(BACKGROUNDS, (-0.2, 0, 0.2)),
 }
 # Nobody's picture is off along one axis alone, so the YAML frees both.
-_KEYS = dict.fromkeys(BACKGROUNDS, "background") | dict.fromkeys(
-    ["shift_x", "shift_y"], "shift_x: {}, shift_y"
-)
+_KEYS = {
+    **dict.fromkeys(["shift_x", "shift_y"], "shift_x: {}, shift_y"),
+    **dict.fromkeys(BACKGROUNDS, "background"),
+}
 # A blur that is given is tried at these shares of it too.
 _SHARPER = (0, 0.6)
 
@@ -48,7 +50,7 @@ class PixelSmearing(Smearing):
     @property
     def length(self) -> float:
         """The `noise_length` that gives it."""
-        return length_for(self.correlation, self.block, _LONGEST_SMEAR * self.block)
+        return length_for(self.correlation, self.block, _MAX_NOISE_LENGTH * self.block)
 
     @property
     def path(self) -> EffectPath:
@@ -81,9 +83,7 @@ def try_instrument(fit: AtBestFit[TextureModel, Texture]) -> Iterator[TriedEffec
 
     for name in names:
         given = values[name]
-        sizes = given + np.array(_ADDED[name]) * (scale if EFFECTS[name].unit == "pixels" else 1)
-        if name == "blur" and given:
-            sizes = np.append(given * np.array(_SHARPER), sizes)
+        sizes = _trial_sizes(name, given, scale)
         pictures = [
             as_given if size == given else observer.predict(samples, {**values, name: size}) for size in sizes
         ]
@@ -99,13 +99,29 @@ def smearing_of(fit: AtBestFit[TextureModel, Texture]) -> PixelSmearing | None:
     """Return how neighbouring residuals are correlated, if the config could infer that and does not."""
     model = fit.experiment.model
     observations = fit.experiment.observations
-    if NOISE_LENGTH in fit.inferred or NOISE_LENGTH in obstacles(
-        model.config, observations, model.space.mesh
-    ):
+    if NOISE_LENGTH in fit.inferred:
+        return None
+    if NOISE_LENGTH in obstacles(model.config, observations, model.space.mesh):
         return None
     assert observations.grid is not None
     correlation, pairs = neighbour_correlation(observations, fit.residuals)
     return PixelSmearing(correlation, pairs, observations.grid.block)
+
+
+def _trial_sizes(name: str, given: float, scale: float) -> Floats:
+    """Return the sizes at which to try an effect, in rising order.
+
+    Args:
+        name: The effect's name.
+        given: Its size in the fit.
+        scale: The picture's `pixel_scale`.
+    """
+    added = np.array(_ADDED[name])
+    if EFFECTS[name].unit == "pixels":
+        added = added * scale
+    if name == "blur" and given:
+        return np.append(given * np.array(_SHARPER), given + added)
+    return given + added
 
 
 def _path(name: str, sizes: Floats) -> EffectPath:

@@ -14,7 +14,8 @@ from ldg_fenicsx.problem.fitter import Fitter
 from ldg_fenicsx.problem.grading import MeshError, Solved
 from ldg_fenicsx.problem.pitchfork_fit import fit_near_pitchfork
 from ldg_fenicsx.texture.data.texture import Texture
-from ldg_fenicsx.texture.fitting.choosing import candidate_branches, choose_state
+from ldg_fenicsx.texture.fitting.candidates import candidate_branches
+from ldg_fenicsx.texture.fitting.choosing import choose_state
 from ldg_fenicsx.texture.fitting.free_wall import settle_wall
 from ldg_fenicsx.texture.fitting.settling import first_likelihood, ideal_likelihood, settle_instrument
 from ldg_fenicsx.texture.fitting.types import TextureChoice, TextureExperiment, TextureTask
@@ -81,12 +82,13 @@ class TextureFitter(Fitter[TextureModel, Texture]):
             return quadratic_space(domain, space.mesh)
         shares = error_shares(space, coarse.solution.field, fine.solver, fine.solution, error.goals)
         share_in_excess = 1 - 1 / error.size
-        marked = worst_triangles(shares, float(np.clip(share_in_excess, _MIN_SHARE_SPLIT, _MAX_SHARE_SPLIT)))
-        return TriangleSpace(snapped(split(space.mesh, marked), domain), space.degree)
+        share_to_split = float(np.clip(share_in_excess, _MIN_SHARE_SPLIT, _MAX_SHARE_SPLIT))
+        mesh = split(space.mesh, worst_triangles(shares, share_to_split))
+        return TriangleSpace(snapped(mesh, domain), space.degree)
 
 
 def _branches(task: TextureTask) -> list[Branch]:
-    """The states to choose among. Synthetic data is fitted in its true one, unless `state` differs."""
+    """Return the states to choose among. Synthetic data is fitted in its true one, unless `state` differs."""
     observed = task.observed
     model = observed.setup.model
     config = model.config

@@ -21,7 +21,7 @@ def search_states(model: TextureModel, solver: Solver, point: Floats, ranks: Ran
 
 
 def _random_field(model: TextureModel, amplitude: float, rng: np.random.Generator) -> Floats:
-    """A field whose Q turns by about one revolution across the domain."""
+    """Return a field whose Q turns by about one revolution across the domain."""
     space = model.space
     points = space.nodes[:, :2] / space.mesh.extent
     wave_vectors = rng.normal(0, 2, (2, _RANDOM_WAVES))

@@ -13,8 +13,8 @@ from ldg_fenicsx.texture.config.schema import TextureConfig
 from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.models.model import TextureModel
 
-# In robust standard deviations. A point this far off is an outlier.
-_OUTLYING = 4.0
+# In robust standard deviations. A point further off than this is an outlier.
+_MAX_INLIER_SIZE = 4.0
 # A normal error's median size, in standard deviations.
 _MEDIAN_SIZE = 0.6745
 
@@ -29,7 +29,8 @@ class TextureNoise(NoiseModel[TextureConfig, Texture, TextureModel]):
             raise InputError(
                 "'noise: empirical' is for Q in the model's units. Set 'noise' to infer or to a number."
             )
-        parameter = NOISE.times(amplitude_of(observations) / float(np.median(observations.sigma)))
+        typical_sigma = float(np.median(observations.sigma))
+        parameter = NOISE.times(amplitude_of(observations) / typical_sigma)
         if level == "infer":
             return {parameter: Inferred()}
         # The paper's `empirical` likelihood has put the whole of its noise into `sigma`.
@@ -39,7 +40,8 @@ class TextureNoise(NoiseModel[TextureConfig, Texture, TextureModel]):
 def inliers(noise: NoiseModel, predicted: Floats) -> Booleans:
     """Tell which observations are no outliers, for a noise model that does not cut off their residuals."""
     sizes = np.abs(noise.residuals(predicted, UNIT_NOISE))
-    return (sizes <= _OUTLYING * np.median(sizes) / _MEDIAN_SIZE).all(axis=0)
+    limit = _MAX_INLIER_SIZE * np.median(sizes) / _MEDIAN_SIZE
+    return (sizes <= limit).all(axis=0)
 
 
 def amplitude_of(observations: Texture) -> float:

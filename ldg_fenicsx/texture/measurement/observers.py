@@ -13,6 +13,7 @@ from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
 from ldg_fenicsx.texture.config.schema import TextureConfig
 from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.measurement.effects import effect_settings
+from ldg_fenicsx.texture.measurement.imaging import Parts
 from ldg_fenicsx.texture.measurement.instrument import InstrumentProbe
 from ldg_fenicsx.texture.measurement.noise import amplitude_of
 from ldg_fenicsx.texture.measurement.probes import ORIENTATION, Probe, TurnedProbe
@@ -36,11 +37,11 @@ class ProbeObserver(Observer[TextureConfig, Texture, TextureModel]):
     sees_mean: ClassVar[bool] = False
 
     def __init__(self, config: TextureConfig, observations: Texture, model: TextureModel) -> None:
+        self.probe: Probe
         if config.imaging:
             is_binned = observations.footprint is not None
-            self.probe: Probe = InstrumentProbe(
-                config, observations, model, "quarters" if is_binned and not self.sees_mean else "whole"
-            )
+            parts: Parts = "quarters" if is_binned and not self.sees_mean else "whole"
+            self.probe = InstrumentProbe(config, observations, model, parts)
         elif ORIENTATION.name in config.settings:
             self.probe = TurnedProbe(observations, model)
         else:
@@ -50,12 +51,13 @@ class ProbeObserver(Observer[TextureConfig, Texture, TextureModel]):
     @classmethod
     def settings(cls, config: TextureConfig, observations: Texture, model: TextureModel) -> Settings:
         settings = super().settings(config, observations, model)
-        if not observations.is_picture and (config.imaging or ORIENTATION.name in config.settings):
+        is_turned = ORIENTATION.name in config.settings
+        if not observations.is_picture and (config.imaging or is_turned):
             raise InputError(
                 "An instrument and an orientation act on a picture, which has Q11 and Q12 and no z. Remove"
                 " them, or set 'data.components: [Q11, Q12]'."
             )
-        if ORIENTATION.name not in config.settings:
+        if not is_turned:
             del settings[ORIENTATION]
         elif not turns_freely(model):
             raise InputError(
@@ -69,7 +71,7 @@ class ProbeObserver(Observer[TextureConfig, Texture, TextureModel]):
         return self.probe.is_costly
 
 
-class _OfAmplitude(ProbeObserver):
+class _AmplitudeObserver(ProbeObserver):
     """An observer of data that has a size, and so a `scale`."""
 
     parameters: ClassVar[tuple[Parameter, ...]] = (SCALE, ORIENTATION)
@@ -83,24 +85,26 @@ class _OfAmplitude(ProbeObserver):
     def settings(cls, config: TextureConfig, observations: Texture, model: TextureModel) -> Settings:
         others = super().settings(config, observations, model)
         del others[SCALE]
-        scale = SCALE.times(amplitude_of(observations) / model.order)
-        if config.data and config.data.optics and uncertain_optics(config) and not observations.is_picture:
+        optics = uncertain_optics(config)
+        if config.data and config.data.optics and optics and not observations.is_picture:
             raise InputError(
                 "The errors of the thickness and the permittivities are carried into Q11 and Q12 alone. Give"
                 " them as numbers, or set 'data.components: [Q11, Q12]'."
             )
+        scale = SCALE.times(amplitude_of(observations) / model.order)
         default = Inferred() if observations.kind == "scaled" or not model.has_order else 1.0
-        return {scale: config.parameters.scale or default} | others | uncertain_optics(config)
+        return {scale: config.parameters.scale or default} | others | optics
 
     def gain(self, values: Values) -> float | Floats:
         if not self._has_uncertain_optics:
             return values[SCALE.name]
+        # The data was turned into Q with the optical inputs as they were read, which may be off.
         true = {name: values.get(name, value) for name, value in self._as_read.items()}
         return values[SCALE.name] * _signal_of_unit_order(**true) / _signal_of_unit_order(**self._as_read)
 
 
 @register
-class TensorObserver(_OfAmplitude):
+class TensorObserver(_AmplitudeObserver):
     """Sees the components of Q, times the gain, and averaged over each block if the data is binned."""
 
     sees_mean = True
@@ -131,11 +135,12 @@ class DirectionObserver(ProbeObserver):
         return observations.kind == "angle"
 
     def predict(self, samples: Floats, values: Values) -> Floats:
-        return _direction_and_order(self.probe.q(samples, values))[0]
+        direction, _ = _direction_and_order(self.probe.q(samples, values))
+        return direction
 
 
 @register
-class PolarObserver(_OfAmplitude):
+class PolarObserver(_AmplitudeObserver):
     """Sees the direction, as `DirectionObserver` does, and in a third channel the order times the gain."""
 
     @classmethod
@@ -151,7 +156,7 @@ class PolarObserver(_OfAmplitude):
 
 
 def _signal_of_unit_order(eps_parallel: Any, eps_perpendicular: Any, thickness: Any = None) -> Floats:
-    """What a given Q makes of the measured quantity: its anisotropy, or with a thickness its retardance."""
+    """Return what is measured of a unit of Q: its anisotropy, or with a thickness its retardance."""
     anisotropy = eps_parallel - eps_perpendicular
     if thickness is None:
         return anisotropy
@@ -160,16 +165,18 @@ def _signal_of_unit_order(eps_parallel: Any, eps_perpendicular: Any, thickness: 
 
 
 def _direction_and_order(q: Floats) -> tuple[Floats, Floats]:
-    """The means of both over each block, from Q shaped (component, place in the block, point)."""
+    """Return each block's mean direction and mean order, from Q (component, place in the block, point)."""
     order = np.sqrt(q[0] ** 2 + q[1] ** 2)
     direction = _unit_or_fading(q, order)
     if q.shape[1] == 1:
         return direction[:, 0], order[0]
     resultant = direction.mean(axis=1)
-    return _unit_or_fading(resultant, np.sqrt((resultant**2).sum(axis=0))), order.mean(axis=0)
+    resultant_length = np.sqrt((resultant**2).sum(axis=0))
+    return _unit_or_fading(resultant, resultant_length), order.mean(axis=0)
 
 
 def _unit_or_fading(vectors: Floats, lengths: Floats) -> Floats:
+    """Return the vectors at unit length, but shrinking to zero where they are below `FADING_ORDER`."""
     if lengths.min() >= FADING_ORDER:
         return vectors / lengths
     return vectors * np.minimum(lengths / FADING_ORDER, 1) / np.maximum(lengths, FADING_ORDER)

@@ -45,25 +45,45 @@ class Probe:
     is_costly = False
 
     def __init__(self, observations: Texture, model: TextureModel, *, averaged: bool = False) -> None:
-        """With `averaged`, the places of a block may be merged, since only their mean is wanted."""
+        """Build the operator.
+
+        Args:
+            observations: The data, of which only the places and the names of the components are used.
+            model: The model whose field is sampled.
+            averaged: Whether only the mean over a block is wanted, so that its places may be merged.
+        """
         places = places_of(observations)
+        self._count = len(observations.points)
+        self.is_linear = model.view(places[0][:1]) is None
         samplings = [model.space.sampling(points) for points in places]
-        self._count, self.is_linear = len(observations.points), model.view(places[0][:1]) is None
         if averaged and self.is_linear:
-            samplings = [sum(samplings[1:], samplings[0]) / len(samplings)]
+            first, *others = samplings
+            samplings = [sum(others, first) / len(samplings)]
         self._sample_at(np.vstack(places), vstack(samplings), model, observations.components)
 
     def q(self, samples: Floats, values: Values) -> Floats:
         """Return Q, shaped (component, place in the block, observation)."""
         if self._view:
-            samples = self._view(samples.reshape(self._components, -1), values)
-        return samples.reshape(self._channels, -1, self._count)
+            samples = self._view(samples.reshape(self._component_count, -1), values)
+        return samples.reshape(self._channel_count, -1, self._count)
 
     def _sample_at(
         self, places: Floats, sampling: csr_array, model: TextureModel, seen: Sequence[str] = IN_PLANE
     ) -> None:
-        self._view, self._components, self._channels = model.view(places), len(model.components), len(seen)
-        self.operator = _of_components(sampling, model, model.components if self._view else seen)
+        """Set the operator, and the view that turns its samples into Q.
+
+        Args:
+            places: Where the field is sampled.
+            sampling: The matrix from the nodes to those places.
+            model: The model whose field is sampled.
+            seen: The names of the components of Q that are observed.
+        """
+        self._view = model.view(places)
+        self._component_count = len(model.components)
+        self._channel_count = len(seen)
+        # A view needs the whole field.
+        sampled = model.components if self._view else seen
+        self.operator = _of_components(sampling, model, sampled)
 
 
 class TurnedProbe(Probe):
@@ -76,26 +96,35 @@ class TurnedProbe(Probe):
         centre = centre_of_symmetry(model.space.mesh)
         assert centre is not None
         offsets = (np.vstack(places_of(observations)) - centre) @ np.array([1, 1j])
+        distances = np.abs(offsets)
+
         step = model.space.cell_size / model.space.degree / _OVERSAMPLING
-        inner, outer = np.abs(offsets).min(), np.abs(offsets).max() + 1e-9 * step
-        radii = np.linspace(inner, outer, 2 + int((outer - inner) / step))
-        self._shape = len(radii), fft.next_fast_len(2 + int(2 * np.pi * outer / step))
-        grid = np.outer(radii, np.exp(2j * np.pi * np.arange(self._shape[1]) / self._shape[1])).ravel()
-        on_grid = replace(
-            observations, points=centre + np.column_stack([grid.real, grid.imag]), footprint=None
-        )
-        super().__init__(on_grid, model)
-        self.is_linear, self._observed = False, len(observations.points)
-        rows = (np.abs(offsets) - inner) / (radii[1] - inner)
-        self._to_places = _bilinear(rows, np.angle(offsets) / (2 * np.pi) * self._shape[1], self._shape)
-        self._harmonics = fft.fftfreq(self._shape[1], 1 / self._shape[1])
+        inner = distances.min()
+        outer = distances.max() + 1e-9 * step
+        radius_count = 2 + int((outer - inner) / step)
+        angle_count = fft.next_fast_len(2 + int(2 * np.pi * outer / step))
+        radii = np.linspace(inner, outer, radius_count)
+        directions = np.exp(2j * np.pi * np.arange(angle_count) / angle_count)
+        grid = np.outer(radii, directions).ravel()
+        grid_points = centre + np.column_stack([grid.real, grid.imag])
+        super().__init__(replace(observations, points=grid_points, footprint=None), model)
+
+        self.is_linear = False
+        self._observation_count = len(observations.points)
+        self._shape = (radius_count, angle_count)
+        self._harmonics = fft.fftfreq(angle_count, 1 / angle_count)
+        rows = (distances - inner) / (radii[1] - inner)
+        columns = np.angle(offsets) / (2 * np.pi) * angle_count
+        self._to_places = _bilinear(rows, columns, self._shape)
 
     def q(self, samples: Floats, values: Values) -> Floats:
         q11, q12 = super().q(samples, values).reshape(2, *self._shape)
         # Turning moves each value round the centre, and turns its director too.
-        phases = np.exp(1j * np.radians(values[ORIENTATION.name]) * (2 - self._harmonics))
-        turned = self._to_places @ fft.ifft(fft.fft(q11 + 1j * q12) * phases).ravel()
-        return np.array([turned.real, turned.imag]).reshape(2, -1, self._observed)
+        angle = np.radians(values[ORIENTATION.name])
+        phases = np.exp(1j * angle * (2 - self._harmonics))
+        on_grid = fft.ifft(fft.fft(q11 + 1j * q12) * phases)
+        turned = self._to_places @ on_grid.ravel()
+        return np.array([turned.real, turned.imag]).reshape(2, -1, self._observation_count)
 
 
 def places_of(observations: Texture) -> list[Floats]:
@@ -106,18 +135,40 @@ def places_of(observations: Texture) -> list[Floats]:
 
 
 def _of_components(sampling: csr_array, model: TextureModel, names: Sequence[str]) -> csr_array:
-    """The matrix that gives all samples of the first component, then of the next, from a flat field."""
-    picks = np.eye(len(model.components))[[model.components.index(name) for name in names]]
-    operator = csr_array(vstack([kron(sampling, pick[None], format="csr") for pick in picks]))
+    """Return the matrix from a flat field to all samples of one component, and then of the next.
+
+    Args:
+        sampling: The matrix from the nodes to the places.
+        model: The model whose field is sampled.
+        names: The components to sample.
+    """
+    identity = np.eye(len(model.components))
+    picks = [identity[model.components.index(name)] for name in names]
+    blocks = [kron(sampling, pick[None], format="csr") for pick in picks]
+    operator = csr_array(vstack(blocks))
     operator.eliminate_zeros()
     return operator
 
 
 def _bilinear(rows: Floats, columns: Floats, shape: tuple[int, int]) -> csr_array:
-    """The matrix that interpolates a flat grid, whose columns wrap round, at fractional indices."""
-    (row, down), (column, across) = np.divmod(rows, 1), np.divmod(columns, 1)
-    corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
-    weights = np.array([(down if i else 1 - down) * (across if j else 1 - across) for i, j in corners])
-    indices = np.array([(row + i) * shape[1] + (column + j) % shape[1] for i, j in corners], dtype=np.int64)
-    starts = np.arange(0, weights.size + 1, len(corners))
-    return csr_array((weights.T.ravel(), indices.T.ravel(), starts), shape=(len(rows), shape[0] * shape[1]))
+    """Return the matrix that interpolates bilinearly in a flat grid whose columns wrap round.
+
+    Args:
+        rows: The fractional row of each place, (n,).
+        columns: Its fractional column, (n,).
+        shape: The grid's numbers of rows and of columns.
+    """
+    row_count, column_count = shape
+    first_row, down = np.divmod(rows, 1)
+    first_column, across = np.divmod(columns, 1)
+    weights = []
+    indices = []
+    for row, row_weight in [(first_row, 1 - down), (first_row + 1, down)]:
+        for column, column_weight in [(first_column, 1 - across), (first_column + 1, across)]:
+            weights.append(row_weight * column_weight)
+            indices.append(row * column_count + column % column_count)
+
+    entries = np.column_stack(weights).ravel()
+    nodes = np.column_stack(indices).ravel().astype(np.int64)
+    starts = np.arange(0, entries.size + 1, len(weights))
+    return csr_array((entries, nodes, starts), shape=(len(rows), row_count * column_count))

@@ -1,5 +1,7 @@
 """Noise that is added to the components of Q: Gaussian, or Student's t where there are outliers."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array
 
@@ -14,22 +16,40 @@ from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.measurement.noise import TextureNoise
 
 
+class _SharedErrors(NamedTuple):
+    """The two errors that all of a point's frames share, as orthonormal directions among the frames.
+
+    Attributes:
+        directions: The directions, (error, frame, point).
+        shrinkage: The share of a residual along each that whitening removes, (error, point).
+    """
+
+    directions: Floats
+    shrinkage: Floats
+
+
 class AdditiveNoise(TextureNoise):
     """Noise with the file's own uncertainties and correlations, times its level.
 
     Of polar data it is the noise on the order alone.
+
+    Attributes:
+        data: The data after `whiten`, (channel, point).
     """
 
     def __init__(self, config: TextureConfig, observations: Texture) -> None:
         if observations.direction is None:
-            data, sigma = observations.fitted.T, observations.sigma.T
+            data = observations.fitted.T
+            sigma = observations.sigma.T
         else:
-            data, sigma = observations.order[None], observations.sigma.T[1:]
-        self._weights, self._correlation = np.ascontiguousarray(1 / sigma), observations.correlation
-        self._unmixing = None
+            data = observations.order[None]
+            sigma = observations.sigma.T[1:]
+        self._weights = np.ascontiguousarray(1 / sigma)
+        self._correlation = observations.correlation
+        self._inverse_cholesky = None
         if observations.correlations is not None:
-            self._unmixing = np.linalg.inv(np.linalg.cholesky(observations.correlations))
-        self._shared = None if observations.shared_sigma is None else _shared_errors(observations)
+            self._inverse_cholesky = np.linalg.inv(np.linalg.cholesky(observations.correlations))
+        self._shared = _shared_errors(observations)
         self.data = self.whiten(data)
 
     @classmethod
@@ -37,13 +57,17 @@ class AdditiveNoise(TextureNoise):
         return observations.kind in ("tensor", "scaled") and observations.direction is None
 
     def whiten(self, channels: Floats) -> Floats:
-        """Return predictions, or their changes, in units in which the errors are independent and alike."""
+        """Return predictions, or their changes, in units in which the errors are independent and alike.
+
+        Args:
+            channels: Shaped (..., channel, point).
+        """
         white = channels * self._weights
         if self._correlation is not None:
             white[..., 1, :] -= self._correlation * white[..., 0, :]
             white[..., 1, :] /= np.sqrt(1 - self._correlation**2)
-        if self._unmixing is not None:
-            white = np.einsum("pij,...jp->...ip", self._unmixing, white)
+        if self._inverse_cholesky is not None:
+            white = np.einsum("pij,...jp->...ip", self._inverse_cholesky, white)
         if self._shared is not None:
             directions, shrinkage = self._shared
             along = np.einsum("scp,...cp->...sp", directions, white)
@@ -54,13 +78,13 @@ class AdditiveNoise(TextureNoise):
         return (self.data - self.whiten(predicted)) / values[NOISE.name]
 
     def _whitening_matrix(self) -> csr_array:
-        """`whiten` as a matrix that acts on a flat prediction."""
-        count = self.data.shape[1]
-        # Each column is what becomes of a 1 in one channel.
-        columns = [self.whiten(np.outer(pick, np.ones(count))) for pick in np.eye(len(self.data))]
-        matrix = csr_array(
-            block_array([[diags_array(part) for part in row] for row in zip(*columns, strict=True)])
-        )
+        """Return `whiten` as a matrix that acts on a flat prediction."""
+        channel_count, point_count = self.data.shape
+        ones = np.ones(point_count)
+        # Each column of blocks is what becomes of a 1 in one channel.
+        columns = [self.whiten(np.outer(unit, ones)) for unit in np.eye(channel_count)]
+        blocks = [[diags_array(column[row]) for column in columns] for row in range(channel_count)]
+        matrix = csr_array(block_array(blocks))
         matrix.eliminate_zeros()
         return matrix
 
@@ -79,14 +103,16 @@ class Gaussian(AdditiveNoise):
 
     def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
         effects = self.effects(predicted, changes, values)
-        return effects @ self.errors(predicted, values), effects @ effects.T
+        gradient = effects @ self.errors(predicted, values)
+        return gradient, effects @ effects.T
 
     def effects(self, predicted: Floats, changes: Floats, values: Values) -> Floats:
         return self.whiten(changes).reshape(len(changes), self.data.size) / values[NOISE.name]
 
     def best_level(self, predicted: Floats, values: Values, bounds: Floats) -> float:
-        variance = max(np.mean(self.errors(predicted, UNIT_NOISE) ** 2), np.finfo(float).tiny)
-        return float(np.clip(np.log(variance) / 2, *bounds))
+        variance = np.mean(self.errors(predicted, UNIT_NOISE) ** 2)
+        log_level = np.log(max(variance, np.finfo(float).tiny)) / 2
+        return float(np.clip(log_level, *bounds))
 
     def compressed(self, operator: csr_array) -> tuple[csr_array, SumOfSquares] | None:
         if type(self) is not Gaussian:
@@ -104,16 +130,25 @@ class Student(AdditiveNoise):
         return super().suits(config, observations) and config.outliers
 
     def log_density(self, predicted: Floats, values: Values) -> float:
-        distances = (super().residuals(predicted, values) ** 2).sum(axis=0)
-        tails = np.log1p(distances / STUDENT_DEGREES_OF_FREEDOM).sum()
-        return float(-self._exponent / 2 * tails - self.data.size * np.log(values[NOISE.name]))
+        errors = super().residuals(predicted, values)
+        squared_distances = (errors**2).sum(axis=0)
+        tails = np.log1p(squared_distances / STUDENT_DEGREES_OF_FREEDOM).sum()
+        log_volume = self.data.size * np.log(values[NOISE.name])
+        return float(-self._exponent / 2 * tails - log_volume)
 
     def score(self, predicted: Floats, changes: Floats, values: Values) -> tuple[Floats, Floats]:
         errors = super().residuals(predicted, values)
-        weights = self._exponent / (STUDENT_DEGREES_OF_FREEDOM + (errors**2).sum(axis=0))
-        changes = self.whiten(changes) / values[NOISE.name]
-        weighted, changes = (array.reshape(len(array), errors.size) for array in (changes * weights, changes))
-        return weighted @ errors.ravel(), self._exponent / (self._exponent + 2) * weighted @ changes.T
+        squared_distances = (errors**2).sum(axis=0)
+        weights = self._exponent / (STUDENT_DEGREES_OF_FREEDOM + squared_distances)
+
+        effects = self.whiten(changes) / values[NOISE.name]
+        flat_shape = (len(effects), errors.size)
+        weighted = (effects * weights).reshape(flat_shape)
+        gradient = weighted @ errors.ravel()
+        # The weights average 1, and the Fisher information of a t is this share of a Gaussian's.
+        efficiency = self._exponent / (self._exponent + 2)
+        information = efficiency * weighted @ effects.reshape(flat_shape).T
+        return gradient, information
 
     def residuals(self, predicted: Floats, values: Values) -> Floats:
         return without_outliers(super().residuals(predicted, values))
@@ -123,12 +158,13 @@ class Student(AdditiveNoise):
         return STUDENT_DEGREES_OF_FREEDOM + len(self.data)
 
 
-def _shared_errors(observations: Texture) -> tuple[Floats, Floats]:
-    """At each point, the two directions among its frames that share an error, and how much to shrink each."""
+def _shared_errors(observations: Texture) -> _SharedErrors | None:
+    """Return the errors of the dark level and of the response, if the data states them."""
     shared = observations.shared_sigma
-    assert shared is not None
-    errors = (
-        np.stack(np.broadcast_arrays(shared[:, :1], shared[:, 1:]), axis=2) / observations.sigma[..., None]
-    )
+    if shared is None:
+        return None
+    of_dark_level, of_response = np.broadcast_arrays(shared[:, :1], shared[:, 1:])
+    errors = np.stack([of_dark_level, of_response], axis=2) / observations.sigma[..., None]
     directions, sizes, _ = np.linalg.svd(errors, full_matrices=False)
-    return np.ascontiguousarray(directions.T), (1 - 1 / np.sqrt(1 + sizes**2)).T
+    shrinkage = 1 - 1 / np.sqrt(1 + sizes**2)
+    return _SharedErrors(np.ascontiguousarray(directions.T), shrinkage.T)

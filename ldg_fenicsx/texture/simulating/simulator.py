@@ -51,7 +51,8 @@ class TextureSimulator(Simulator[TextureModel, Texture]):
         model = solver.model
         assert isinstance(model, TextureModel)
         state = model.config.state
-        if not of_data and (state in ("search", "data") or (state == "auto" and setup.measured)):
+        needs_fit = state in ("search", "data") or (state == "auto" and setup.measured)
+        if needs_fit and not of_data:
             raise InputError(
                 f"state: '{state}' is settled by a fit. For a single solve, name a state or a saved field."
             )
@@ -84,9 +85,8 @@ class TextureSimulator(Simulator[TextureModel, Texture]):
     def true_noise(self, setup: TextureSetup) -> dict[str, float]:
         settings = _synthetic_of(setup)
         if settings.microscope and settings.noise:
-            return {
-                NOISE.name: 1.0
-            }  # Synthetic frames state their errors, and the level is a factor on those.
+            # Synthetic frames state their errors, and the level is a factor on those.
+            return {NOISE.name: 1.0}
         return super().true_noise(setup)
 
     def planned_noise(self, setup: TextureSetup, data: Texture) -> dict[str, PlannedLevel]:
@@ -105,8 +105,9 @@ class TextureSimulator(Simulator[TextureModel, Texture]):
             return {NOISE.name: PlannedLevel(level, reported, data.fitted.size)}
         # Noisy angles wrap round, and so hold less than the curvature at an exact one says.
         concentration = 1 / (2 * level) ** 2
-        held = level / float(np.sqrt(i1e(concentration) / i0e(concentration)))
-        return {NOISE.name: PlannedLevel(held, level, len(data), data.noise_unit)}
+        mean_resultant_length = i1e(concentration) / i0e(concentration)
+        effective_level = level / float(np.sqrt(mean_resultant_length))
+        return {NOISE.name: PlannedLevel(effective_level, level, len(data), data.noise_unit)}
 
     def describe(
         self, model: TextureModel, solver: Solver, solution: Solution, state: str, values: Values
