@@ -7,6 +7,7 @@ import matplotlib.image
 from matplotlib.figure import Figure
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.runs.summary import quantities
 from pipelines.running import on_all_cores, output_folder
 from studies.common import codes
 
@@ -29,7 +30,7 @@ def main():
             f"{name}: state {summary['state']}, index {summary['fit']['morse_index']}, defects {charges},"
             f" warnings {codes(summary)}"
         )
-        for key, entry in (summary["parameters"] | summary["derived"]).items():
+        for key, entry in quantities(summary).items():
             truth, (lower, upper) = summary["truth"][key], entry["likelihood_interval"]
             if entry["estimate"] is None:
                 print(f"  {key} = {truth:.4g}: {entry['identifiability']}, between {lower} and {upper}")

@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.runs.summary import quantities
 
 ROOT = Path(__file__).parents[1]
 LDG = [sys.executable, "-m", "ldg_fenicsx"]
@@ -56,7 +57,7 @@ def codes(summary):
 
 def assert_recovers(summary, **truth):
     for name, value in truth.items():
-        entry = (summary["parameters"] | summary["derived"] | summary["material"])[name]
+        entry = quantities(summary)[name]
         assert abs(entry["mean"] - value) < 3.5 * entry["sd"] < 0.6 * value, (name, entry)
 
 

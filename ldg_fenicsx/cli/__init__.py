@@ -61,7 +61,8 @@ def main() -> None:
     prepare_process()
     allow_prompt_exits()
     logger = logging.getLogger("ldg_fenicsx")
-    logger.handlers, logger.propagate = [_LogLines()], False
+    logger.handlers = [_LogLines()]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     try:
         ensure_own_caches()

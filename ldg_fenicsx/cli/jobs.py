@@ -1,6 +1,6 @@
 """The commands that compute, and `report`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ldg_fenicsx.config.schema import Config
     from ldg_fenicsx.parallel.pool import WorkerPool
     from ldg_fenicsx.report.table import ReportTable
+    from ldg_fenicsx.storage.summaries import Case, FitSummary, RunSummary, SweepSummary
 
 
 @click.command()
@@ -34,23 +35,14 @@ def run(
     _, loaded = _start("run", config, changes)
     from ldg_fenicsx.commands.run import run_case
     from ldg_fenicsx.commands.session import on_cores
-    from ldg_fenicsx.report import tables, terminal
+    from ldg_fenicsx.report import terminal
 
     settings: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "report": not no_report}
     if loaded.has_cases:
         summary = api.run_sweep(loaded, output, comm=pool, **settings)
-        cases = summary["cases"]
         if is_first_rank():
-            from ldg_fenicsx.cell.series.report import series_tables
-
-            series = summary.get("series")
-            shown = (
-                [*series_tables(series), tables.warnings_table(cases)]
-                if series
-                else [tables.sweep_table(cases)]
-            )
-            terminal.show(shown, [], f"Report: {output / 'report.html'}")
-        _refuse_failures(cases)
+            _show_sweep(summary, f"Report: {output / 'report.html'}")
+        _refuse_failures(summary["cases"])
         return
     with terminal.progress_display() if is_first_rank() else nullcontext() as progress:
         job = partial(run_case, folder=output, **settings)
@@ -72,14 +64,13 @@ def design(config: Path, changes: Sequence[str], output: Path, goal: str | None,
     from ldg_fenicsx.report import design_tables, joint, terminal
 
     if is_first_rank():
-        shown = (
-            [design_tables.ranking_table(summary)]
-            if loaded.sweep
-            else [design_tables.design_table(summary), joint.budget_table(summary)]
-        )
-        terminal.show(
-            shown, summary["warnings"], f"Report, with a map of the information: {output / 'report.html'}"
-        )
+        shown: list[ReportTable | None]
+        if loaded.sweep:
+            shown = [design_tables.ranking_table(summary)]
+        else:
+            shown = [design_tables.design_table(summary), joint.budget_table(summary)]
+        where = f"Report, with a map of the information: {output / 'report.html'}"
+        terminal.show(shown, summary["warnings"], where)
     _refuse_failures(summary.get("cases", []))
 
 
@@ -148,11 +139,8 @@ def landscape(config: Path, changes: Sequence[str], output: Path, overwrite: boo
     from ldg_fenicsx.texture.figures.landscape import landscape_table
 
     if is_first_rank():
-        terminal.show(
-            [landscape_table([solution.summary for solution in found])],
-            [],
-            f"Report: {output / 'report.html'}",
-        )
+        table = landscape_table([solution.summary for solution in found])
+        terminal.show([table], [], f"Report: {output / 'report.html'}")
 
 
 def _start_workers(config: Path, changes: Sequence[str]) -> "WorkerPool | None":
@@ -174,31 +162,51 @@ def _start_workers(config: Path, changes: Sequence[str]) -> "WorkerPool | None":
 
 
 def _start(name: str, config: Path, changes: Sequence[str]) -> tuple[Callable[..., Any], "Config"]:
-    """The command is loaded first: that starts MPI, and so only one rank complains of a bad config."""
+    """Return the function of the API that has this name, and the config.
+
+    The function is loaded first: that starts MPI, and so only one rank complains of a bad config.
+    """
     click.get_current_context().with_resource(listening_for_signals())
     return getattr(api, name), options.read_config(config, changes)
 
 
-def _refuse_failures(cases: Sequence[Mapping[str, Any]]) -> None:
-    if failed := [case for case in cases if case["status"] == "failed"]:
+def _refuse_failures(cases: Sequence["Case[Any]"]) -> None:
+    failed = [case for case in cases if case["status"] == "failed"]
+    if failed:
+        first = failed[0]
         raise LdgError(
-            f"{len(failed)} of {len(cases)} cases failed. Case {failed[0]['case']}: {failed[0]['message']}"
+            f"{len(failed)} of {len(cases)} cases failed. Case {first['case']}: {first['message']}"
         )
 
 
-def _show_run(summary: Mapping[str, Any], *lines: str) -> None:
+def _show_sweep(summary: "SweepSummary", *lines: str) -> None:
+    from ldg_fenicsx.cell.series.report import series_tables
+    from ldg_fenicsx.report import tables, terminal
+
+    cases = summary["cases"]
+    if series := summary.get("series"):
+        shown = [*series_tables(series), tables.warnings_table(cases)]
+    else:
+        shown = [tables.sweep_table(cases)]
+    terminal.show(shown, [], *lines)
+
+
+def _show_run(summary: "RunSummary", *lines: str) -> None:
     from ldg_fenicsx.report import tables
 
     _show_fit(tables.answer_table(summary), summary, *lines)
 
 
-def _show_fit(answer: "ReportTable", summary: Mapping[str, Any], *lines: str) -> None:
-    from ldg_fenicsx.report import effects, joint, methods, tables, terminal
+def _show_fit(answer: "ReportTable", summary: "FitSummary", *lines: str) -> None:
+    """Print the table of a run's or a profile's answer, all that goes with it, and some last lines."""
+    from ldg_fenicsx.report import diagnostics, effects, joint, methods, terminal
+    from ldg_fenicsx.storage.summaries import is_run
 
-    if is_first_rank():
-        experiments = joint.experiments_table(summary) if "experiments" in summary else None
-        of_instrument = None if experiments else effects.effects_table(summary)
-        shown = [answer, experiments, of_instrument, joint.budget_table(summary)]
-        effort = [tables.run_line(summary), ""] if "draws" in summary else []
-        quotable = ["For a methods section:", methods.methods_text(summary), ""]
-        terminal.show(shown, summary["warnings"], *effort, *quotable, *lines)
+    if not is_first_rank():
+        return
+    is_joint = "experiments" in summary
+    details = joint.experiments_table(summary) if is_joint else effects.effects_table(summary)
+    shown = [answer, details, joint.budget_table(summary)]
+    effort = [diagnostics.run_line(summary), ""] if is_run(summary) else []
+    quotable = ["For a methods section:", methods.methods_text(summary), ""]
+    terminal.show(shown, summary["warnings"], *effort, *quotable, *lines)

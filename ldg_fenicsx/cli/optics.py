@@ -29,18 +29,20 @@ def stokes(config: Path, changes: Sequence[str], output: Path, overwrite: bool) 
     click.echo(f"Wrote {count:,} tensors to {output}. To use it as data.file, remove data.optics.")
 
 
-@click.command(
-    help=HELP,
-    params=[
-        *(click.Option([f"--{name}"], type=float, help=text) for name, text in PARAMETER_FLAGS.items()),
-        *(
-            click.Option([f"--{name.replace('_', '-')}", name], metavar=value, help=text)
-            for name, (value, text) in MATERIAL_FLAGS.items()
-        ),
-    ],
-)
+def _material_options() -> list[click.Parameter]:
+    found: list[click.Parameter] = []
+    for name, text in PARAMETER_FLAGS.items():
+        found.append(click.Option([f"--{name}"], type=float, help=text))
+    for name, (metavar, text) in MATERIAL_FLAGS.items():
+        flag = "--" + name.replace("_", "-")
+        found.append(click.Option([flag, name], metavar=metavar, help=text))
+    return found
+
+
+@click.command(help=HELP, params=_material_options())
 def material(**flags: Any) -> None:
     """Print what the flags convert to."""
     from ldg_fenicsx.nematic.converting import convert
 
-    click.echo(convert({name: value for name, value in flags.items() if value is not None}))
+    given = {name: value for name, value in flags.items() if value is not None}
+    click.echo(convert(given))

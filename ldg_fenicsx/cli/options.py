@@ -47,7 +47,9 @@ def overrides(changes: Sequence[str]) -> dict[str, Any]:
     values = {}
     for change in changes:
         key, equals, text = change.partition("=")
-        if not (equals and key.strip().isprintable() and all(key.strip().split("."))):
+        dotted = key.strip()
+        is_key = dotted.isprintable() and all(dotted.split("."))
+        if not (equals and is_key):
             raise InputError(f"--set {change}: expected KEY=VALUE, as in --set sampler.draws=500.")
-        values[key.strip()] = parse_yaml_value(text, f"--set {key}")
+        values[dotted] = parse_yaml_value(text, f"--set {key}")
     return values

@@ -14,6 +14,11 @@ import ldg_fenicsx as api
 from ldg_fenicsx.cli import options
 from ldg_fenicsx.errors import InputError, LdgError
 
+_MIN_DOLFINX = (0, 11)
+# How far the energy of the reference state may be from the stored one.
+_ENERGY_TOLERANCE = 1e-5
+_LAUNCH_SECONDS = 60
+
 
 @click.command()
 @options.takes_config
@@ -22,7 +27,9 @@ from ldg_fenicsx.errors import InputError, LdgError
 @options.overwrite
 def check(config: Path, changes: Sequence[str], plot: bool, output: Path | None, overwrite: bool) -> None:
     """Validate a config and its files, and draw the data, with no solve."""
-    picture = output or (Path("check.png") if plot else None)
+    picture = output
+    if plot and not output:
+        picture = Path("check.png")
     description = api.check(options.read_config(config, changes), plot=picture, overwrite=overwrite)
     click.echo(f"{description}\n{config} is valid.")
 
@@ -52,7 +59,8 @@ def init(
     from ldg_fenicsx.commands import starting
 
     if list_only:
-        click.echo("\n".join(f"{name:<12}{title}" for name, title in starting.example_titles().items()))
+        for name, title in starting.example_titles().items():
+            click.echo(f"{name:<12}{title}")
     elif file and example:
         raise InputError(f"Give either the example '{example}' or --from, but not both.")
     elif file:
@@ -64,9 +72,8 @@ def init(
         paths = starting.write_example(example or "demo", output, overwrite=overwrite)
         config = next(path for path in paths if path.suffix == ".yaml")
         command = "design" if example == "design" else "run"
-        click.echo(
-            f"Wrote {', '.join(map(str, paths))}.\nNext: ldg {command} {quote(str(config))} -o results"
-        )
+        click.echo(f"Wrote {', '.join(map(str, paths))}.")
+        click.echo(f"Next: ldg {command} {quote(str(config))} -o results")
 
 
 @click.command()
@@ -85,15 +92,17 @@ def doctor() -> None:
     from ldg_fenicsx.texture.models.reduced import REFERENCE_ENERGY, REFERENCE_VALUES
 
     found = versions()
-    click.echo("\n".join(f"{name:<13}{version}" for name, version in found.items()))
-    if tuple(map(int, found["dolfinx"].split(".")[:2])) < (0, 11):
+    for name, version in found.items():
+        click.echo(f"{name:<13}{version}")
+    major, minor = found["dolfinx"].split(".")[:2]
+    if (int(major), int(minor)) < _MIN_DOLFINX:
         raise LdgError(
             f"DOLFINx {found['dolfinx']} is too old. Install 0.11: pip install '.[fenicsx]' in a clone of"
             " ldg-fenicsx."
         )
     click.echo(f"{'compiler':<13}{find_compiler()}")
     energy = api.ForwardModel({}).solve(**REFERENCE_VALUES).energy
-    if abs(energy - REFERENCE_ENERGY) > 1e-5:
+    if abs(energy - REFERENCE_ENERGY) > _ENERGY_TOLERANCE:
         raise LdgError(
             f"The paper's D1 state has energy {energy:.8g} here, not {REFERENCE_ENERGY}. Reinstall DOLFINx"
             " and its BLAS."
@@ -103,7 +112,10 @@ def doctor() -> None:
 
 
 def _working_launcher() -> str:
-    """The one beside this Python comes first, since the DOLFINx wheel brings its own."""
+    """Say which mpirun to use, once it has been seen to start two ranks that see each other.
+
+    The one beside this Python comes first, since the DOLFINx wheel brings its own.
+    """
     on_path = shutil.which("mpirun")
     launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or on_path
     if not launcher:
@@ -114,13 +126,14 @@ def _working_launcher() -> str:
             [launcher, "-n", "2", sys.executable, "-c", probe],
             capture_output=True,
             text=True,
-            timeout=60,
+            timeout=_LAUNCH_SECONDS,
             stdin=subprocess.DEVNULL,
             # Inside a SLURM step, MPICH's mpirun would ask for another step and wait for this one to end.
             env=os.environ | {"HYDRA_LAUNCHER": "fork"},
         ).stdout
     except subprocess.TimeoutExpired:
         sizes = ""
+    # Each rank prints 2, and their lines may run together.
     if "".join(sizes.split()) != "22":
         raise LdgError(
             f"{launcher} did not start two ranks that see each other. Use the mpirun of the MPI that mpi4py"

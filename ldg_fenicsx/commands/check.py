@@ -47,7 +47,8 @@ def check(config: ConfigSource, *, plot: str | PathLike[str] | None = None, over
     problems = []
     for number, case in enumerate(sweep_cases(loaded) or [{}], 1):
         try:
-            description = _describe(load_case(loaded, case) if loaded.sweep else loaded, picture)
+            own_config = load_case(loaded, case) if loaded.sweep else loaded
+            description = _describe(own_config, picture)
         except InputError as error:
             problems.append(f"sweep, case {number}: {error}" if loaded.sweep else str(error))
         else:
@@ -57,7 +58,10 @@ def check(config: ConfigSource, *, plot: str | PathLike[str] | None = None, over
     if problems:
         hint = f" {plot} shows the data as it was read." if is_drawn else ""
         raise InputError("\n".join(problems) + hint)
-    return "\n\n".join(descriptions) + (f"\nPicture: {plot}" if is_drawn else "")
+    text = "\n\n".join(descriptions)
+    if is_drawn:
+        text += f"\nPicture: {plot}"
+    return text
 
 
 class _Picture:
@@ -78,7 +82,8 @@ class _Picture:
         if len(self._rows) > _MAX_ROWS_DRAWN:
             return
         if row := config.kind.figures.preview(config, reading, setup):
-            self._rows.append((config.data.label if config.data else "No data", row))
+            title = config.data.label if config.data else "No data"
+            self._rows.append((title, row))
 
     def write(self) -> bool:
         """Write the picture if there is anything to show, and tell whether there was."""
@@ -95,7 +100,7 @@ class _Picture:
 
 
 def _read_and_draw(config: Config, picture: _Picture | None) -> list[Setup]:
-    """Data that misses the domain is drawn where it lies, before the error is raised."""
+    """Set each experiment up and add it to the picture, which also shows data that misses the domain."""
     files = read_files(config)
     setups: list[Setup] = []
     try:
@@ -112,9 +117,8 @@ def _describe(config: Config, picture: _Picture | None) -> str:
     config = setups[0].config
     if not config.experiments and config.data is None:
         values = setups[0].values(truth_first=False)
-        return "\n".join(
-            [*_describe_model(setups[0]), f"No data: ready for 'ldg solve' at {_listed(values)}"]
-        )
+        readiness = f"No data: ready for 'ldg solve' at {_listed(values)}"
+        return "\n".join([*_describe_model(setups[0]), readiness])
 
     names = preview_layout(setups).prior.space.names
     lines = []
@@ -127,7 +131,8 @@ def _describe(config: Config, picture: _Picture | None) -> str:
     sampler = config.sampler
     lines.append(f"Inferred: {', '.join(names)}")
     lines.append(f"Sampler: {sampler.method}, {sampler.chains} chains of {sampler.draws:,} draws")
-    if cost := describe_cost(config, [setup.model.size for setup in setups], groups=1):
+    sizes = [setup.model.size for setup in setups]
+    if cost := describe_cost(config, sizes, groups=1):
         lines.append(cost)
     return "\n".join(lines)
 

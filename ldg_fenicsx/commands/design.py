@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ldg_fenicsx.commands.cases import each_case
 from ldg_fenicsx.commands.session import checked_setups, on_cores
@@ -17,7 +16,7 @@ from ldg_fenicsx.problem.noise_free import noise_free_problem
 from ldg_fenicsx.runs.forecast import Forecast, forecast
 from ldg_fenicsx.runs.ranking import summarise_ranking
 from ldg_fenicsx.storage.folder import claimed, clear
-from ldg_fenicsx.storage.summaries import write_summary
+from ldg_fenicsx.storage.summaries import DesignSummary, RankingSummary, write_summary
 
 
 def design(
@@ -27,7 +26,7 @@ def design(
     goal: str | None = None,
     overwrite: bool = False,
     comm: Processes | None = None,
-) -> dict[str, Any]:
+) -> DesignSummary | RankingSummary:
     """Say what an experiment could determine, before it is made and with no sampling.
 
     Args:
@@ -51,7 +50,7 @@ def design(
 
 def _design(
     source: ConfigSource, folder: Path, *, goal: str | None, overwrite: bool, comm: Processes | None
-) -> dict[str, Any]:
+) -> DesignSummary | RankingSummary:
     with open_ranks(comm) as ranks, ExitStack() as stack:
         config = load_config(source)
 
@@ -78,32 +77,37 @@ def _design(
 
 
 def _forecast(config: Config, ranks: Ranks) -> Forecast:
-    """Every rank keeps its own, and an error on one is raised on all."""
+    """Make the forecast on every rank. Each keeps its own, and an error on one is raised on all."""
     own = []
-    ranks.gather(
-        lambda: own.append(
-            forecast(noise_free_problem(checked_setups(config, ranks, fits=False), ranks), ranks)
-        )
-    )
+
+    def work() -> None:
+        setups = checked_setups(config, ranks, fits=False)
+        planned = noise_free_problem(setups, ranks)
+        own.append(forecast(planned, ranks))
+
+    ranks.gather(work)
     return own[0]
 
 
-def _rank(config: Config, folder: Path, goal: str | None, ranks: Ranks) -> dict[str, Any]:
+def _rank(config: Config, folder: Path, goal: str | None, ranks: Ranks) -> RankingSummary:
+    """Make a forecast for each case of a sweep, and write their ranking. Collective."""
     own: dict[int, Forecast] = {}
 
-    def plan_one(case: Config, number: int, team: Processes) -> dict[str, Any]:
+    def plan_one(case: Config, number: int, team: Processes) -> DesignSummary:
         with open_ranks(team) as members:
             found = _forecast(case, members)
         # A copy, since the formulas that the study has cached cannot be sent to another rank.
         own[number] = replace(found, study=replace(found.study))
         return own[number].summary
 
-    entries = each_case(config, ranks, plan_one)
-    if any(entry["status"] == "stopped" for entry in entries):
+    cases = each_case(config, ranks, plan_one)
+    if any(case["status"] == "stopped" for case in cases):
         raise Stopped("Stopped early, and nothing was written.")
-    summary = summarise_ranking(entries, goal)
-    first = next((entry["case"] for entry in summary["cases"] if entry["rank"] == 1), 0)
-    best = next(filter(None, ranks.gather(lambda: own.get(first))), None)
+    summary = summarise_ranking(cases, goal)
+    # Only the team that did the best case has its forecast. If all cases failed, none has.
+    best_number = next((case["case"] for case in summary["cases"] if case["rank"] == 1), 0)
+    by_rank = ranks.gather(lambda: own.get(best_number))
+    best = next(filter(None, by_rank), None)
 
     def write() -> None:
         from ldg_fenicsx.report.design import write_ranking

@@ -14,7 +14,8 @@ from ldg_fenicsx.io.opening import open_table, sheet_names
 from ldg_fenicsx.texture.data.survey import Survey, survey
 from ldg_fenicsx.texture.drafting import mesh_lines, picture_lines, usual_model
 
-_MOST_NAMES = 12
+_MAX_NAMES = 12
+# What each model measures, for the comment beside `model`.
 _MODELS = {
     "director": "K3/K1 and the anchoring. If the cores of defects are resolved, use --model reduced",
     "reduced": "L, B and C, from data that resolves the cores of defects. If not, use --model director",
@@ -33,10 +34,9 @@ def draft_config(file: Path, as_written: str, model: str | None = None) -> str:
     """
     if file.suffix.lower() in MESH_SUFFIXES and model != "cell":
         model = model or "director"
-        contents = (
-            f"It is a mesh of {len(read_mesh(file).triangles):,} triangles, for the domain of a picture."
-        )
-        return _whole(file, contents, model, list(mesh_lines(quoted(as_written), model)))
+        triangles = len(read_mesh(file).triangles)
+        contents = f"It is a mesh of {triangles:,} triangles, for the domain of a picture."
+        return _config_text(file, contents, model, list(mesh_lines(quoted(as_written), model)))
 
     found, sheets = _survey_folder(file) if file.is_dir() else _survey_file(file, model)
     is_curve = isinstance(found, CurveSurvey)
@@ -45,42 +45,61 @@ def draft_config(file: Path, as_written: str, model: str | None = None) -> str:
 
     lines = ["data:", f"  file: {quoted(as_written)}"]
     if isinstance(found, CurveSurvey):
-        return _whole(file, "", "cell", [*lines, *cell_lines(found, sheets, is_folder=file.is_dir())])
+        lines += cell_lines(found, sheets, is_folder=file.is_dir())
+        return _config_text(file, "", "cell", lines)
     if len(sheets) > 1:
         lines.append(blank("  sheet", f"one of {', '.join(sheets)}"))
     for key, reason in found.open_keys.items():
-        lines += [*comment(f"The file {reason}", "  "), blank(f"  {key}", "as the lines above say")]
+        lines += comment(f"The file {reason}", "  ")
+        lines.append(blank(f"  {key}", "as the lines above say"))
     model = model or usual_model(found)
-    return _whole(file, _contents(found), model, [*lines, *picture_lines(found, model)])
+    lines += picture_lines(found, model)
+    return _config_text(file, _contents(found), model, lines)
 
 
 def _survey_file(file: Path, model: str | None) -> tuple[CurveSurvey | Survey, list[str]]:
-    """What a file shows, and those of its sheets that hold numbers.
+    """Return what a file shows, and those of its sheets that hold numbers.
 
     A `model` settles whether a table holds curves, where its headings do not name x and y.
     """
     sheets = sheet_names(file)
     sheet = _first_of_series(sheets) if len(sheets) > 1 else None
     with open_table(file, sheet) as table:
-        could_be_curves = table.image is None and not ("x" in table and "y" in table)
-        is_curve = looks_like_curves(table) if model is None else model == "cell" and could_be_curves
-        return (survey_curves(table) if is_curve else survey(file, sheet, table)), sheets
+        if model is None:
+            is_curve = looks_like_curves(table)
+        else:
+            has_positions = table.image is not None or ("x" in table and "y" in table)
+            is_curve = model == "cell" and not has_positions
+        found = survey_curves(table) if is_curve else survey(file, sheet, table)
+    return found, sheets
 
 
 def _survey_folder(folder: Path) -> tuple[CurveSurvey | Survey, list[str]]:
     by_stem = {path.stem: path for path in tables_in(folder)}
-    found, sheets = _survey_file(by_stem[_first_of_series(list(by_stem))], None)
+    first = _first_of_series(list(by_stem))
+    found, sheets = _survey_file(by_stem[first], model=None)
     if not isinstance(found, CurveSurvey):
         raise InputError(f"{folder}: is a folder, and does not begin with a cell's curve. Name a file.")
     return found, sheets
 
 
 def _first_of_series(names: list[str]) -> str:
-    """Beside curves at temperatures there may be notes, or the empty cell."""
+    """Return the first name that holds a temperature, if any does. Others may be notes or the empty cell."""
     return next((name for name in names if temperature_in_name(name) is not None), names[0])
 
 
-def _whole(file: Path, contents: str, model: str, settings: list[str]) -> str:
+def _config_text(file: Path, contents: str, model: str, settings: list[str]) -> str:
+    """Put a config together.
+
+    Args:
+        file: The user's file.
+        contents: A sentence on what that holds, or "".
+        model: The model's name.
+        settings: The lines that follow that of the model.
+
+    Returns:
+        The config, under a comment that says how to go on.
+    """
     lines = [
         *comment(f"A config for {file.name}. {contents}"),
         *comment(
@@ -97,6 +116,9 @@ def _whole(file: Path, contents: str, model: str, settings: list[str]) -> str:
 def _contents(found: Survey) -> str:
     if found.shape:
         *pages, rows, columns = found.shape
-        return f"It has {f'{pages[0]} images' if pages else 'one image'} of {columns} × {rows} pixels."
-    names = ", ".join(found.names[:_MOST_NAMES]) + (", …" if len(found.names) > _MOST_NAMES else "")
+        images = f"{pages[0]} images" if pages else "one image"
+        return f"It has {images} of {columns} × {rows} pixels."
+    names = ", ".join(found.names[:_MAX_NAMES])
+    if len(found.names) > _MAX_NAMES:
+        names += ", …"
     return f"It has: {names}." if names else ""

@@ -46,7 +46,7 @@ class Equilibrium(SolvedState):
 
     @property
     def _kind(self) -> Kind:
-        """One that a program has built from its attributes has no config."""
+        """Its kind of experiment, which is guessed for one that a program has built with no config."""
         if self._config:
             return self._config.kind
         return kinds_by_model()["cell" if self.curves else DEFAULT_MODEL]

@@ -29,7 +29,13 @@ from ldg_fenicsx.texture.models.model import TextureModel
 
 log = logging.getLogger(__name__)
 
-_DIAGRAM_STEP = 0.08  # in the logarithm of the stiffness
+# In the logarithm of the stiffness.
+_DIAGRAM_STEP = 0.08
+# Two solutions whose energies agree to this share are taken to be mirror images.
+_ENERGY_TOLERANCE = 1e-8
+
+# One point of a bifurcation diagram, by the columns of branches.csv.
+type _Row = dict[str, Any]
 
 
 def landscape(
@@ -58,7 +64,8 @@ def landscape(
 
     def work(setups: Sequence[Setup], ranks: Ranks) -> list[Equilibrium]:
         setup = only_setup(setups)
-        model, settings = setup.model, setup.config.landscape
+        model = setup.model
+        settings = setup.config.landscape
         along = model.states.stiffness
         if not (along and isinstance(model, TextureModel)):
             raise InputError(
@@ -80,21 +87,16 @@ def landscape(
         found = [
             _described(solver, solution, label) for solution, label in zip(solutions, labels, strict=True)
         ]
-        # Mirror images share their energy, and so their curve.
-        energies = [equilibrium.energy for equilibrium in found]
-        distinct = np.flatnonzero(~np.isclose(energies, [np.nan, *energies[:-1]], rtol=1e-8)).tolist()
+        distinct = _without_mirror_images(found)
         log.info("Following %d solutions in %s", len(distinct), along)
 
-        def follow(number: int) -> list[dict[str, Any]]:
+        def follow(index: int) -> list[_Row]:
             ranks.check()
-            down, up = (
-                list(follow_in_stiffness(solver, solutions[number], _factors(end)))
-                for end in (lowest, highest)
-            )
-            return [
-                _diagram_row(solver, labels[number], solution)
-                for solution in (*down[::-1], solutions[number], *up)
-            ]
+            start = solutions[index]
+            softer = list(follow_in_stiffness(solver, start, _factors(lowest)))
+            stiffer = list(follow_in_stiffness(solver, start, _factors(highest)))
+            branch = [*reversed(softer), start, *stiffer]
+            return [_diagram_row(solver, labels[index], solution) for solution in branch]
 
         branches = ranks.share(follow, distinct)
 
@@ -102,18 +104,9 @@ def landscape(
             from ldg_fenicsx.texture.figures.landscape import write_landscape_page
 
             clear(folder)
-            entries = [
-                equilibrium.summary | {"file": f"solutions/{label}.csv"}
-                for equilibrium, label in zip(found, labels, strict=True)
-            ]
-            for equilibrium, entry in zip(found, entries, strict=True):
-                write_field(folder / entry["file"], equilibrium)
-            write_csv(
-                folder / "branches.csv",
-                list(branches[0][0]),
-                [list(row.values()) for branch in branches for row in branch],
-            )
-            write_summary(folder, summary_header("landscape") | {"parameters": values, "solutions": entries})
+            entries = _write_solutions(folder, found, labels)
+            _write_branches(folder, branches)
+            write_summary(folder, {**summary_header("landscape"), "parameters": values, "solutions": entries})
             write_landscape_page(folder, found, branches, along, model.space)
 
         ranks.on_root(write)
@@ -123,27 +116,55 @@ def landscape(
 
 
 def _described(solver: Solver, solution: Solution, label: str) -> Equilibrium:
-    """The minimisers of a well get their names after the search, which knows nothing of them."""
-    found = as_equilibrium(
-        describe_solution(solver, solution, label, solver.model.parameters.named(solution.point)),
-        solver.model,
-    )
+    """Describe a solution. A minimiser with no defects gets the name of its state, and any other `label`."""
+    values = solver.model.parameters.named(solution.point)
+    found = as_equilibrium(describe_solution(solver, solution, label, values), solver.model)
     if found.morse_index or found.defects:
         return found
     return replace(found, state=solver.model.states.name_of(solution.field) or label)
 
 
+def _without_mirror_images(found: Sequence[Equilibrium]) -> list[int]:
+    """Return the index of the first solution at each energy. Mirror images share that, and so their curve."""
+    energies = [equilibrium.energy for equilibrium in found]
+    previous = [np.nan, *energies[:-1]]
+    is_repeat = np.isclose(energies, previous, rtol=_ENERGY_TOLERANCE)
+    return np.flatnonzero(~is_repeat).tolist()
+
+
 def _factors(end: float) -> Floats:
-    return np.geomspace(1, end, 1 + int(np.ceil(abs(np.log(end)) / _DIAGRAM_STEP)))[1:]
+    """Return the factors on the stiffness that lead from 1, which is left out, to `end`."""
+    steps = int(np.ceil(abs(np.log(end)) / _DIAGRAM_STEP))
+    return np.geomspace(1, end, 1 + steps)[1:]
 
 
-def _diagram_row(solver: Solver, label: str, solution: Solution) -> dict[str, Any]:
-    model, along = solver.model, str(solver.model.states.stiffness)
+def _diagram_row(solver: Solver, label: str, solution: Solution) -> _Row:
+    model = solver.model
+    along = str(model.states.stiffness)
     values = model.parameters.named(solution.point)
+    q12 = model.shown(solution.field, values)[:, 1]
     return {
         "solution": label,
         along: values[along],
         "energy": solver.energy(solution.field, solution.point),
         "morse_index": solution.morse_index,
-        "rms_Q12": float(np.sqrt(np.mean(model.shown(solution.field, values)[:, 1] ** 2))),
+        "rms_Q12": float(np.sqrt(np.mean(q12**2))),
     }
+
+
+def _write_solutions(
+    folder: Path, found: Sequence[Equilibrium], labels: Sequence[str]
+) -> list[dict[str, Any]]:
+    """Write each solution's field under its label, and return their entries for summary.json."""
+    entries = []
+    for equilibrium, label in zip(found, labels, strict=True):
+        file = f"solutions/{label}.csv"
+        write_field(folder / file, equilibrium)
+        entries.append({**equilibrium.summary, "file": file})
+    return entries
+
+
+def _write_branches(folder: Path, branches: Sequence[Sequence[_Row]]) -> None:
+    rows = [row for branch in branches for row in branch]
+    header = list(rows[0])
+    write_csv(folder / "branches.csv", header, [list(row.values()) for row in rows])

@@ -44,7 +44,8 @@ class LogPosterior:
             problem = meshed_problem(read_setups(loaded), ranks)
             ridge = trace_ridge(problem, ranks)
             problem, _ = with_surrogates(problem, enclose(problem, ridge), ridge, ranks)
-        self._posterior, self._space = problem.posterior, problem.prior.space
+        self._posterior = problem.posterior
+        self._space = problem.prior.space
         slopes = self._space.slopes(problem.best.point)
         self.names: tuple[str, ...] = self._space.names
         self.state: str = problem.state
@@ -63,4 +64,6 @@ class LogPosterior:
         if not np.isfinite(point).all():
             return -np.inf
         self._posterior.failures.clear()
-        return self._posterior.log_density(point) - float(self._space.log_slopes(point).sum())
+        # The posterior's density is in the coordinates, and this one is in the values.
+        log_jacobian = float(self._space.log_slopes(point).sum())
+        return self._posterior.log_density(point) - log_jacobian

@@ -1,12 +1,12 @@
 """`ldg profile`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ldg_fenicsx.checks.analysis import analyse
+from ldg_fenicsx.checks.records import ProfileCurve
 from ldg_fenicsx.commands.session import in_folder, on_cores
 from ldg_fenicsx.config.loading import ConfigSource
 from ldg_fenicsx.io.writing import write_csv
@@ -16,7 +16,7 @@ from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.recording import record_study
 from ldg_fenicsx.runs.summary import summarise_fit
 from ldg_fenicsx.storage.folder import clear
-from ldg_fenicsx.storage.summaries import write_summary
+from ldg_fenicsx.storage.summaries import FitSummary, write_summary
 
 
 def profile(
@@ -25,7 +25,7 @@ def profile(
     *,
     overwrite: bool = False,
     comm: Processes | None = None,
-) -> dict[str, Any]:
+) -> FitSummary:
     """Find the best fit, its profile likelihoods and its checks, with no sampling.
 
     Args:
@@ -44,22 +44,17 @@ def profile(
     return on_cores(partial(_profile, folder=Path(output), overwrite=overwrite), config, comm)
 
 
-def _profile(
-    config: ConfigSource, folder: Path, *, overwrite: bool, comm: Processes | None
-) -> dict[str, Any]:
-    def work(setups: Sequence[Setup], ranks: Ranks) -> dict[str, Any]:
+def _profile(config: ConfigSource, folder: Path, *, overwrite: bool, comm: Processes | None) -> FitSummary:
+    def work(setups: Sequence[Setup], ranks: Ranks) -> FitSummary:
         problem = meshed_problem(setups, ranks)
-        study, analysis = record_study(problem), analyse(problem, ranks)
-        summary, profiles = summarise_fit(study, analysis, "profile"), analysis["profiles"]
+        study = record_study(problem)
+        analysis = analyse(problem, ranks)
+        summary = summarise_fit(study, analysis, "profile")
+        profiles = analysis["profiles"]
 
         def write() -> None:
             clear(folder)
-            rows = [
-                (name, *pair)
-                for name, curve in profiles.items()
-                for pair in zip(curve["values"], curve["log_likelihood"], strict=True)
-            ]
-            write_csv(folder / "profiles.csv", ["parameter", "value", "log_likelihood"], rows)
+            _write_profiles(folder, profiles)
             write_summary(folder, summary)
 
         ranks.on_root(write)
@@ -72,3 +67,11 @@ def _profile(
         return summary
 
     return in_folder(config, folder, work, comm=comm, overwrite=overwrite, fits=True)
+
+
+def _write_profiles(folder: Path, profiles: Mapping[str, ProfileCurve]) -> None:
+    rows = []
+    for name, curve in profiles.items():
+        for value, log_likelihood in zip(curve["values"], curve["log_likelihood"], strict=True):
+            rows.append((name, value, log_likelihood))
+    write_csv(folder / "profiles.csv", ["parameter", "value", "log_likelihood"], rows)

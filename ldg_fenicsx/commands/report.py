@@ -2,7 +2,6 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ldg_fenicsx.commands.result import Result, load_result
 from ldg_fenicsx.errors import InputError
@@ -10,7 +9,7 @@ from ldg_fenicsx.runs.publishing import assemble
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import publishing
 from ldg_fenicsx.storage.result import load_whole_result
-from ldg_fenicsx.storage.summaries import write_summary
+from ldg_fenicsx.storage.summaries import RunSummary, write_summary
 
 
 def write_report(output: str | PathLike[str]) -> Result:
@@ -48,7 +47,7 @@ def publish(folder: Path, *, with_page: bool) -> None:
             write_page(folder, run_page(load_whole_result(folder)))
 
 
-def publish_numbers(folder: Path) -> dict[str, Any]:
+def publish_numbers(folder: Path) -> RunSummary:
     """Write posterior.h5 and summary.json, remove the report that they outdate, and return the summary."""
     if Checkpoints(folder).exist():
         assemble(folder)

@@ -7,7 +7,6 @@ from functools import partial
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ldg_fenicsx.commands.report import publish, publish_numbers
 from ldg_fenicsx.commands.result import Result, load_result
@@ -21,6 +20,7 @@ from ldg_fenicsx.runs.sampling import Progress
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import publishing
 from ldg_fenicsx.storage.result import load_whole_result
+from ldg_fenicsx.storage.summaries import RunSummary
 
 # The slow imports that follow the last draw, in parts that each take a moment.
 _FOR_STATISTICS = ("scipy.stats", "scipy.signal", "arviz_stats.base")
@@ -74,7 +74,7 @@ def run_case(
     report: bool,
     comm: Processes | None,
     progress: Progress | None = None,
-    announce: Callable[[dict[str, Any]], None] = lambda summary: None,
+    announce: Callable[[RunSummary], None] = lambda summary: None,
     job_started: float | None = None,
 ) -> Result:
     """Do what `run` does, on the processes that are given.
@@ -85,14 +85,14 @@ def run_case(
     started = time.monotonic()
 
     def work(setups: Sequence[Setup], ranks: Ranks) -> Result:
-        ranks.needed_later = [*_FOR_STATISTICS, *_FOR_FIGURES * report]
+        ranks.needed_later = [*_FOR_STATISTICS, *_FOR_FIGURES] if report else [*_FOR_STATISTICS]
         shown = progress or (lambda share: None)
         try:
             ranks.gather(
                 lambda: sample(setups, folder, ranks, resume=resume, started=started, progress=shown)
             )
         except Stopped as stop:
-            ranks.on_root(lambda: publish(folder, with_page=False) if Checkpoints(folder).exist() else None)
+            ranks.on_root(lambda: _publish_unfinished(folder))
             raise Stopped(f"{stop} Run the same command with --resume to continue.") from None
         with ExitStack() as stack:
             ranks.on_root(lambda: stack.enter_context(publishing(folder)))
@@ -113,7 +113,13 @@ def run_case(
     )
 
 
-def _publish_and_load(folder: Path, ranks: Ranks, announce: Callable[[dict[str, Any]], None]) -> None:
+def _publish_unfinished(folder: Path) -> None:
+    if Checkpoints(folder).exist():
+        publish(folder, with_page=False)
+
+
+def _publish_and_load(folder: Path, ranks: Ranks, announce: Callable[[RunSummary], None]) -> None:
+    """Write the numbers on the first rank, while the others make the imports that the figures need."""
     if ranks.is_root:
         announce(publish_numbers(folder))
     for module in ranks.needed_later:

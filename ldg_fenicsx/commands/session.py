@@ -26,7 +26,8 @@ def on_cores[T](job: Callable[..., T], source: ConfigSource, comm: Processes | N
     if not isinstance(comm, WorkerPool) and (comm is not None or MPI.COMM_WORLD.size > 1):
         return job(source, comm=comm, **own)
     config = load_config(source)
-    size = useful_processes(config, by_default=1, is_split=bool(config.data and config.data.is_split))
+    is_split = bool(config.data and config.data.is_split)
+    size = useful_processes(config, by_default=1, is_split=is_split)
     with nullcontext(comm) if comm else worker_pool(size) as pool:
         if pool:
             pool.assign(partial(job, config), processes_that_fit(config))
@@ -55,8 +56,18 @@ def in_folder[T](
 ) -> T:
     """Check the input, claim the folder and do `work`. An error on one rank is raised on all.
 
-    A job that `fits` needs more memory than one that solves.
-    `resume` is None for a command that cannot resume. The wall time counts from `started`.
+    Args:
+        source: The config.
+        folder: The output folder.
+        work: The job itself, which every rank calls with the experiments as they were read.
+        comm: The processes that do it together; by default all MPI ranks.
+        overwrite: Whether the job may replace an earlier result.
+        fits: Whether the job makes a fit, which needs more memory than a solve.
+        resume: Whether it continues an earlier job, or None for a command that cannot.
+        started: The `time.monotonic` from which its wall time counts. By default it has no limit.
+
+    Returns:
+        What `work` has returned on this rank.
     """
     with open_ranks(comm) as ranks, ExitStack() as stack:
 
@@ -66,9 +77,8 @@ def in_folder[T](
             setups = checked_setups(config, ranks, fits=fits)
             ranks.on_root(lambda: stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite)))
             # A job that can resume has chains to save, and watches over its other steps itself.
-            with stopping_promptly(
-                is_needed=resume is None and is_large([each.model.size for each in setups])
-            ):
+            sizes = [setup.model.size for setup in setups]
+            with stopping_promptly(is_needed=resume is None and is_large(sizes)):
                 results.append(work(setups, ranks))
 
         results: list[T] = []

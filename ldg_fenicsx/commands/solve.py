@@ -53,7 +53,7 @@ def solve(
             clear(folder)
             setup.config.kind.simulator.write_solution(folder, branch.solver.model, found)
             write_whole(folder / "field.png", as_png(found.figure()))
-            write_summary(folder, summary_header("solve") | found.summary)
+            write_summary(folder, {**summary_header("solve"), **found.summary})
 
         ranks.on_root(write)
         return found

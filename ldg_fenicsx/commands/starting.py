@@ -14,29 +14,25 @@ _EXAMPLES = resources.files("ldg_fenicsx") / "examples"
 
 def example_titles() -> dict[str, str]:
     """Return the name of each bundled example, with the first line of its config."""
-    configs = sorted(
-        (each for each in _EXAMPLES.iterdir() if each.name.endswith(".yaml")), key=lambda each: each.name
-    )
-    return {
-        each.name.removesuffix(".yaml"): each.read_text("utf-8").splitlines()[0].lstrip("# ")
-        for each in configs
-    }
+    configs = [file for file in _EXAMPLES.iterdir() if file.name.endswith(".yaml")]
+    titles = {}
+    for config in sorted(configs, key=lambda file: file.name):
+        first_line = config.read_text("utf-8").splitlines()[0]
+        titles[config.name.removesuffix(".yaml")] = first_line.lstrip("# ")
+    return titles
 
 
 def write_example(name: str, folder: Path, *, overwrite: bool) -> list[Path]:
     """Write an example's config and data, and return their paths."""
-    if name not in (titles := example_titles()):
-        hint = (
-            f"For your own file, use: ldg init --from {name}"
-            if Path(name).is_file()
-            else suggest(name, titles)
-        )
+    titles = example_titles()
+    if name not in titles:
+        if Path(name).is_file():
+            hint = f"For your own file, use: ldg init --from {name}"
+        else:
+            hint = suggest(name, titles)
         raise InputError(f"There is no example '{name}'. {hint}")
-    wanted = {
-        folder / each.name: each
-        for each in _EXAMPLES.iterdir()
-        if each.name.replace("_", ".").split(".")[0] == name
-    }
+
+    wanted = {folder / file.name: file for file in _EXAMPLES.iterdir() if _example_of(file.name) == name}
     for path in wanted:
         refuse_to_overwrite(path, overwrite=overwrite)
     for path, source in wanted.items():
@@ -49,15 +45,24 @@ def write_example(name: str, folder: Path, *, overwrite: bool) -> list[Path]:
 
 def write_draft(file: Path, folder: Path, model: str | None, *, overwrite: bool) -> Path:
     """Write a config for a user's file, under that file's name, and return its path."""
-    file = file.resolve() if file.is_dir() else file
-    path = folder / f"{Path(file.name.removesuffix('.gz')).stem}.yaml"
-    text = draft_config(file, os.path.relpath(file.parent.resolve() / file.name, folder.resolve()), model)
+    if file.is_dir():
+        # A folder such as "." has no name until it is resolved.
+        file = file.resolve()
+    stem = Path(file.name.removesuffix(".gz")).stem
+    path = folder / f"{stem}.yaml"
+    relative_path = os.path.relpath(file.parent.resolve() / file.name, folder.resolve())
+    text = draft_config(file, relative_path, model)
     refuse_to_overwrite(path, overwrite=overwrite)
     _write_config(path, text)
     return path
 
 
+def _example_of(file_name: str) -> str:
+    """Return the example that a bundled file belongs to: its name up to the first dot or underscore."""
+    return file_name.replace("_", ".").split(".")[0]
+
+
 def _write_config(path: Path, text: str) -> None:
-    """The schema goes beside it, where an editor finds it."""
+    """Write a config, and beside it the schema, where an editor finds it."""
     write_whole(path.with_name(SCHEMA_FILE), schema_text())
     write_whole(path, f"{SCHEMA_LINE}\n{text}")

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ldg_fenicsx.cell.data.splitting import with_a_case_for_each_curve
 from ldg_fenicsx.cell.series.laws import summarise_series
@@ -19,7 +18,7 @@ from ldg_fenicsx.errors import InputError, Stopped
 from ldg_fenicsx.parallel.ranks import MPI, Processes, open_ranks, refuse_uneven_groups
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import claimed, clear
-from ldg_fenicsx.storage.summaries import summary_header, write_summary
+from ldg_fenicsx.storage.summaries import RunSummary, SweepCase, SweepSummary, summary_header, write_summary
 
 
 def run_sweep(
@@ -30,7 +29,7 @@ def run_sweep(
     overwrite: bool = False,
     report: bool = True,
     comm: Processes | None = None,
-) -> dict[str, Any]:
+) -> SweepSummary:
     """Run each case of a `sweep`, or each curve of `data.split_by`, in its own folder, and tabulate them.
 
     Args:
@@ -62,12 +61,15 @@ def run_cases(
     report: bool,
     comm: Processes | None,
     started: float,
-) -> dict[str, Any]:
+) -> SweepSummary:
     """Do what `run_sweep` does, on the processes that are given."""
     with open_ranks(comm) as ranks, ExitStack() as stack:
+        loaded = ranks.on_root(lambda: with_a_case_for_each_curve(load_config(config)))
+        has_cases = bool(sweep_cases(loaded))
+        ranks.deadline = started + (loaded.job.wall_seconds or math.inf)
 
         def prepare() -> None:
-            if not cases:
+            if not has_cases:
                 raise InputError("The config has no 'sweep' or data.split_by. Use run for a single case.")
             refuse_uneven_groups(ranks.world.size, loaded.job.ranks_per_chain)
             stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite))
@@ -76,7 +78,7 @@ def run_cases(
             elif Checkpoints(folder).exist():
                 raise InputError(f"{folder} holds a single run, not a sweep. Choose another output folder.")
 
-        def run_one(case: Config, number: int, team: MPI.Intracomm) -> dict[str, Any]:
+        def run_one(case: Config, number: int, team: MPI.Intracomm) -> RunSummary:
             result = run_case(
                 case,
                 folder / _folder_of(number),
@@ -88,36 +90,38 @@ def run_cases(
             )
             return result.summary
 
-        loaded = ranks.on_root(lambda: with_a_case_for_each_curve(load_config(config)))
-        cases = sweep_cases(loaded)
-        ranks.deadline = started + (loaded.job.wall_seconds or math.inf)
         ranks.on_root(prepare)
-        entries = [
-            entry | {"folder": _folder_of(entry["case"])} for entry in each_case(loaded, ranks, run_one)
-        ]
-        summary = summary_header("sweep") | {"cases": entries}
-        if series := summarise_series(entries):
+        cases: list[SweepCase] = []
+        for case in each_case(loaded, ranks, run_one):
+            cases.append({**case, "folder": _folder_of(case["case"])})
+        summary: SweepSummary = {**summary_header("sweep"), "cases": cases}
+        if series := summarise_series(cases):
             summary["series"] = series
+        ranks.on_root(lambda: _write_sweep(folder, summary))
 
-        def write() -> None:
-            # Matplotlib takes a while to load.
-            from ldg_fenicsx.cell.series.report import series_page, write_series_table
-            from ldg_fenicsx.report.pages import write_page
-            from ldg_fenicsx.report.sweep import sweep_page, write_sweep_table
-
-            write_summary(folder, summary)
-            write_sweep_table(folder, entries)
-            if series:
-                write_series_table(folder, series)
-            write_page(folder, series_page(series, entries) if series else sweep_page(entries))
-
-        ranks.on_root(write)
-    if stopped := sum(entry["status"] == "stopped" for entry in entries):
+    stopped = sum(case["status"] == "stopped" for case in cases)
+    if stopped:
         raise Stopped(
-            f"Stopped early, with {stopped} of {len(entries)} cases unfinished. Run the same command with"
+            f"Stopped early, with {stopped} of {len(cases)} cases unfinished. Run the same command with"
             " --resume to continue."
         )
     return summary
+
+
+def _write_sweep(folder: Path, summary: SweepSummary) -> None:
+    # Matplotlib takes a while to load.
+    from ldg_fenicsx.cell.series.report import series_page, write_series_table
+    from ldg_fenicsx.report.pages import write_page
+    from ldg_fenicsx.report.sweep import sweep_page, write_sweep_table
+
+    cases = summary["cases"]
+    write_summary(folder, summary)
+    write_sweep_table(folder, cases)
+    if series := summary.get("series"):
+        write_series_table(folder, series)
+        write_page(folder, series_page(series, cases))
+    else:
+        write_page(folder, sweep_page(cases))
 
 
 def _folder_of(number: int) -> str:

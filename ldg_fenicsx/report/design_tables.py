@@ -1,58 +1,78 @@
 """The tables of a planned experiment, and of a ranking of several."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
 
-from ldg_fenicsx.report.naming import as_text, is_of_instrument, shown_unit, with_unit
-from ldg_fenicsx.report.numbers import NO_NUMBER, percentage
+from ldg_fenicsx.report.cases import case_outcome, case_value, sweep_keys
+from ldg_fenicsx.report.naming import as_text, shown_unit, with_unit
+from ldg_fenicsx.report.numbers import percentage
 from ldg_fenicsx.report.table import ReportTable
-from ldg_fenicsx.report.tables import case_outcome, case_value, exact_line, sweep_keys
+from ldg_fenicsx.report.tables import exact_line, without_instrument
 from ldg_fenicsx.runs.summary import quantities
+from ldg_fenicsx.storage.summaries import DesignSummary, Entry, RankedCase, RankingSummary
 
 
-def design_table(summary: Mapping[str, Any]) -> ReportTable:
+def design_table(summary: DesignSummary) -> ReportTable:
     """Return each quantity with the error bar to expect, or with the bound that is all there will be."""
     rows = []
-    for name, entry in quantities(summary).items():
-        if is_of_instrument(name) or entry["identifiability"] == "fixed":
+    for name, entry in without_instrument(summary).items():
+        verdict = str(entry["identifiability"])
+        if verdict == "fixed":
             continue
-        unit, sd, verdict = shown_unit(name, entry), entry["sd"], entry["identifiability"]
+        unit = shown_unit(name, entry)
         if verdict in ("weak", "unidentifiable"):
             verdict += f" (95%: {unit.interval(entry['likelihood_interval'])})"
-        cells = [unit.number(entry["value"], sd), unit.number(sd, sd), percentage(entry["relative_sd"])]
-        rows.append([with_unit(name, unit.name), *cells, verdict])
-    shares = [found["best_half"] for found in summary["information"].values()]
-    spread = " to ".join(dict.fromkeys(map(percentage, (min(shares), max(shares))))) if shares else NO_NUMBER
-    note = f"Half of the information on each result lies in {spread} of the data. " * bool(shares)
-    header = ["", "value", "sd to expect", "relative", "verdict"]
-    return ReportTable("The error bars to expect", header, rows, (note + exact_line(summary)).strip())
-
-
-def ranked(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """Return the cases of a sweep with the best first, and those that failed last."""
-    return sorted(summary["cases"], key=lambda entry: (entry["rank"] is None, entry["rank"] or 0))
-
-
-def ranking_table(summary: Mapping[str, Any]) -> ReportTable:
-    """Return the cases of a sweep, each with the relative error bar of every goal."""
-    entries, goals = ranked(summary), summary["goals"]
-    keys, rows = sweep_keys(entries), []
-    for entry in entries:
-        found = quantities(entry["summary"]) if entry["summary"] else {}
-        errors = [
-            ""
-            if goal not in found
-            else "undetermined"
-            if found[goal]["sd"] is None
-            else percentage(found[goal]["relative_sd"])
-            for goal in goals
+        row = [
+            with_unit(name, unit.name),
+            unit.number(entry["value"], entry["sd"]),
+            unit.error(entry["sd"]),
+            percentage(entry["relative_sd"]),
+            verdict,
         ]
-        values = [case_value(entry, key) for key in keys]
-        outcome = case_outcome(entry, with_notes=False)
-        rows.append([str(entry["rank"] or ""), str(entry["case"]), *values, *errors, outcome])
+        rows.append(row)
+    header = ["", "value", "sd to expect", "relative", "verdict"]
+    note = f"{_information_line(summary)} {exact_line(summary)}".strip()
+    return ReportTable("The error bars to expect", header, rows, note)
+
+
+def ranked(summary: RankingSummary) -> list[RankedCase]:
+    """Return the cases of a sweep with the best first, and those that failed last."""
+    return sorted(summary["cases"], key=lambda case: case["rank"] or math.inf)
+
+
+def ranking_table(summary: RankingSummary) -> ReportTable:
+    """Return the cases of a sweep, each with the relative error bar of every goal."""
+    cases = ranked(summary)
+    goals = summary["goals"]
+    keys = sweep_keys(cases)
+    rows = []
+    for case in cases:
+        entries = quantities(case["summary"]) if case["summary"] else {}
+        rank = str(case["rank"] or "")
+        values = [case_value(case, key) for key in keys]
+        errors = [_error_cell(entries.get(goal)) for goal in goals]
+        outcome = case_outcome(case, with_notes=False)
+        rows.append([rank, str(case["case"]), *values, *errors, outcome])
+
+    header = ["rank", "case", *keys, *map(as_text, goals), "warnings"]
     note = "Each number is the sd to expect, as a share of the value."
     if len(goals) > 1:
         note += f" The rank weighs all of them alike; --goal {goals[0]} ranks by one."
-    return ReportTable(
-        "The experiments, best first", ["rank", "case", *keys, *map(as_text, goals), "warnings"], rows, note
-    )
+    return ReportTable("The experiments, best first", header, rows, note)
+
+
+def _information_line(summary: DesignSummary) -> str:
+    shares = [spread["best_half"] for spread in summary["information"].values()]
+    if not shares:
+        return ""
+    lowest = percentage(min(shares))
+    highest = percentage(max(shares))
+    span = lowest if lowest == highest else f"{lowest} to {highest}"
+    return f"Half of the information on each result lies in {span} of the data."
+
+
+def _error_cell(entry: Entry | None) -> str:
+    if entry is None:
+        return ""
+    if entry["sd"] is None:
+        return "undetermined"
+    return percentage(entry["relative_sd"])

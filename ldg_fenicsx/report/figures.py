@@ -77,7 +77,8 @@ class Figures[C: Config, M: Model, D: Observations](ABC):
 def preview_figure(rows: Sequence[tuple[str, PreviewRow]]) -> Figure:
     """Return the picture of `ldg check --plot`, from each experiment's title and row."""
     columns = max(row.panel_count for _, row in rows)
-    figure, axes = panels(len(rows), columns, (5.6, 4.4) if columns == 1 else (4.4, 3.9))
+    panel_size = (5.6, 4.4) if columns == 1 else (4.4, 3.9)
+    figure, axes = panels(len(rows), columns, panel_size)
     for (title, row), own_axes in zip(rows, axes, strict=True):
         for spare in own_axes[row.panel_count :]:
             spare.remove()
@@ -86,5 +87,6 @@ def preview_figure(rows: Sequence[tuple[str, PreviewRow]]) -> Figure:
 
     sentences = dict.fromkeys(sentence for _, row in rows for sentence in row.legend)
     if sentences:
-        figure.supxlabel(textwrap.fill(" ".join(sentences), _LEGEND_WIDTH), fontsize=8)
+        legend = textwrap.fill(" ".join(sentences), _LEGEND_WIDTH)
+        figure.supxlabel(legend, fontsize=8)
     return figure

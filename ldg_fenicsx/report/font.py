@@ -14,9 +14,15 @@ from matplotlib.text import Text
 from ldg_fenicsx.errors import LdgError
 from ldg_fenicsx.io.writing import replacing
 
-_WHOLE, _LEAN = "DejaVu Sans", "ldg-fenicsx sans"
-# Latin, Greek, punctuation with raised and lowered digits, and the commonest signs of mathematics.
-_CHARACTERS = [*range(0x20, 0x100), *range(0x391, 0x3CA), *range(0x2010, 0x20A0), *range(0x2202, 0x2266)]
+_WHOLE = "DejaVu Sans"
+_LEAN = "ldg-fenicsx sans"
+# What the lean font keeps of the whole one.
+_CHARACTERS = [
+    *range(0x20, 0x100),  # Latin
+    *range(0x391, 0x3CA),  # Greek
+    *range(0x2010, 0x20A0),  # punctuation, and raised and lowered digits
+    *range(0x2202, 0x2266),  # the commonest signs of mathematics
+]
 # Matplotlib's own font of this name has a box for every character.
 _BOXES = "Last Resort"
 # Control codes, and the stand-ins for the bytes of a name in another encoding.
@@ -45,34 +51,43 @@ def make_legible(figure: Figure) -> None:
     """Give a figure's texts a font for each of their characters, and leave out those that no font has."""
     for text in figure.findobj(Text):
         content = text.get_text()
-        foreign = sorted(each for each in set(content) - {"\n"} if ord(each) not in _usual_characters())
+        characters = set(content) - {"\n"}
+        foreign = sorted(character for character in characters if ord(character) not in _usual_characters())
         if not foreign:
             continue
-        families = {each: _family_with(each) for each in foreign}
-        text.set_fontfamily([*font_families(), *dict.fromkeys(filter(None, families.values()))])
-        if missing := "".join(each for each in foreign if families[each] is None):
+        families = font_families().copy()
+        missing = ""
+        for character in foreign:
+            family = _family_with(character)
+            if family is None:
+                missing += character
+            elif family not in families:
+                families.append(family)
+        text.set_fontfamily(families)
+        if missing:
             text.set_text(re.sub(f"[{re.escape(missing)}]+", _OMISSION, content))
 
 
 @cache
 def _usual_characters() -> frozenset[int]:
-    return frozenset(font_manager.get_font(font_manager.findfont(_WHOLE)).get_charmap())
+    font = font_manager.get_font(font_manager.findfont(_WHOLE))
+    return frozenset(font.get_charmap())
 
 
 def _family_with(character: str) -> str | None:
-    """The name of an installed font that has a character, if there is one."""
+    """Return the name of an installed font that has a character, if there is one."""
     if unicodedata.category(character) in _NO_SCRIPT:
         return None
     installed = font_manager.fontManager.ttflist
     for entry in sorted(installed, key=_plainest_first):
-        if not entry.name.startswith(_BOXES) and ord(character) in _characters_in(entry.fname):
-            # Under a name of its own, or matplotlib would complain of a family that has no regular weight.
-            alias = font_manager.FontEntry(
-                fname=entry.fname, name=f"{_LEAN} {Path(entry.fname).name}", size="scalable"
-            )
-            if alias not in installed:
-                installed.append(alias)
-            return alias.name
+        if entry.name.startswith(_BOXES) or ord(character) not in _characters_in(entry.fname):
+            continue
+        # Under a name of its own, or matplotlib would complain of a family that has no regular weight.
+        name = f"{_LEAN} {Path(entry.fname).name}"
+        alias = font_manager.FontEntry(fname=entry.fname, name=name, size="scalable")
+        if alias not in installed:
+            installed.append(alias)
+        return name
     return None
 
 

@@ -1,111 +1,142 @@
 """The sentences that a paper's methods section can quote."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 from ldg_fenicsx.kinds import model_named
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.report.effects import open_effects
-from ldg_fenicsx.report.naming import as_text, is_minor, is_of_instrument, model_of, shown_unit, wording_of
-from ldg_fenicsx.report.tables import exact_values
+from ldg_fenicsx.report.naming import as_text, is_minor, model_of, shown_unit, wording_of
+from ldg_fenicsx.report.numbers import sd_of_interval
+from ldg_fenicsx.report.tables import exact_values, without_instrument
 from ldg_fenicsx.report.wording import Wording
-from ldg_fenicsx.runs.summary import quantities
-from ldg_fenicsx.runs.warnings import SEVERE
+from ldg_fenicsx.runs.warnings import SEVERE, warning_codes
+from ldg_fenicsx.storage.summaries import Entry, FitSummary, Overview, is_run
 
 _CREDIT = "which follows Gimperlein, Maity, Majumdar and Oberguggenberger (arXiv:2504.16029)"
 # Under these warnings, what is undetermined is quoted as a bound and the rest as it stands.
 _GIVING_BOUNDS = ("unidentifiable", "core_unresolved")
-_MOST_QUOTED = 8
+_MAX_QUOTED = 8
 
 
-def methods_text(summary: Mapping[str, Any]) -> str:
+def methods_text(summary: FitSummary) -> str:
     """Return what was done in a run or a profile, and its results unless a warning forbids quoting them."""
-    is_sampled = "draws" in summary
-    experiments = summary.get("experiments") or [summary]
-    models = _listed(dict.fromkeys(model_named(model_of(each)).description for each in experiments))
-    wording = wording_of(experiments[0])
-    data = f"{summary['observations']:,} {wording.observations}"
-    if len(experiments) > 1:
-        data = f"{len(experiments)} experiments at once"
-    elif measured := summary.get("measured"):
-        data = f"{wording.measured.get(measured, measured)} ({data})"
-    how = "by maximum likelihood"
-    if is_sampled:
+    method = _method(summary)
+    obstacles = [code for code in warning_codes(summary) if code in SEVERE and code not in _GIVING_BOUNDS]
+    if obstacles:
+        return f"{method} [There is no result to quote yet, because of {_listed(obstacles)}.]"
+    return " ".join([method, *_results(summary), *_allowances(summary)])
+
+
+def _method(summary: FitSummary) -> str:
+    """Return the sentence that says what was fitted to what, and how."""
+    descriptions = [model_named(model_of(experiment)).description for experiment in _experiments(summary)]
+    models = _listed(dict.fromkeys(descriptions))
+    if is_run(summary):
         how = f"by Markov chain Monte Carlo ({summary['chains']} × {summary['draws']:,} draws)"
+    else:
+        how = "by maximum likelihood"
     # The summaries of the first release do not name their version.
     version = summary.get("version", "0.1.0")
-    method = (
-        f"We fitted {models}, solved by finite elements, to {data} {how}, using ldg-fenicsx {version},"
-        f" {_CREDIT}."
+    return (
+        f"We fitted {models}, solved by finite elements, to {_data_phrase(summary)} {how}, using ldg-fenicsx"
+        f" {version}, {_CREDIT}."
     )
-    codes = [each["code"] for each in summary["warnings"] if each["code"] in SEVERE]
-    if obstacles := dict.fromkeys(code for code in codes if code not in _GIVING_BOUNDS):
-        return f"{method} [There is no result to quote yet, because of {_listed(obstacles)}.]"
-    return " ".join(filter(None, [method, _results(summary, is_sampled=is_sampled), *_allowances(summary)]))
 
 
-def _results(summary: Mapping[str, Any], *, is_sampled: bool) -> str:
-    found, open_names = [], []
-    for name, entry in list(_headlines(summary).items())[:_MOST_QUOTED]:
-        is_open = entry["identifiability"] == "unidentifiable"
-        value = None if is_open else entry["estimate" if is_sampled else "likeliest"]
-        ends = entry["interval"] if is_sampled and value is not None else entry["likelihood_interval"]
-        unit = shown_unit(name, entry)
-        if value is not None and None not in ends:
-            sd = entry.get("sd") or (ends[1] - ends[0]) / 4
-            found.append(
-                f"{as_text(name)} = {unit.after(unit.number(value, sd))} ({unit.interval(ends, sd)})"
-            )
-        elif ends and ends.count(None) < 2:
-            found.append(f"{as_text(name)} only as {unit.after(unit.interval(ends))}")
+def _data_phrase(summary: FitSummary) -> str:
+    experiments = _experiments(summary)
+    if len(experiments) > 1:
+        return f"{len(experiments)} experiments at once"
+    wording = wording_of(experiments[0])
+    count = f"{summary['observations']:,} {wording.observations}"
+    measured = summary.get("measured")
+    if not measured:
+        return count
+    return f"{wording.measured.get(measured, measured)} ({count})"
+
+
+def _results(summary: FitSummary) -> Iterator[str]:
+    """Yield a sentence for what the data determines or bounds, and one for what it leaves open."""
+    is_sampled = is_run(summary)
+    headlines = list(_headlines(summary).items())
+    quoted = []
+    undetermined = []
+    for name, entry in headlines[:_MAX_QUOTED]:
+        if phrase := _quoted(name, entry, is_sampled=is_sampled):
+            quoted.append(phrase)
         else:
-            open_names.append(as_text(name))
+            undetermined.append(as_text(name))
+
     kind = "posterior medians with 95% credible" if is_sampled else "best fits with 95% profile-likelihood"
-    sentences = [f"This gave {_listed(found)}, as {kind} intervals."] if found else []
-    if open_names:
-        sentences.append(f"The data does not determine {_listed(open_names)}.")
-    return " ".join(sentences)
+    if quoted:
+        yield f"This gave {_listed(quoted)}, as {kind} intervals."
+    if undetermined:
+        yield f"The data does not determine {_listed(undetermined)}."
 
 
-def _headlines(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """The constants in SI units and their ratios; or without any constant, the model's own parameters."""
-    entries = {
-        name: entry
-        for name, entry in quantities(summary).items()
-        if entry["identifiability"] not in ("given", "fixed") and not is_of_instrument(name)
-    }
-    if not entries.keys() & summary["material"].keys():
-        return {name: entry for name, entry in entries.items() if not is_minor(name)}
-    ratios = {name for wording in _wordings(summary) for name in wording.headline_ratios}
-    return {
-        name: entry
-        for name, entry in entries.items()
-        if name in summary["material"] or plain_name(name) in ratios
-    }
+def _quoted(name: str, entry: Entry, *, is_sampled: bool) -> str | None:
+    """Return a quantity with its value and interval, or else with its bounds, or None if it has neither."""
+    ends = entry["likelihood_interval"]
+    if entry["identifiability"] == "unidentifiable":
+        value = None
+    elif is_sampled:
+        value = entry["estimate"]
+        if value is not None:
+            ends = entry["interval"]
+    else:
+        value = entry["likeliest"]
+    if not ends or ends == [None, None]:
+        return None
+
+    unit = shown_unit(name, entry)
+    if value is None or None in ends:
+        return f"{as_text(name)} only as {unit.after(unit.interval(ends))}"
+    sd = entry.get("sd") or sd_of_interval(ends)
+    digits = unit.number(value, sd)
+    return f"{as_text(name)} = {unit.after(digits)} ({unit.interval(ends, sd)})"
 
 
-def _allowances(summary: Mapping[str, Any]) -> Iterable[str]:
-    parameters = summary["parameters"]
-    sources = dict.fromkeys(
-        as_text(plain_name(name)) for name, entry in parameters.items() if entry["identifiability"] == "given"
-    )
-    allowed = [phrase for wording in _wordings(summary) for phrase in wording.fitted_effects(summary)]
-    if sources:
+def _headlines(summary: FitSummary) -> dict[str, Entry]:
+    """Return the constants in SI units and their ratios; or without any constant, the model's parameters."""
+    entries = without_instrument(summary)
+    results = [name for name, entry in entries.items() if entry["identifiability"] not in ("given", "fixed")]
+    constants = summary["material"]
+    if any(name in constants for name in results):
+        ratios = {name for wording in _wordings(summary) for name in wording.headline_ratios}
+        names = [name for name in results if name in constants or plain_name(name) in ratios]
+    else:
+        names = [name for name in results if not is_minor(name)]
+    return {name: entries[name] for name in names}
+
+
+def _allowances(summary: FitSummary) -> Iterator[str]:
+    """Yield the sentences on what the intervals allow for, and on what they leave out."""
+    wordings = _wordings(summary)
+    allowed = [phrase for wording in wordings for phrase in wording.fitted_effects(summary)]
+    given = [name for name, entry in summary["parameters"].items() if entry["identifiability"] == "given"]
+    if given:
+        sources = dict.fromkeys(as_text(plain_name(name)) for name in given)
         allowed.append(f"the errors of {_listed(sources)}")
     if allowed:
         yield f"The intervals allow for {', and for '.join(allowed)}."
+
     if effects := open_effects(summary, _headlines(summary)):
         listed = _listed(as_text(name).replace("_", " ") for name in effects)
         yield f"They leave out these effects, which the data does not rule out: {listed}."
     if exact := exact_values(summary):
         yield f"We took {_listed(exact)} as exact."
-    for wording in _wordings(summary):
+    for wording in wordings:
         yield from wording.assumptions(summary)
 
 
-def _wordings(summary: Mapping[str, Any]) -> list[Wording]:
-    """Those of the kinds of experiment that a fit has."""
-    return list(dict.fromkeys(map(wording_of, summary.get("experiments") or [summary])))
+def _experiments(summary: FitSummary) -> Sequence[Overview]:
+    return summary.get("experiments") or [summary]
+
+
+def _wordings(summary: FitSummary) -> list[Wording]:
+    """Return the wording of each kind of experiment that a fit has."""
+    wordings = [wording_of(experiment) for experiment in _experiments(summary)]
+    return list(dict.fromkeys(wordings))
 
 
 def _listed(words: Iterable[str]) -> str:

@@ -20,54 +20,93 @@ _USUAL_UNITS = {
     "V/m": {"kV/m": 1e3, "V/µm": 1e6},
     "radians": {"degrees": math.pi / 180},
 }
-# With more decimals, or from this size on, a number is written with an exponent.
-_MOST_DECIMALS, _LARGEST_PLAIN = 7, 1e7
-_MOST_DIGITS = 12
+# A value that rounding has left short of a unit by less than this share is still shown in it.
+_UNIT_TOLERANCE = 1e-9
+# A number that needs more decimals than this is written with an exponent.
+_MAX_DECIMALS = 7
+# So is one of this size or more.
+_MAX_PLAIN_SIZE = 1e7
+_MAX_DIGITS = 12
+# Its two groups are the whole part and all that follows that.
 _NUMBER = r"([−+]?\d[\d,]*)((?:\.\d+)?(?:e[−+]\d+)?(?:%| sd)?)"
 _NUMERIC_CELL = re.compile(rf"{_NUMBER}(?:( to | ± ){_NUMBER})?")
 
 
 class DisplayUnit(NamedTuple):
-    """The unit in which a quantity is shown, and its size in SI units."""
+    """The unit in which a quantity is shown, and its size in SI units. Its methods take SI values."""
 
     name: str
     size: float = 1.0
 
     def of(self, value: float | None) -> float | None:
-        """Return a value that is given in SI units, in this unit."""
+        """Return a value in this unit."""
         return None if value is None else value / self.size
 
     def number(self, value: float | None, sd: float | None = None) -> str:
-        """Return `number` of a value and its standard deviation, which are given in SI units."""
+        """Return a value as text, to the second digit of `sd`, or else to four digits."""
         return number(self.of(value), self.of(sd))
+
+    def error(self, sd: float | None) -> str:
+        """Return a standard deviation as text, to two digits."""
+        return self.number(sd, sd)
 
     def with_error(self, value: float | None, sd: float | None) -> str:
         """Return a value with its standard deviation, as text."""
-        return NO_NUMBER if value is None else f"{self.number(value, sd)} ± {self.number(sd, sd)}"
+        if value is None:
+            return NO_NUMBER
+        return f"{self.number(value, sd)} ± {self.error(sd)}"
 
     def interval(self, ends: Sequence[float | None] | None, sd: float | None = None) -> str:
-        """Return an interval as text. An end that is None is open, and the other is then a bound."""
-        lower, upper = ends or (None, None)
-        if lower is not None and upper is not None:
-            sd = sd or (upper - lower) / 4
-            # The lower end of a wide interval would be rounded to zero.
-            return " to ".join(
-                self.number(end, min(sd, abs(end)) if lower * upper > 0 else sd) for end in (lower, upper)
-            )
-        if lower is None and upper is None:
-            return "no bound" if ends else NO_NUMBER
-        bound = lower if upper is None else upper
-        return f"{'above' if upper is None else 'below'} {self.number(bound, bound and abs(bound))}"
+        """Return a 95% interval as text. An end that is None is open, and the other is then a bound."""
+        if not ends:
+            return NO_NUMBER
+        lower, upper = ends
+        if lower is None:
+            return "no bound" if upper is None else f"below {self.number(upper, abs(upper))}"
+        if upper is None:
+            return f"above {self.number(lower, abs(lower))}"
+
+        sd = sd or (upper - lower) / 4
+        excludes_zero = lower * upper > 0
+        texts = []
+        for end in (lower, upper):
+            # The lower end of a wide interval must not be rounded to zero.
+            precision = min(sd, abs(end)) if excludes_zero else sd
+            texts.append(self.number(end, precision))
+        return " to ".join(texts)
 
     def after(self, text: str) -> str:
         """Return a number's text followed by the unit."""
-        return f"{text}°" if self.name == "degrees" else f"{text} {self.name}".strip()
+        if self.name == "degrees":
+            return f"{text}°"
+        return f"{text} {self.name}".strip()
+
+
+class _NumericCell(NamedTuple):
+    """The parts of a cell such as "12.3 ± 0.4". The last three are empty if it has only one number."""
+
+    whole: str
+    fraction: str
+    joiner: str
+    second_whole: str
+    second_fraction: str
 
 
 def usual_unit(si_unit: str, value: float | None) -> DisplayUnit:
-    """Return the unit in which a value of about this size is usually quoted."""
-    units = [DisplayUnit(*pair) for pair in _USUAL_UNITS.get(si_unit, {si_unit: 1.0}).items()]
-    return next((unit for unit in reversed(units) if unit.size <= abs(value or 0) * (1 + 1e-9)), units[0])
+    """Return the largest of the usual units that a value reaches, or else the smallest."""
+    sizes = _USUAL_UNITS.get(si_unit, {si_unit: 1.0})
+    units = [DisplayUnit(name, size) for name, size in sizes.items()]
+    reach = abs(value or 0) * (1 + _UNIT_TOLERANCE)
+    reached = [unit for unit in units if unit.size <= reach]
+    return reached[-1] if reached else units[0]
+
+
+def sd_of_interval(ends: Sequence[float | None] | None) -> float | None:
+    """Return the rough standard deviation that a 95% interval implies, or None unless it has both ends."""
+    lower, upper = ends or (None, None)
+    if lower is None or upper is None:
+        return None
+    return (upper - lower) / 4
 
 
 def number(value: float | None, sd: float | None = None) -> str:
@@ -75,39 +114,64 @@ def number(value: float | None, sd: float | None = None) -> str:
     if value is None:
         return NO_NUMBER
     if not sd:
-        return _with_minus(f"{float(f'{value:.4g}') + 0.0:g}")
-    last_place, size = _exponent(sd) - 1, max(abs(value), sd)
-    last_place = max(last_place, _exponent(size) - _MOST_DIGITS)
-    if last_place < -_MOST_DECIMALS or size >= _LARGEST_PLAIN:
-        return _with_minus(f"{value:.{max(_exponent(value or sd) - last_place, 0)}e}")
-    return _with_minus(f"{round(value, -last_place) + 0.0:.{max(-last_place, 0)}f}")
+        return with_minus(f"{to_digits(value, 4):g}")
+
+    size = max(abs(value), sd)
+    # The power of ten of the last digit that is shown.
+    last_place = max(_exponent(sd) - 1, _exponent(size) - _MAX_DIGITS)
+    if last_place < -_MAX_DECIMALS or size >= _MAX_PLAIN_SIZE:
+        decimals = max(_exponent(value or sd) - last_place, 0)
+        return with_minus(f"{value:.{decimals}e}")
+    decimals = max(-last_place, 0)
+    rounded = round(value, -last_place) + 0.0  # The sum turns -0.0 into 0.0.
+    return with_minus(f"{rounded:.{decimals}f}")
 
 
 def percentage(share: float | None) -> str:
     """Return a share in per cent, to two digits."""
-    return NO_NUMBER if share is None else f"{number(100 * share, 100 * abs(share))}%"
+    if share is None:
+        return NO_NUMBER
+    percent = 100 * share
+    return f"{number(percent, abs(percent))}%"
+
+
+def to_digits(value: float, digits: int) -> float:
+    """Round a value to so many significant digits. A zero loses its sign."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
+def with_minus(text: str) -> str:
+    """Return a number's text with a minus sign for each hyphen."""
+    return text.replace("-", "−")
 
 
 def lined_up(cells: Sequence[str]) -> list[str] | None:
     """Return a column with its numbers padded, so that their decimal points align; or None if it has none."""
-    parts = [match.groups("") if (match := _NUMERIC_CELL.fullmatch(cell)) else None for cell in cells]
-    if not any(parts):
+    parsed = [_parse(cell) for cell in cells]
+    numeric = [parts for parts in parsed if parts]
+    if not numeric:
         return None
-    whole, fraction, _, second, _ = (
-        max(map(len, column)) for column in zip(*filter(None, parts), strict=True)
-    )
-    return [
-        f"{each[0]:>{whole}}{each[1]:<{fraction}}{each[2]}{each[3]:>{second}}{each[4]}".rstrip()
-        if each
-        else cell.rjust(whole)
-        for cell, each in zip(cells, parts, strict=True)
-    ]
+    whole_width = max(len(parts.whole) for parts in numeric)
+    fraction_width = max(len(parts.fraction) for parts in numeric)
+    second_width = max(len(parts.second_whole) for parts in numeric)
+
+    padded = []
+    for cell, parts in zip(cells, parsed, strict=True):
+        if parts is None:
+            padded.append(cell.rjust(whole_width))
+            continue
+        first = parts.whole.rjust(whole_width) + parts.fraction.ljust(fraction_width)
+        second = parts.second_whole.rjust(second_width) + parts.second_fraction
+        padded.append(f"{first}{parts.joiner}{second}".rstrip())
+    return padded
+
+
+def _parse(cell: str) -> _NumericCell | None:
+    match = _NUMERIC_CELL.fullmatch(cell)
+    return _NumericCell(*match.groups("")) if match else None
 
 
 def _exponent(value: float) -> int:
-    """The power of ten of a value that has been rounded to two digits."""
-    return int(f"{value:.1e}".partition("e")[2])
-
-
-def _with_minus(text: str) -> str:
-    return text.replace("-", "−")
+    """Return the power of ten of a value, once that has been rounded to two digits."""
+    _, _, exponent = f"{value:.1e}".partition("e")
+    return int(exponent)

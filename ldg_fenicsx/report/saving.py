@@ -2,6 +2,7 @@
 
 import gc
 import io
+import math
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -18,7 +19,11 @@ from ldg_fenicsx.report.font import font_families, make_legible
 from ldg_fenicsx.report.naming import label, unit_for
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+GREY = "#666666"
 # Every PNG names its maker, so that one of ours can be told from a user's picture.
 _SIGNATURE = "ldg-fenicsx"
 # Of zlib. The usual level takes twice as long, to save a tenth of the size.
@@ -28,8 +33,18 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # journals want TrueType
     "axes.titley": 1.0,  # or each drawing measures every tick to place the title
 }
-# In inches: the margins of a plain panel, the room for a legend above all, and the labels' distances.
-_LEFT, _RIGHT, _BOTTOM, _TOP, _LEGEND, _X_LABEL, _Y_LABEL = 0.78, 0.17, 0.5, 0.23, 0.15, 0.25, 0.56
+_PNG_DPI = 130
+_PDF_DPI = 250
+# The margins of a plain panel. These and the next three are in inches.
+_LEFT = 0.78
+_RIGHT = 0.17
+_BOTTOM = 0.5
+_TOP = 0.23
+# The room for a legend above all panels.
+_LEGEND = 0.15
+# The distances of the labels from their axes.
+_X_LABEL = 0.25
+_Y_LABEL = 0.56
 _RAISED = str.maketrans("0123456789-−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻", "+")
 
 
@@ -68,7 +83,7 @@ class Exhibit:
         """Make the figure, and return its files."""
         figure = self.made()
         with _look():
-            drawing = Drawing(_encoded(figure, "png"), _encoded(figure, "pdf"), figure.get_figwidth())
+            drawing = Drawing(as_png(figure), _as_pdf(figure), figure.get_figwidth())
         # A figure is full of cycles, which hold on to its pixels.
         del figure
         gc.collect(1)
@@ -87,10 +102,12 @@ class _PlainTicks(ScalarFormatter):
     def format_ticks(self, values: Any) -> list[str]:
         if self._unit == 1:
             return super().format_ticks(values)
-        return [self.fix_minus(f"{round(value / self._unit, 12) + 0.0:.8g}") for value in values]
+        # The sum turns -0.0 into 0.0.
+        multiples = [round(value / self._unit, 12) + 0.0 for value in values]
+        return [self.fix_minus(f"{multiple:.8g}") for multiple in multiples]
 
     def get_offset(self) -> str:
-        return re.sub(r"(1?)e([-−+]?\d+)", _as_power, super().get_offset())
+        return re.sub(r"(?P<one>1?)e(?P<exponent>[-−+]?\d+)", _as_power, super().get_offset())
 
 
 class _ShownFigure(Figure):
@@ -105,35 +122,48 @@ def name_axis(axis: Axis, name: str) -> None:
     if axis.get_scale() != "linear":
         axis.set_label_text(label(name))
         return
-    unit = unit_for(name, [max(map(abs, axis.get_view_interval()))])
+    largest = max(abs(end) for end in axis.get_view_interval())
+    unit = unit_for(name, [largest])
     axis.set_major_formatter(_PlainTicks(unit.size))
     axis.set_label_text(label(name, unit.name))
 
 
 def _as_power(match: re.Match[str]) -> str:
-    is_bare = match.start() == 0 and match[1]
-    return f"{'' if is_bare else match[1]}×10{match[2].translate(_RAISED)}"
+    """Rewrite a number's exponent as a power of ten. A mantissa that is just 1 is left out."""
+    last_digit = match["one"] if match.start() > 0 else ""
+    return f"{last_digit}×10{match['exponent'].translate(_RAISED)}"
 
 
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (3.3, 2.7), *, is_plain: bool = False, **options: Any
 ) -> tuple[Figure, Any]:
-    """Return a figure and its two-dimensional array of axes; `size` is one panel's, in inches.
+    """Make a figure with a grid of panels.
 
-    Plain panels have no colour bar and nothing else beside them. They get fixed margins, which is quicker.
+    Args:
+        rows: The number of rows.
+        columns: The number of columns.
+        size: The width and the height of one panel, in inches.
+        is_plain: Whether the panels have no colour bar and nothing else beside them. They then get fixed
+            margins, which is quicker.
+        **options: Further arguments of `Figure.subplots`.
+
+    Returns:
+        The figure, and its array of axes (row, column).
     """
-    width, height = size[0] * columns, size[1] * rows + is_plain * _LEGEND
-    figure = _ShownFigure(figsize=(width, height), layout=None if is_plain else "constrained")
-    inner = size[0] - _LEFT - _RIGHT, size[1] - _BOTTOM - _TOP
+    panel_width, panel_height = size
+    width = panel_width * columns
+    height = panel_height * rows
     if is_plain:
+        height += _LEGEND
         options["gridspec_kw"] = {
             "left": _LEFT / width,
             "right": 1 - _RIGHT / width,
             "bottom": _BOTTOM / height,
             "top": 1 - (_TOP + _LEGEND) / height,
-            "wspace": (_LEFT + _RIGHT) / inner[0],
-            "hspace": (_BOTTOM + _TOP) / inner[1],
+            "wspace": (_LEFT + _RIGHT) / (panel_width - _LEFT - _RIGHT),
+            "hspace": (_BOTTOM + _TOP) / (panel_height - _BOTTOM - _TOP),
         }
+    figure = _ShownFigure(figsize=(width, height), layout=None if is_plain else "constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options)
     for panel in axes.flat:
         panel.tick_params(labelsize=8)
@@ -151,9 +181,20 @@ def panels(
 def wrapped_panels(
     count: int, across: int = 3, size: tuple[float, float] = (3.3, 2.7), *, is_plain: bool = True
 ) -> tuple[Figure, list[Any]]:
-    """Return a figure with `count` panels in rows of `across`, and a flat list of them."""
-    across = 2 if count == 4 and across == 3 else min(count, across)
-    figure, axes = panels(-(-count // across), across, size, is_plain=is_plain)
+    """Make a figure whose panels fill its rows one after another.
+
+    Args:
+        count: The number of panels.
+        across: The most that a row holds. Four panels make a square, and not rows of three and one.
+        size: As for `panels`.
+        is_plain: As for `panels`.
+
+    Returns:
+        The figure, and a flat list of its panels.
+    """
+    columns = 2 if count == 4 and across == 3 else min(count, across)
+    rows = math.ceil(count / columns)
+    figure, axes = panels(rows, columns, size, is_plain=is_plain)
     for spare in axes.flat[count:]:
         spare.remove()
     return figure, list(axes.flat[:count])
@@ -161,7 +202,13 @@ def wrapped_panels(
 
 def as_png(figure: Figure) -> bytes:
     """Return a figure as the content of a PNG file."""
-    return _encoded(figure, "png")
+    return _encoded(
+        figure,
+        format="png",
+        dpi=_PNG_DPI,
+        metadata={"Software": _SIGNATURE},
+        pil_kwargs={"compress_level": _COMPRESSION},
+    )
 
 
 def is_our_png(path: Path) -> bool:
@@ -176,22 +223,19 @@ def _look() -> AbstractContextManager[None]:
     return mpl.rc_context({"font.family": font_families()} | _SETTINGS)
 
 
-def _encoded(figure: Figure, kind: str) -> bytes:
+def _as_pdf(figure: Figure) -> bytes:
+    return _encoded(figure, format="pdf", dpi=_PDF_DPI)
+
+
+def _encoded(figure: Figure, **options: Any) -> bytes:
+    """Return the file that `Figure.savefig` writes with these options."""
     # Left to itself, matplotlib would draw the figure once more for each file, only to lay it out.
-    if (layout := figure.get_layout_engine()) is not None:
+    layout = figure.get_layout_engine()
+    if layout is not None:
         layout.execute(figure)
         figure.set_layout_engine(None)
     content = io.BytesIO()
-    if kind == "png":
-        figure.savefig(
-            content,
-            format=kind,
-            dpi=130,
-            metadata={"Software": _SIGNATURE},
-            pil_kwargs={"compress_level": _COMPRESSION},
-        )
-    else:
-        figure.savefig(content, format=kind, dpi=250)
+    figure.savefig(content, **options)
     return content.getvalue()
 
 

@@ -1,94 +1,113 @@
-"""The table, the plot and the page of a sweep."""
+"""sweep.csv, the plot and the page of a sweep of runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ldg_fenicsx.io.writing import write_csv
-from ldg_fenicsx.report.pages import Page
+from ldg_fenicsx.report.cases import sweep_keys, sweep_quantities
+from ldg_fenicsx.report.pages import Page, Sections
 from ldg_fenicsx.report.saving import BLUE, RED, Exhibit, name_axis, wrapped_panels
-from ldg_fenicsx.report.tables import sweep_columns, sweep_table
+from ldg_fenicsx.report.tables import sweep_table
 from ldg_fenicsx.runs.summary import quantities
-from ldg_fenicsx.runs.warnings import reason_to_withhold
-
-_COLUMNS = ("estimate", "mean", "sd", "lower", "upper", "identifiability")
-
-type Entries = Sequence[Mapping[str, Any]]
+from ldg_fenicsx.runs.warnings import reason_to_withhold, warning_codes
+from ldg_fenicsx.storage.summaries import RunSummary, SweepCase
 
 
-def write_sweep_table(folder: Path, entries: Entries) -> None:
+class _Answer(NamedTuple):
+    """What one case says of a quantity. These are its columns in sweep.csv.
+
+    The ends are those of the credible interval, or with no estimate those of the likelihood interval.
+    """
+
+    estimate: float | None = None
+    mean: float | None = None
+    sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    identifiability: str | None = None
+
+
+def write_sweep_table(folder: Path, cases: Sequence[SweepCase]) -> None:
     """Write sweep.csv, with a row for each case."""
-    keys, names = sweep_columns(entries)
-    columns = [f"{name}_{column}" for name in names for column in _COLUMNS]
+    keys = sweep_keys(cases)
+    names = sweep_quantities(cases)
     rows = []
-    for entry in entries:
-        summary = entry["summary"] or {}
-        cells = [cell for name in names for cell in _statistics(summary, name)]
-        codes = " ".join(dict.fromkeys(warning["code"] for warning in summary.get("warnings", [])))
+    for case in cases:
+        summary = case["summary"]
+        values = [case["values"].get(key) for key in keys]
+        state = summary["state"] if summary else None
+        answers = [cell for name in names for cell in _answer(summary, name)]
+        is_reliable = summary["reliable"] if summary else None
+        codes = " ".join(warning_codes(summary)) if summary else ""
         rows.append(
-            [
-                entry["case"],
-                *(entry["values"].get(key) for key in keys),
-                entry["status"],
-                summary.get("state"),
-                *cells,
-                summary.get("reliable"),
-                codes,
-                entry["message"],
-            ]
+            [case["case"], *values, case["status"], state, *answers, is_reliable, codes, case["message"]]
         )
-    write_csv(
-        folder / "sweep.csv",
-        ["case", *keys, "status", "state", *columns, "reliable", "warnings", "message"],
-        rows,
-    )
+    columns = [f"{name}_{column}" for name in names for column in _Answer._fields]
+    header = ["case", *keys, "status", "state", *columns, "reliable", "warnings", "message"]
+    write_csv(folder / "sweep.csv", header, rows)
 
 
-def sweep_page(entries: Entries) -> Page:
+def sweep_page(cases: Sequence[SweepCase]) -> Page:
     """Return the report of a sweep: a table of its cases, and a plot of each quantity."""
-    keys, names = sweep_columns(entries)
-    caption = (
-        "Estimates with 95% intervals. A triangle is a one-sided bound, and red marks a case with a severe"
-        " warning."
-    )
-    exhibits = [Exhibit("sweep", caption, partial(_figure, entries, keys, names))] if names else []
-    return Page("Landau-de Gennes parameters by case", {"": [sweep_table(entries), *exhibits]})
+    sections: Sections = {"": [sweep_table(cases)]}
+    if names := sweep_quantities(cases):
+        caption = (
+            "Estimates with 95% intervals. A triangle is a one-sided bound, and red marks a case with a"
+            " severe warning."
+        )
+        sections[""].append(Exhibit("sweep", caption, partial(_figure, cases, names)))
+    return Page("Landau-de Gennes parameters by case", sections)
 
 
-def _statistics(summary: Mapping[str, Any] | None, name: str) -> list[Any]:
-    """The values of `_COLUMNS`, leaving out what is no estimate."""
-    entry = quantities(summary).get(name) if summary and not reason_to_withhold(summary, name) else None
+def _answer(summary: RunSummary | None, name: str) -> _Answer:
+    if not summary or reason_to_withhold(summary, name):
+        return _Answer()
+    entry = quantities(summary).get(name)
     if entry is None:
-        return [None] * len(_COLUMNS)
+        return _Answer()
+    verdict = entry["identifiability"]
     if entry["estimate"] is None:
-        return [None, None, None, *(entry["likelihood_interval"] or [None] * 2), entry["identifiability"]]
-    return [entry["estimate"], entry["mean"], entry["sd"], *entry["interval"], entry["identifiability"]]
+        lower, upper = entry["likelihood_interval"] or (None, None)
+        return _Answer(lower=lower, upper=upper, identifiability=verdict)
+    lower, upper = entry["interval"] or (None, None)
+    return _Answer(entry["estimate"], entry["mean"], entry["sd"], lower, upper, verdict)
 
 
-def _figure(entries: Entries, keys: list[str], names: list[str]) -> Figure:
-    """Against the first swept key that tells the cases apart by a number, or else against the case."""
-    places, title = [entry["case"] for entry in entries], "case"
-    for key in reversed(keys):
-        values = [entry["values"].get(key) for entry in entries]
-        if all(isinstance(value, int | float) for value in values) and len(set(values)) == len(values):
-            places, title = values, key
+def _figure(cases: Sequence[SweepCase], names: Sequence[str]) -> Figure:
+    title, places = _abscissa(cases)
     figure, axes = wrapped_panels(len(names))
     for name, panel in zip(names, axes, strict=True):
-        for place, entry in zip(places, entries, strict=True):
-            estimate, _, _, lower, upper, _ = _statistics(entry["summary"], name)
-            colour = BLUE if entry["summary"] and entry["summary"]["reliable"] else RED
-            if lower is not None and upper is not None:
-                panel.plot([place, place], [lower, upper], "_-", color=colour)
-            elif (lower, upper) != (None, None):
-                panel.plot(
-                    place, upper if lower is None else lower, "v" if lower is None else "^", color=colour
-                )
-            if estimate is not None:
-                panel.plot(place, estimate, "o", color=colour)
+        for place, case in zip(places, cases, strict=True):
+            summary = case["summary"]
+            colour = BLUE if summary and summary["reliable"] else RED
+            _draw_answer(panel, place, _answer(summary, name), colour)
         panel.set_xlabel(title, parse_math=False)
         name_axis(panel.yaxis, name)
         panel.locator_params(axis="x", integer=title == "case")
     return figure
+
+
+def _abscissa(cases: Sequence[SweepCase]) -> tuple[str, Sequence[float]]:
+    """Return the first swept key that tells the cases apart by a number, or else "case"; and its values."""
+    for key in sweep_keys(cases):
+        values = [case["values"].get(key) for case in cases]
+        numbers = [value for value in values if isinstance(value, int | float)]
+        if len(set(numbers)) == len(cases):
+            return key, numbers
+    return "case", [case["case"] for case in cases]
+
+
+def _draw_answer(panel: Axes, place: float, answer: _Answer, colour: str) -> None:
+    if answer.lower is not None and answer.upper is not None:
+        panel.plot([place, place], [answer.lower, answer.upper], "_-", color=colour)
+    elif answer.lower is not None:
+        panel.plot(place, answer.lower, "^", color=colour)
+    elif answer.upper is not None:
+        panel.plot(place, answer.upper, "v", color=colour)
+    if answer.estimate is not None:
+        panel.plot(place, answer.estimate, "o", color=colour)

@@ -3,9 +3,8 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -15,72 +14,87 @@ from rich.table import Table as RichTable
 from ldg_fenicsx.problem.cost import in_words
 from ldg_fenicsx.report.table import ReportTable
 from ldg_fenicsx.runs.warnings import SEVERE
+from ldg_fenicsx.storage.records import NoticeRecord
 
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LINES = 15
+# In characters. It keeps a table that goes to a file or a pipe from being wrapped.
+_UNWRAPPED_WIDTH = 1000
 
 
-def show(
-    tables: Sequence[ReportTable | None], warnings: Sequence[Mapping[str, Any]] = (), *lines: str
-) -> None:
+def show(tables: Sequence[ReportTable | None], warnings: Sequence[NoticeRecord] = (), *lines: str) -> None:
     """Print the warnings, the tables and some last lines. Warnings come first, so that nobody misses them."""
+    width = None if sys.stdout.isatty() else _UNWRAPPED_WIDTH
     # With no markup, brackets in a user's file name stay brackets.
-    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 1000)
+    console = Console(markup=False, highlight=False, emoji=False, width=width)
     for warning in warnings:
-        is_severe = warning["code"] in SEVERE
-        console.print(
-            f"{'WARNING' if is_severe else 'Note'} [{warning['code']}] {warning['message']}",
-            style="red" if is_severe else "yellow",
-            soft_wrap=True,
-        )
-    for table in filter(None, tables):
-        console.print(f"\n{table.title}", style="bold")
-        shown = RichTable(
-            box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False
-        )
-        for title in table.header or [""] * len(table.rows[0]):
-            shown.add_column(title, overflow="fold")
-        for row in table.lined_up()[0]:
-            shown.add_row(*row)
-        console.print(shown)
-        if table.note:
-            console.print(f"\n{table.note}", soft_wrap=True)
+        text = f"[{warning['code']}] {warning['message']}"
+        if warning["code"] in SEVERE:
+            console.print(f"WARNING {text}", style="red", soft_wrap=True)
+        else:
+            console.print(f"Note {text}", style="yellow", soft_wrap=True)
+    for table in tables:
+        if table:
+            _print_table(console, table)
     console.print("", *lines, sep="\n", soft_wrap=True)
 
 
 @contextmanager
 def progress_display() -> Iterator[Callable[[float], None]]:
-    """Give a function that shows progress: a bar on a terminal, and plain lines in a batch job."""
-    if sys.stderr.isatty():
-        with Progress(
-            "Sampling",
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeRemainingColumn(),
-            console=Console(stderr=True),
-            transient=True,
-            redirect_stdout=False,
-        ) as bar:
-            task = bar.add_task("", total=1, visible=False)
-
-            def move_bar(share: float) -> None:
-                bar.update(task, completed=share, visible=share < 1)
-                # The answer is printed before the job ends, and a live bar would write over it.
-                if share >= 1:
-                    bar.stop()
-
-            yield move_bar
+    """Give a function that shows the share that is done: as a bar on a terminal, and else as plain lines."""
+    if not sys.stderr.isatty():
+        yield _ProgressLog()
         return
-    last: tuple[float, float] | None = None
+    with Progress(
+        "Sampling",
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task("", total=1, visible=False)
 
-    def log_now_and_then(share: float) -> None:
-        nonlocal last
+        def move_bar(share: float) -> None:
+            bar.update(task, completed=share, visible=share < 1)
+            # The answer is printed before the job ends, and a live bar would write over it.
+            if share >= 1:
+                bar.stop()
+
+        yield move_bar
+
+
+class _ProgressLog:
+    """Logs now and then how much is done, and how long the rest will take at the latest rate."""
+
+    def __init__(self) -> None:
+        self._last_time: float | None = None
+        self._last_share = 0.0
+
+    def __call__(self, share: float) -> None:
         now = time.monotonic()
-        last = last or (now, share)
-        if now - last[0] > _SECONDS_BETWEEN_LINES and share > last[1]:
-            left = (1 - share) * (now - last[0]) / (share - last[1])
-            log.info("Sampling: %.0f%%, about %s to go", 100 * share, in_words(left))
-            last = now, share
+        if self._last_time is not None:
+            elapsed = now - self._last_time
+            gained = share - self._last_share
+            if elapsed <= _SECONDS_BETWEEN_LINES or gained <= 0:
+                return
+            seconds_left = (1 - share) * elapsed / gained
+            log.info("Sampling: %.0f%%, about %s to go", 100 * share, in_words(seconds_left))
+        self._last_time = now
+        self._last_share = share
 
-    yield log_now_and_then
+
+def _print_table(console: Console, table: ReportTable) -> None:
+    console.print(f"\n{table.title}", style="bold")
+    shown = RichTable(box=box.SIMPLE_HEAD, show_header=bool(table.header), show_edge=False, pad_edge=False)
+    titles = table.header or ["" for _ in table.rows[0]]
+    for title in titles:
+        shown.add_column(title, overflow="fold")
+    rows, _ = table.lined_up()
+    for row in rows:
+        shown.add_row(*row)
+    console.print(shown)
+    if table.note:
+        console.print(f"\n{table.note}", soft_wrap=True)

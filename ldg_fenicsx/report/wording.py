@@ -36,7 +36,8 @@ class Wording:
         """Return the title of the answer, given the fitted state and those that lost, the nearest first."""
         if not rivals:
             return f"State {state}"
-        return f"State {state}, ahead of {rivals[0]['state']} by {rivals[0]['margin']:,.1f} in log-likelihood"
+        nearest = rivals[0]
+        return f"State {state}, ahead of {nearest['state']} by {nearest['margin']:,.1f} in log-likelihood"
 
     def solution_table(self, found: Mapping[str, Any]) -> ReportTable:
         """Return the table of one solution, from its summary."""

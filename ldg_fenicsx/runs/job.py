@@ -14,7 +14,7 @@ from ldg_fenicsx.parallel.watchdog import stopping_promptly
 from ldg_fenicsx.problem.cost import describe_cost, is_large
 from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.runs.meshing import meshed_problem
-from ldg_fenicsx.runs.planning import plan_sampler
+from ldg_fenicsx.runs.planning import Plan, plan_sampler
 from ldg_fenicsx.runs.recording import record_study
 from ldg_fenicsx.runs.resuming import refuse_changed_config, refuse_changed_density, refuse_changed_problem
 from ldg_fenicsx.runs.sampling import Chains, Progress
@@ -29,36 +29,65 @@ log = logging.getLogger(__name__)
 def sample(
     setups: Sequence[Setup], folder: Path, ranks: Ranks, *, resume: bool, started: float, progress: Progress
 ) -> None:
-    """Sample and check, in a claimed folder. An earlier result stays until the new fit stands."""
-    settings, checkpoints = setups[0].config.sampler, Checkpoints(folder)
+    """Sample and check. An earlier result stays until the new fit stands. Collective.
+
+    Args:
+        setups: Each experiment, as it was read.
+        folder: The output folder, which the job has claimed.
+        ranks: The ranks that do it together.
+        resume: Whether to continue the run in the folder, if there is one.
+        started: When the job began, by `time.monotonic`.
+        progress: Is called now and then with the share of the draws that are done.
+    """
+    config = setups[0].config
+    settings = config.sampler
+    checkpoints = Checkpoints(folder)
     stored = _stored_study(setups, folder) if resume else None
-    config, first_sizes = setups[0].config, [setup.model.size for setup in setups]
+    stored_spaces = [experiment.space for experiment in stored.experiments] if stored else None
+
+    first_sizes = [setup.model.size for setup in setups]
     _announce_cost(config, first_sizes, ranks)
     with stopping_promptly(is_needed=is_large(first_sizes)):
-        problem = meshed_problem(
-            setups, ranks, [each.space for each in stored.experiments] if stored else None
-        )
+        problem = meshed_problem(setups, ranks, stored_spaces)
         if stored:
             refuse_changed_problem(stored, record_study(problem), folder)
-        if (sizes := [experiment.model.size for experiment in problem.experiments]) != first_sizes:
+        sizes = [experiment.model.size for experiment in problem.experiments]
+        if sizes != first_sizes:
             _announce_cost(config, sizes, ranks)
         plan = plan_sampler(problem, ranks)
     problem = plan.problem
-    if stored and (last := checkpoints.last(0)):
-        refuse_changed_density(last[0].state, problem.posterior, folder)
-    setup_solves = sum(ranks.gather(lambda: problem.solves)[:: ranks.group.size])
-    study = record_study(problem, sampler=plan.record, setup_solves=setup_solves, versions=versions())
-    ranks.on_root(checkpoints.forget_analysis if stored else lambda: clear(folder))
+
+    last = checkpoints.last(0) if stored else None
+    if last:
+        segment, _ = last
+        refuse_changed_density(segment.state, problem.posterior, folder)
+    study = _record_run(plan, ranks)
+    if stored:
+        ranks.on_root(checkpoints.forget_analysis)
+    else:
+        ranks.on_root(lambda: clear(folder))
     ranks.on_root(lambda: checkpoints.write_study(study))
 
-    log.info(
-        "Sampling %d chains of %s draws (%s)", settings.chains, f"{settings.draws:,}", plan.record["method"]
-    )
+    method = plan.record["method"]
+    log.info("Sampling %d chains of %s draws (%s)", settings.chains, f"{settings.draws:,}", method)
     ranks.gather(lambda: Chains(problem, plan.sampler, ranks, checkpoints, started).run(progress))
+
     kept = ranks.on_root(lambda: checkpoints.read_history(study).points[:, settings.burn_in :])
     with stopping_promptly(is_needed=is_large(sizes)):
         analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]))
-    ranks.on_root(lambda: checkpoints.write_analysis(dict(analysis), settings.draws))
+    ranks.on_root(lambda: checkpoints.write_analysis(analysis, settings.draws))
+
+
+def _record_run(plan: Plan, ranks: Ranks) -> Study:
+    """Return the study with what only a run records. Collective."""
+    solves_by_rank = ranks.gather(lambda: plan.problem.solves)
+    # The ranks of a group make each solve together, so only one of them counts it.
+    solves_by_group = solves_by_rank[:: ranks.group.size]
+    study = record_study(plan.problem)
+    study.record["sampler"] = plan.record
+    study.record["setup_solves"] = sum(solves_by_group)
+    study.record["versions"] = versions()
+    return study
 
 
 def _announce_cost(config: Config, sizes: Sequence[Size], ranks: Ranks) -> None:
@@ -67,7 +96,7 @@ def _announce_cost(config: Config, sizes: Sequence[Size], ranks: Ranks) -> None:
 
 
 def _stored_study(setups: Sequence[Setup], folder: Path) -> Study | None:
-    """The study to resume, or None if the folder holds nothing yet."""
+    """Return the study to resume, or None if the folder holds nothing yet."""
     checkpoints = Checkpoints(folder)
     if not checkpoints.exist():
         if holds_finished_work(folder):
@@ -77,7 +106,8 @@ def _stored_study(setups: Sequence[Setup], folder: Path) -> Study | None:
         return None
     stored = checkpoints.read_study()
     refuse_changed_config(stored, [setup.config for setup in setups], folder)
-    if setups[0].config.sampler.draws < (count := stored_draws(folder)):
+    count = stored_draws(folder)
+    if setups[0].config.sampler.draws < count:
         raise InputError(
             f"{folder} holds {count:,} draws a chain, more than sampler.draws. Raise it to at least that."
         )

@@ -15,18 +15,15 @@ def assemble(folder: Path) -> None:
     # The analysis is read first: once it exists, the chains are whole.
     analysis = checkpoints.read_analysis(study)
     history = checkpoints.read_history(study)
-    count = max(history.points.shape[1] - settings["burn_in"], 0)
-    if count < stored_draws(folder):
+    steps = history.points.shape[1]
+    draw_count = max(steps - settings["burn_in"], 0)
+    if draw_count < stored_draws(folder):
         return
-    analysis = analysis if count == settings["draws"] else None
+    if draw_count != settings["draws"]:
+        analysis = None
+
     summary = summarise_run(study, history, analysis)
-    draws = {
-        name: values for name, values in all_draws(study, history).items() if name not in summary["derived"]
-    }
-    write_posterior(
-        folder,
-        study,
-        history,
-        draws,
-        {"summary": summary, "profiles": analysis["profiles"] if analysis else {}},
-    )
+    draws = all_draws(study, history)
+    stored = {name: values for name, values in draws.items() if name not in summary["derived"]}
+    profiles = analysis["profiles"] if analysis else {}
+    write_posterior(folder, study, history, stored, {"summary": summary, "profiles": profiles})

@@ -1,50 +1,57 @@
 """From a live problem to the study that is stored."""
 
-from dataclasses import asdict
-from typing import Any
-
 import numpy as np
 
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.storage.records import Laplace, PriorRecord, StudyRecord, record_notice
 from ldg_fenicsx.storage.study import StoredExperiment, Study, prefix_of
 
 
-def record_study(problem: Problem, **extra: Any) -> Study:
-    """Return the problem as it is stored, with `extra` entries in its record."""
-    space, best, wiring = problem.prior.space, problem.best, problem.wiring
-    slopes = space.slopes(best.point)
-    record = {
-        "names": space.names,
-        "held": dict(wiring.fixed),
-        "fixed": {name: value for name, value in wiring.fixed.items() if name in problem.names_of_models},
-        "truth": problem.truth,
-        "priors": _priors(problem.prior),
-        "laplace": {
-            "map": space.named(best.point),
-            "sd": dict(zip(space.names, (slopes * best.sd).tolist(), strict=True)),
-            "covariance": (best.covariance * np.outer(slopes, slopes)).tolist(),
-        },
-        "notices": [asdict(notice) for notice in problem.notices],
-    }
+def record_study(problem: Problem) -> Study:
+    """Return the problem as it is stored."""
+    held = dict(problem.wiring.fixed)
+    record = StudyRecord(
+        names=list(problem.prior.space.names),
+        held=held,
+        fixed={name: value for name, value in held.items() if name in problem.names_of_models},
+        truth=problem.truth,
+        priors=_priors(problem.prior),
+        laplace=_laplace(problem),
+        notices=[record_notice(notice) for notice in problem.notices],
+    )
     experiments = [_stored_experiment(problem, index) for index in range(len(problem.experiments))]
-    return Study(problem.config.model_dump(mode="json"), record | extra, experiments)
+    return Study(problem.config.model_dump(mode="json"), record, experiments)
 
 
-def _priors(prior: Prior) -> dict[str, Any]:
+def _priors(prior: Prior) -> dict[str, PriorRecord]:
     all_bounds = prior.space.values(prior.bounds).T.tolist()
-    return {
-        parameter.name: {
-            "prior": setting.prior or "broad",
-            "mean": setting.mean,
-            "sd": setting.sd,
-            "bounds": bounds,
-            "transform": parameter.transform.record(),
-            "owner": "instrument" if parameter.is_nuisance else parameter.owner,
-            "unit": parameter.unit,
-        }
-        for parameter, setting, bounds in zip(prior.space, prior.settings, all_bounds, strict=True)
-    }
+    records = {}
+    for parameter, setting, bounds in zip(prior.space, prior.settings, all_bounds, strict=True):
+        records[parameter.name] = PriorRecord(
+            prior=setting.prior or "broad",
+            mean=setting.mean,
+            sd=setting.sd,
+            bounds=bounds,
+            transform=parameter.transform.record(),
+            owner="instrument" if parameter.is_nuisance else parameter.owner,
+            unit=parameter.unit,
+        )
+    return records
+
+
+def _laplace(problem: Problem) -> Laplace:
+    """Take Laplace's approximation from the coordinates to the parameters' values, to first order."""
+    space = problem.prior.space
+    best = problem.best
+    slopes = space.slopes(best.point)
+    sds = slopes * best.sd
+    covariance = best.covariance * np.outer(slopes, slopes)
+    return Laplace(
+        map=space.named(best.point),
+        sd=dict(zip(space.names, sds.tolist(), strict=True)),
+        covariance=covariance.tolist(),
+    )
 
 
 def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:

@@ -13,10 +13,13 @@ from ldg_fenicsx.inference.chain import ChainState
 from ldg_fenicsx.inference.posterior import Posterior
 from ldg_fenicsx.storage.study import StoredExperiment, Study
 
-# Relative. On another processor a flat likelihood may leave the best fit elsewhere.
-_SAME_DATA, _SAME_FIELD = 1e-9, 0.02
+# The largest change that counts as none, as a share of an array's largest entry.
+_DATA_TOLERANCE = 1e-9
+# That of the best field is loose, since on another processor a flat likelihood may leave the fit elsewhere.
+_FIELD_TOLERANCE = 0.02
 # Far above the solver's part in a log-density, and a surrogate's.
-_SAME_DENSITY = 0.5
+_LOG_DENSITY_TOLERANCE = 0.5
+_MAX_CHANGES_NAMED = 5
 
 
 def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path) -> None:
@@ -24,18 +27,18 @@ def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path
     # These have been validated again, so keys that were added since have taken their defaults.
     earlier = stored.wiring.configs
     is_joint = bool(configs[0].experiments)
-    if (len(earlier), stored.is_joint) != (len(configs), is_joint):
-        raise _refusal(
-            folder, f"it has {len(earlier)} in 'experiments'" if stored.is_joint else "it is no joint fit"
-        )
+    if len(earlier) != len(configs) or stored.is_joint != is_joint:
+        change = f"it has {len(earlier)} in 'experiments'" if stored.is_joint else "it is no joint fit"
+        raise _refusal(folder, change)
+
     changes = []
     for number, (before, now) in enumerate(zip(earlier, configs, strict=True), 1):
         # The experiments are compared one by one.
         free = (before.keys_free_on_resume & now.keys_free_on_resume) | {"experiments"}
-        found = list(_changes(before.model_dump(mode="json"), now.model_dump(mode="json"), free))
-        changes += [f"in experiment {number}, {change}" for change in found] if is_joint else found
+        for change in _changes(before.model_dump(mode="json"), now.model_dump(mode="json"), free):
+            changes.append(f"in experiment {number}, {change}" if is_joint else change)
     if changes:
-        raise _refusal(folder, "; ".join(changes[:5]))
+        raise _refusal(folder, "; ".join(changes[:_MAX_CHANGES_NAMED]))
 
 
 def refuse_changed_problem(stored: Study, study: Study, folder: Path) -> None:
@@ -49,7 +52,9 @@ def refuse_changed_problem(stored: Study, study: Study, folder: Path) -> None:
 
 def refuse_changed_density(state: ChainState, posterior: Posterior, folder: Path) -> None:
     """Raise `InputError` if a stored chain had another density, as after a corrected likelihood."""
-    if not abs(posterior.log_density(state.point) - state.log_density) < _SAME_DENSITY:
+    change = posterior.log_density(state.point) - state.log_density
+    is_same = abs(change) < _LOG_DENSITY_TOLERANCE
+    if not is_same:
         raise InputError(
             f"The run in {folder} cannot be resumed: its draws come from a posterior that this release has"
             " corrected. They still open and report as they are; run it afresh in another output folder."
@@ -57,10 +62,14 @@ def refuse_changed_density(state: ChainState, posterior: Posterior, folder: Path
 
 
 def _change_of_experiment(before: StoredExperiment, now: StoredExperiment) -> str | None:
-    same_cells = np.array_equal(before.space.cells, now.space.cells)
-    if not (same_cells and _same(before.space.nodes, now.space.nodes, _SAME_DATA)):
+    """Say what has changed in an experiment, or return None if nothing has."""
+    is_same_mesh = np.array_equal(before.space.cells, now.space.cells) and _is_close(
+        before.space.nodes, now.space.nodes, _DATA_TOLERANCE
+    )
+    if not is_same_mesh:
         return "the mesh has changed"
-    source = now.record["config"]["data"]["file"] or "data.synthetic"
+
+    source = now.data_file or "data.synthetic"
     earlier = {name: array for name, (_, array) in before.observations.variables().items()}
     present = {name: array for name, (_, array) in now.observations.variables().items()}
     if earlier.keys() != present.keys():
@@ -68,31 +77,48 @@ def _change_of_experiment(before: StoredExperiment, now: StoredExperiment) -> st
             f"the data in {source} has changed, or is now read with uncertainties that an earlier release"
             " left out"
         )
-    if not all(_same(earlier[name], present[name], _SAME_DATA) for name in earlier):
+    if not all(_is_close(earlier[name], present[name], _DATA_TOLERANCE) for name in earlier):
         return f"the data in {source} has changed"
-    if before.record["state"] != now.record["state"] or not _same(before.best_q, now.best_q, _SAME_FIELD):
+
+    if before.state != now.state or not _is_close(before.best_q, now.best_q, _FIELD_TOLERANCE):
         return "the state's field has changed"
     return None
 
 
 def _changes(before: Any, now: Any, free: Collection[str], key: str = "") -> Iterator[str]:
+    """Compare two configs key by key.
+
+    Args:
+        before: The stored config as JSON holds it, or its part under `key`.
+        now: The same of the present one.
+        free: The dotted keys that may change.
+        key: The dotted key of these parts, or "" for the whole.
+
+    Yields:
+        A phrase for each value that differs.
+    """
     if key in free or before == now:
         return
     if isinstance(before, dict) and isinstance(now, dict):
         for name in before | now:
-            yield from _changes(before.get(name), now.get(name), free, f"{key}.{name}".lstrip("."))
+            inner_key = f"{key}.{name}".lstrip(".")
+            yield from _changes(before.get(name), now.get(name), free, inner_key)
     else:
         yield f"{key} was {_show(before)} and is now {_show(now)}"
 
 
 def _show(value: Any) -> str:
     if isinstance(value, dict):
-        return str({name: part for name, part in value.items() if part is not None and part is not False})
+        given = {name: part for name, part in value.items() if part is not None and part is not False}
+        return str(given)
     return "not set" if value is None else str(value)
 
 
-def _same(before: Floats, now: Floats, tolerance: float) -> bool:
-    return before.shape == now.shape and bool(np.abs(before - now).max() <= tolerance * np.abs(before).max())
+def _is_close(before: Floats, now: Floats, tolerance: float) -> bool:
+    if before.shape != now.shape:
+        return False
+    largest_change = np.abs(before - now).max()
+    return bool(largest_change <= tolerance * np.abs(before).max())
 
 
 def _refusal(folder: Path, change: str) -> InputError:

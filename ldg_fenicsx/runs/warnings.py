@@ -1,6 +1,6 @@
 """The warnings that a run's draws give, and how much each kind of warning weighs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.diagnostics import convergence_problems
+from ldg_fenicsx.storage.records import NoticeRecord
 from ldg_fenicsx.storage.study import Study
+from ldg_fenicsx.storage.summaries import FitSummary
 
 # The warnings under which the intervals cannot be quoted as they stand, in the order they are shown.
 SEVERE = (
@@ -42,15 +44,26 @@ SEVERE = (
 _WITHHOLDING = {"experiment_disagrees": "experiments disagree", "misfit": "model does not fit"}
 _WITHHOLDING_CONSTANTS = {"implausible_constants": "implausible"}
 
-_MOST_PROBLEMS_NAMED = 8
+_MAX_PROBLEMS_NAMED = 8
 # In standard deviations. A failed proposal further from the draws would have been rejected anyway.
 _NEAR_POSTERIOR = 3
 
 
-def reason_to_withhold(summary: Mapping[str, Any], name: str) -> str | None:
+def severe_first(warnings: Iterable[NoticeRecord]) -> list[NoticeRecord]:
+    """Return the severe warnings in the order of `SEVERE`, and then the rest in their own order."""
+    places = {code: place for place, code in enumerate(SEVERE)}
+    return sorted(warnings, key=lambda warning: places.get(warning["code"], len(SEVERE)))
+
+
+def warning_codes(summary: FitSummary) -> list[str]:
+    """Return the codes of a summary's warnings and notes, each once."""
+    return list(dict.fromkeys(warning["code"] for warning in summary["warnings"]))
+
+
+def reason_to_withhold(summary: FitSummary, name: str) -> str | None:
     """Return, in a few words, the warning for which a summary gives no number for `name`, or None."""
     reasons = dict(_WITHHOLDING)
-    if name in summary.get("material", {}):
+    if name in summary["material"]:
         reasons |= _WITHHOLDING_CONSTANTS
     for warning in summary["warnings"]:
         if warning["code"] in reasons:
@@ -59,22 +72,22 @@ def reason_to_withhold(summary: Mapping[str, Any], name: str) -> str | None:
 
 
 def convergence_notices(
-    study: Study, moments: Mapping[str, Any], steadiness: Mapping[str, Any]
+    study: Study, moments: Mapping[str, Any], stationarity: Mapping[str, Any]
 ) -> Iterator[Notice]:
     """Warn if any parameter's draws are not to be trusted.
 
     Args:
         study: The run.
         moments: The `statistics` of each parameter's draws.
-        steadiness: The `stationarity` of each.
+        stationarity: The `stationarity` of each.
     """
     problems = []
-    for name in steadiness:
-        problems += convergence_problems(name, moments[name], steadiness[name])
+    for name in stationarity:
+        problems += convergence_problems(name, moments[name], stationarity[name])
     if not problems:
         return
-    named = "; ".join(problems[:_MOST_PROBLEMS_NAMED])
-    if len(problems) > _MOST_PROBLEMS_NAMED:
+    named = "; ".join(problems[:_MAX_PROBLEMS_NAMED])
+    if len(problems) > _MAX_PROBLEMS_NAMED:
         named += "; and more"
     remedy = "Raise sampler.draws and use --resume"
     if study.config["sampler"]["method"] == "metropolis":
@@ -113,8 +126,9 @@ def failure_notices(study: Study, kept: Floats, failures: Floats) -> Iterator[No
     squared_mahalanobis = (offsets * np.linalg.solve(covariance, offsets.T).T).sum(axis=1)
     # Each dimension beyond a few adds about 1 to any squared distance.
     limit = _NEAR_POSTERIOR**2 + max(dimension - _NEAR_POSTERIOR, 0)
-    if near := int(np.sum(squared_mahalanobis < limit)):
-        state = "an experiment's state" if study.is_joint else f"state {study.experiments[0].record['state']}"
+    near = int(np.sum(squared_mahalanobis < limit))
+    if near:
+        state = "an experiment's state" if study.is_joint else f"state {study.experiments[0].state}"
         yield Notice(
             "failed_solves",
             f"{near:,} proposals close to the posterior were rejected because {state} was not found there."

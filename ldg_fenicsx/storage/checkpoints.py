@@ -9,11 +9,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
+from ldg_fenicsx.checks.records import Analysis
 from ldg_fenicsx.inference.chain import Block, ChainState
 from ldg_fenicsx.storage import version1
 from ldg_fenicsx.storage.hdf5 import document, header, opened, version_of, write_arrays
@@ -103,12 +104,12 @@ class Checkpoints:
         with opened(self._study_path, "study") as file:
             return read_study(file)
 
-    def write_analysis(self, analysis: dict[str, Any], draws: int) -> None:
+    def write_analysis(self, analysis: Analysis, draws: int) -> None:
         """Store the checks of a run that has this many draws a chain."""
         attributes = header("analysis", analysis=analysis, draws=draws)
         write_arrays(self._analysis_path, attributes, arrays={})
 
-    def read_analysis(self, study: Study) -> dict[str, Any] | None:
+    def read_analysis(self, study: Study) -> Analysis | None:
         """Return the checks, or None unless they were made for a run as long as the study's."""
         if not self._analysis_path.exists():
             return None
@@ -117,8 +118,8 @@ class Checkpoints:
                 return None
             analysis = document(file, "analysis")
             if version_of(file) == 1:
-                return version1.upgraded_analysis(study.config, study.record["fixed"], analysis)
-            return analysis
+                analysis = version1.upgraded_analysis(study.config, study.record["fixed"], analysis)
+            return cast(Analysis, analysis)
 
     def forget_analysis(self) -> None:
         """Remove checks that a resumed run will make again, perhaps for other constants."""

@@ -13,11 +13,13 @@ import h5netcdf
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.checks.records import ProfileCurve
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.measurement.observations import Variables
 from ldg_fenicsx.storage.checkpoints import Checkpoints, History
 from ldg_fenicsx.storage.hdf5 import document, header, opened, stream_to
 from ldg_fenicsx.storage.study import StoredExperiment, Study, read_study
+from ldg_fenicsx.storage.summaries import RunSummary
 
 _FILE_NAME = "posterior.h5"
 # The names of arrays' dimensions.
@@ -30,7 +32,7 @@ _PER_SAMPLE = ("sample",)
 class StoredRun:
     """The summary and the draws in a posterior.h5. `Result` adds their pictures."""
 
-    summary: dict[str, Any] = field(repr=False)
+    summary: RunSummary = field(repr=False)
     draws: dict[str, Floats] = field(repr=False)
     path: Path
 
@@ -43,14 +45,14 @@ class WholeResult:
         result: The summary and the draws.
         study: The problem and its best fit.
         burn_in: Each parameter's values during the burn-in, (chain, step).
-        profiles: The profile likelihoods by name, as JSON holds them.
+        profiles: The profile likelihoods by name, once the run is checked.
         sd_fields: For each experiment, the posterior sd of Q (node, component), or None if it was not stored.
     """
 
     result: StoredRun
     study: Study
     burn_in: dict[str, Floats]
-    profiles: dict[str, Any]
+    profiles: dict[str, ProfileCurve]
     sd_fields: Sequence[Floats | None]
 
 
@@ -69,7 +71,7 @@ def read_run(path: str | PathLike[str]) -> StoredRun:
             " report' on it first."
         )
     with opened(path, "posterior") as file:
-        summary = document(file, "summary")
+        summary: RunSummary = document(file, "summary")
         names = [*summary["parameters"], *summary["material"]]
         draws = {name: file["posterior"][name][()] for name in names}
     return StoredRun(summary, draws, path)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
 import h5py
 import numpy as np
@@ -21,6 +21,7 @@ from ldg_fenicsx.parameters.transforms import transform_from
 from ldg_fenicsx.problem.wiring import Wiring
 from ldg_fenicsx.storage import version1
 from ldg_fenicsx.storage.hdf5 import document, version_of
+from ldg_fenicsx.storage.records import StudyRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,8 @@ class StoredExperiment(Generic[DataT]):
     """One experiment of a stored run.
 
     Attributes:
-        record: Its resolved config, its state and the names of its parameters, as JSON holds them.
+        record: As JSON holds them, its resolved `config`, its `state` and `state_margins`, the `sources` of
+            its parameters, the `space` and `groups` of its mesh, and whatever its data and its observer add.
         prefix: What comes before the paths of its arrays: nothing, or in a joint fit `experiment_N/`.
         space: Its mesh and element.
         observations: Its data.
@@ -52,6 +54,16 @@ class StoredExperiment(Generic[DataT]):
     def config(self) -> Config:
         """Its config, in which keys that were added since it was stored have their defaults."""
         return self.kind.config.model_validate(self.record["config"], context=AS_STORED)
+
+    @property
+    def state(self) -> str:
+        """The name of the state that was fitted."""
+        return self.record["state"]
+
+    @property
+    def data_file(self) -> str | None:
+        """The path of its data as the config gave it, or None for synthetic data."""
+        return self.record["config"]["data"]["file"]
 
     def figure_name(self, name: str) -> str:
         """Return the name of one of its figures, which in a joint fit says whose it is."""
@@ -82,12 +94,12 @@ class Study:
 
     Attributes:
         config: The resolved config; in a joint fit, that of the first experiment.
-        record: The parameters, the priors, the best fit and the sampler, as JSON holds them.
+        record: The parameters, the priors, the best fit and the sampler.
         experiments: Each experiment's data and best fit.
     """
 
     config: dict[str, Any]
-    record: dict[str, Any]
+    record: StudyRecord
     experiments: Sequence[StoredExperiment]
 
     @property
@@ -101,12 +113,12 @@ class Study:
         parameters = []
         for name in self.record["names"]:
             prior = self.record["priors"][name]
-            bounds = tuple(prior["bounds"])
+            lowest, highest = prior["bounds"]
             parameter = Parameter(
                 name,
                 typical=self.record["laplace"]["map"][name],
-                broad=bounds,
-                limits=bounds,
+                broad=(lowest, highest),
+                limits=(lowest, highest),
                 transform=transform_from(prior["transform"]),
                 owner=prior["owner"],
                 unit=prior["unit"],
@@ -127,7 +139,7 @@ class Study:
     def documents(self) -> dict[str, Any]:
         """Return its JSON documents, by the names of their attributes in a file."""
         records = [experiment.record for experiment in self.experiments]
-        study = self.record | {"experiments": records}
+        study = {**self.record, "experiments": records}
         return {"config": self.config, "study": study}
 
     def variables(self) -> Variables:
@@ -154,7 +166,7 @@ def read_study(file: h5py.File) -> Study:
     for index, own_record in enumerate(record.pop("experiments")):
         prefix = prefix_of(index, is_joint=is_joint)
         experiments.append(_read_experiment(file, own_record, prefix))
-    return Study(config, record, experiments)
+    return Study(config, cast(StudyRecord, record), experiments)
 
 
 def _read_experiment(file: h5py.File, record: dict[str, Any], prefix: str) -> StoredExperiment:
