@@ -21,7 +21,8 @@ from scipy.constants import zero_Celsius
 from support import assert_same_draws, command
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.cell.data.repeats import find_disagreement, ramp_numbers
+from ldg_fenicsx.cell.data.ramps import ramp_numbers
+from ldg_fenicsx.cell.data.repeats import find_disagreement
 from ldg_fenicsx.cell.data.temperatures import temperature_in_name
 from reference.cell import planar_cell
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,27 +12,33 @@ from ldg_fenicsx.arrays import Booleans, Floats, Integers
 
 # Two curves are compared over runs of so many voltages.
 _RUN_LENGTHS = (5, 9, 15)
-FEWEST_COMPARED = _RUN_LENGTHS[0]
+MIN_VOLTAGES_COMPARED = _RUN_LENGTHS[0]
+_MAX_CURVES_COMPARED = 50
+# A curve is not interpolated across a gap in which the other has more readings than this.
+_MAX_READINGS_IN_GAP = 3
+
 # The noise near a voltage is judged from this many of its neighbours.
 _NOISE_WINDOW = 11
-# In standard deviations: of a run's mean difference, and of one reading's, so that no slip decides alone.
-_CLEAR_SCORE = 10.0
-_LARGEST_SCORE = 6.0
-# A gross difference is this many times the noise of the quietest stretch, and too common for a slip.
-_GROSS_SCORE = 20.0
-_FEWEST_GROSS = 3
-_SHARE_GROSS = 0.1
+# The standard deviation of Gaussian noise over its median absolute deviation.
+_SD_OVER_MAD = 1.4826
+# In standard deviations: a run's mean difference is clear of the noise above this.
+_MIN_RUN_SCORE = 10.0
+# In standard deviations: one reading's difference counts for no more, so that no slip decides alone.
+_MAX_READING_SCORE = 6.0
+
+# A gross difference is this many times the noise of the quietest stretch.
+_MIN_GROSS_SCORE = 20.0
+# Gross differences are no slips if they are this many, and at this share of the voltages.
+_MIN_GROSS_COUNT = 3
+_MIN_GROSS_SHARE = 0.1
+
 # These three are shares of the curve's range. A difference of 0.002 is about 1% in K1.
-_LEAST_NOISE = 1e-6
-_HARMLESS_DIFFERENCE = 0.002
-_GROSS_DIFFERENCE = 0.06
-# As a share of all the voltages: a ramp has turned once it has gone back by this much.
-_TURN = 0.1
-_FEWEST_STEPS_BACK = 3
-# A curve is not interpolated across a gap in which the other has more readings than this.
-_MOST_IN_GAP = 3
-_MOST_CURVES_COMPARED = 50
-_SD_OVER_MEDIAN_SIZE = 1.4826
+_MIN_NOISE = 1e-6
+_MAX_HARMLESS_DIFFERENCE = 0.002
+_MIN_GROSS_DIFFERENCE = 0.06
+
+# Readings that differ at one voltage are judged by those at this many voltages on either side.
+_NEIGHBOURS = 2
 
 
 @dataclass(frozen=True)
@@ -42,59 +49,56 @@ class Disagreement:
     share: float
 
 
-def ramp_numbers(voltages: Floats) -> Integers:
-    """Number from 1 the stretches of rows in which the voltage only rises or only falls, but for jitter."""
-    distinct, ranks = np.unique(voltages, return_inverse=True)
-    least_turn = max(_FEWEST_STEPS_BACK, _TURN * len(distinct))
-    starts = []
-    direction, extreme, lowest, highest = 0, 0, 0, 0
-    for row, rank in enumerate(ranks):
-        if not direction:
-            lowest = row if rank < ranks[lowest] else lowest
-            highest = row if rank > ranks[highest] else highest
-            if ranks[highest] - ranks[lowest] >= least_turn:
-                direction, extreme = (1 if highest > lowest else -1), row
-        elif direction * (rank - ranks[extreme]) > 0:
-            extreme = row
-        elif direction * (ranks[extreme] - rank) >= least_turn:
-            starts.append(_start_after(ranks, extreme, least_turn))
-            direction, extreme = -direction, row
-    # A jump back to the first voltage is two turns, and one new ramp.
-    return 1 + np.searchsorted(np.unique(starts), np.arange(len(voltages)), side="right")
+class _MeanCurve(NamedTuple):
+    """Distinct voltages in rising order, and the mean reading at each."""
+
+    voltages: Floats
+    values: Floats
 
 
-def _start_after(ranks: Integers, turn: int, least_turn: float) -> int:
-    """The first row of the ramp that follows a turning point."""
-    was_jumped_to = turn > 0 and abs(ranks[turn] - ranks[turn - 1]) >= least_turn
-    if was_jumped_to:
-        return turn
-    # Readings that dwell at the last voltage stay with their ramp, unless the next ramp begins there too.
-    dwell = int(np.argmax(ranks[turn:] != ranks[turn]))
-    jumps_away = abs(ranks[turn + dwell] - ranks[turn]) >= least_turn
-    return turn + (dwell if jumps_away else (dwell + 1) // 2)
+class _Difference(NamedTuple):
+    """One curve less a reference that was interpolated to its voltages.
 
+    Attributes:
+        voltages: Those at which the two are compared.
+        values: The difference at each.
+        excess: Its size, less what the interpolation could explain.
+        span: The range of the curve that has the larger one.
+    """
 
-def repeat_numbers(voltages: Floats, ramps: Integers) -> Integers:
-    """Number from 1 the readings that each ramp has at one and the same voltage."""
-    order = np.lexsort((voltages, ramps))
-    is_first = np.append(True, (np.diff(voltages[order]) != 0) | (np.diff(ramps[order]) != 0))
-    places = np.arange(len(order))
-    numbers = np.empty(len(order), dtype=np.int64)
-    numbers[order] = 1 + places - np.maximum.accumulate(np.where(is_first, places, 0))
-    return numbers
+    voltages: Floats
+    values: Floats
+    excess: Floats
+    span: float
+
+    @property
+    def roughness(self) -> Floats:
+        """The sizes of the second differences, scaled so that white noise keeps its standard deviation."""
+        return np.abs(np.diff(self.values, 2)) / np.sqrt(6)
 
 
 def find_disagreement(voltages: Floats, values: Floats, groups: Sequence[Integers]) -> Disagreement | None:
-    """Compare each group of rows with the largest, and return the first clear difference."""
+    """Compare each group of rows with the largest, and return the first clear difference.
+
+    Args:
+        voltages: The voltage of each row.
+        values: Its reading in one channel.
+        groups: The indices of the rows in each group.
+    """
     curves = [_mean_curve(voltages[rows], values[rows]) for rows in groups]
-    curves = [curve for curve in curves if len(curve[0]) >= FEWEST_COMPARED]
+    curves = [curve for curve in curves if len(curve.voltages) >= MIN_VOLTAGES_COMPARED]
     if len(curves) < 2:
         return None
-    reference = max(curves, key=lambda curve: len(curve[0]))
+    reference = max(curves, key=lambda curve: len(curve.voltages))
     others = [curve for curve in curves if curve is not reference]
+    stride = 1 + len(others) // _MAX_CURVES_COMPARED
     # From the last, which has drifted the furthest from the first.
-    for curve in others[:: -1 - len(others) // _MOST_CURVES_COMPARED]:
-        if found := _compare(reference, curve):
+    for curve in others[::-stride]:
+        difference = _difference(curve, reference)
+        if difference is None:
+            continue
+        found = _one_sided_run(difference) or _gross_differences(difference, reference)
+        if found:
             return found
     return None
 
@@ -103,61 +107,94 @@ def contradicted(voltages: Floats, values: Floats) -> Booleans:
     """Mark each reading that is far both from another at its voltage and from those at the next voltages."""
     distinct, places, counts = np.unique(voltages, return_inverse=True, return_counts=True)
     is_wrong = np.zeros(len(values), dtype=bool)
-    if len(distinct) < FEWEST_COMPARED:
+    if len(distinct) < MIN_VOLTAGES_COMPARED:
         return is_wrong
-    rows_at = np.split(np.argsort(places, kind="stable"), np.cumsum(counts)[:-1])
-    gross = _GROSS_DIFFERENCE * np.ptp(values)
-    for place in np.flatnonzero(counts > 1):
+    by_voltage = np.argsort(places, kind="stable")
+    rows_at = np.split(by_voltage, np.cumsum(counts)[:-1])
+    gross = _MIN_GROSS_DIFFERENCE * np.ptp(values)
+
+    for place in np.flatnonzero(counts > 1).tolist():
         rows = rows_at[place]
         if np.ptp(values[rows]) < gross:
             continue
-        nearby = [
-            other for other in range(place - 2, place + 3) if other != place and 0 <= other < len(distinct)
-        ]
-        neighbours = values[np.concatenate([rows_at[other] for other in nearby])]
+        below = rows_at[max(place - _NEIGHBOURS, 0) : place]
+        above = rows_at[place + 1 : place + 1 + _NEIGHBOURS]
+        neighbours = values[np.concatenate(below + above)]
         distances = np.abs(values[rows] - np.median(neighbours))
         allowed = max(gross, 2 * np.ptp(neighbours))
         is_wrong[rows] = distances > distances.min() + allowed
     return is_wrong
 
 
-def _mean_curve(voltages: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _mean_curve(voltages: Floats, values: Floats) -> _MeanCurve:
     is_read = np.isfinite(values)
     distinct, places = np.unique(voltages[is_read], return_inverse=True)
-    return distinct, np.bincount(places, values[is_read]) / np.bincount(places)
+    sums = np.bincount(places, values[is_read])
+    return _MeanCurve(distinct, sums / np.bincount(places))
 
 
-def _compare(reference: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Disagreement | None:
-    """The difference of two copies of one curve is noise, whose size shows in its second differences."""
-    known, (voltages, values) = reference[0], other
-    gaps = np.searchsorted(known, voltages)
-    is_covered = (known[0] <= voltages) & (voltages <= known[-1]) & (np.bincount(gaps)[gaps] <= _MOST_IN_GAP)
-    voltages, values = voltages[is_covered], values[is_covered]
-    if len(voltages) < FEWEST_COMPARED or not np.ptp(reference[1]):
+def _difference(curve: _MeanCurve, reference: _MeanCurve) -> _Difference | None:
+    """Return `curve` less `reference`, or None if they overlap too little or the reference is flat."""
+    is_inside = (reference.voltages[0] <= curve.voltages) & (curve.voltages <= reference.voltages[-1])
+    gaps = np.searchsorted(reference.voltages, curve.voltages)
+    readings_in_gap = np.bincount(gaps)[gaps]
+    is_covered = is_inside & (readings_in_gap <= _MAX_READINGS_IN_GAP)
+    voltages = curve.voltages[is_covered]
+    values = curve.values[is_covered]
+    reference_span = np.ptp(reference.values)
+    if len(voltages) < MIN_VOLTAGES_COMPARED or not reference_span:
         return None
-    expected = PchipInterpolator(*reference)(voltages)
-    interpolation_error = np.abs(expected - np.interp(voltages, *reference))
-    difference = values - expected
 
-    roughness = np.abs(np.diff(difference, 2)) / np.sqrt(6)
-    nearby = sliding_window_view(np.pad(roughness, 1 + _NOISE_WINDOW // 2, mode="reflect"), _NOISE_WINDOW)
-    noise = _SD_OVER_MEDIAN_SIZE * np.maximum(np.median(nearby, axis=1), np.median(roughness))
-    quietest = np.quantile(roughness, 0.25)
-    span = max(np.ptp(reference[1]), np.ptp(values))
+    cubic = PchipInterpolator(reference.voltages, reference.values)(voltages)
+    linear = np.interp(voltages, reference.voltages, reference.values)
+    interpolation_error = np.abs(cubic - linear)
+    difference = values - cubic
     excess = np.maximum(np.abs(difference) - interpolation_error, 0)
-    scores = np.minimum(excess / np.maximum(noise, _LEAST_NOISE * span), _LARGEST_SCORE)
+    return _Difference(voltages, difference, excess, span=max(reference_span, np.ptp(values)))
 
-    # A run of differences of one sign, which is clear of the noise and large enough to matter.
-    for length in (each for each in _RUN_LENGTHS if each <= len(voltages)):
-        is_one_sided = np.abs(sliding_window_view(np.sign(difference), length).sum(axis=1)) == length
-        is_clear = sliding_window_view(scores, length).sum(axis=1) > _CLEAR_SCORE * np.sqrt(length)
-        shares = np.median(sliding_window_view(excess, length), axis=1) / span * (is_one_sided & is_clear)
-        if shares.max() > _HARMLESS_DIFFERENCE:
-            return Disagreement(float(voltages[shares.argmax() + length // 2]), float(shares.max()))
 
-    # Where fringes pass between one voltage and the next, the difference is as rough as noise, but gross.
-    is_gross = np.isin(voltages, known) & (excess > max(_GROSS_DIFFERENCE * span, _GROSS_SCORE * quietest))
-    if is_gross.sum() >= max(_FEWEST_GROSS, _SHARE_GROSS * len(voltages)):
-        worst = np.argmax(excess * is_gross)
-        return Disagreement(float(voltages[worst]), float(excess[worst] / span))
+def _noise(difference: _Difference) -> Floats:
+    """Estimate the noise at each voltage from the roughness, to which a smooth difference adds little."""
+    roughness = difference.roughness
+    # The second differences lack one entry at either end.
+    padded = np.pad(roughness, 1 + _NOISE_WINDOW // 2, mode="reflect")
+    nearby = np.median(sliding_window_view(padded, _NOISE_WINDOW), axis=1)
+    noise = _SD_OVER_MAD * np.maximum(nearby, np.median(roughness))
+    return np.maximum(noise, _MIN_NOISE * difference.span)
+
+
+def _one_sided_run(difference: _Difference) -> Disagreement | None:
+    """Find a run of differences of one sign, which is clear of the noise and large enough to matter."""
+    signs = np.sign(difference.values)
+    scores = np.minimum(difference.excess / _noise(difference), _MAX_READING_SCORE)
+    for length in _RUN_LENGTHS:
+        if length > len(difference.voltages):
+            break
+        sign_sums = sliding_window_view(signs, length).sum(axis=1)
+        score_sums = sliding_window_view(scores, length).sum(axis=1)
+        is_one_sided = np.abs(sign_sums) == length
+        is_clear = score_sums > _MIN_RUN_SCORE * np.sqrt(length)
+
+        medians = np.median(sliding_window_view(difference.excess, length), axis=1)
+        shares = np.where(is_one_sided & is_clear, medians / difference.span, 0.0)
+        worst = shares.argmax()
+        if shares[worst] > _MAX_HARMLESS_DIFFERENCE:
+            middle = difference.voltages[worst + length // 2]
+            return Disagreement(float(middle), float(shares[worst]))
     return None
+
+
+def _gross_differences(difference: _Difference, reference: _MeanCurve) -> Disagreement | None:
+    """Find many large differences at voltages that both curves have.
+
+    Where fringes pass between one voltage and the next, the difference is as rough as noise, but gross.
+    """
+    voltages = difference.voltages
+    quietest = np.quantile(difference.roughness, 0.25)
+    gross = max(_MIN_GROSS_DIFFERENCE * difference.span, _MIN_GROSS_SCORE * quietest)
+    is_gross = np.isin(voltages, reference.voltages) & (difference.excess > gross)
+    if is_gross.sum() < max(_MIN_GROSS_COUNT, _MIN_GROSS_SHARE * len(voltages)):
+        return None
+    worst = np.argmax(np.where(is_gross, difference.excess, 0.0))
+    share = difference.excess[worst] / difference.span
+    return Disagreement(float(voltages[worst]), float(share))

@@ -19,15 +19,20 @@ from ldg_fenicsx.io.opening import sheet_names
 
 log = logging.getLogger(__name__)
 
-_NO_TABLES = (".yaml", ".yml", ".json", ".png", ".jpg", ".pdf", ".md", ".py")
-_FEWEST_ROWS_A_CURVE = 3
+# The dotted keys of a config that one case of a sweep sets, with their values.
+type _Overrides = dict[str, Any]
+
+# A spreadsheet that is open leaves a lock file beside it, whose name begins with ~$.
+_SKIPPED_PREFIXES = (".", "~$")
+_SKIPPED_SUFFIXES = (".yaml", ".yml", ".json", ".png", ".jpg", ".pdf", ".md", ".py")
+_MIN_ROWS_PER_CURVE = 3
 
 
 @dataclass(frozen=True)
 class _CurveCase:
     """The config's keys that choose one curve, and its temperature in kelvin if that is known."""
 
-    keys: dict[str, Any]
+    overrides: _Overrides
     temperature: float | None
 
 
@@ -38,23 +43,31 @@ def with_a_case_for_each_curve(config: Config) -> Config:
     `cell.temperature`, and so end in a temperature series.
     """
     cases = sweep_cases(config) or [{}]
-    if not (config.data and config.data.is_split) and not any(
-        sets_key(case, "data.split_by") for case in cases
-    ):
+    is_split = config.data and config.data.is_split
+    has_split_case = any(sets_key(case, "data.split_by") for case in cases)
+    if not is_split and not has_split_case:
         return config
-    return load_config(config, {"sweep": [curve for case in cases for curve in _split_case(config, case)]})
+    sweep = []
+    for case in cases:
+        sweep += _split_case(config, case)
+    return load_config(config, {"sweep": sweep})
 
 
 def tables_in(folder: Path) -> list[Path]:
     """Return the files of a folder that could be tables, by name."""
-    # A spreadsheet that is open leaves a lock file beside it, whose name begins with ~$.
-    files = (path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
-    if tables := sorted(path for path in files if path.suffix.lower() not in _NO_TABLES):
-        return tables
-    raise InputError(f"{folder}: is a folder with no table in it. Name a file, or a folder of curves.")
+    tables = sorted(filter(_could_be_table, folder.iterdir()))
+    if not tables:
+        raise InputError(f"{folder}: is a folder with no table in it. Name a file, or a folder of curves.")
+    return tables
 
 
-def _split_case(config: Config, case: dict[str, Any]) -> list[dict[str, Any]]:
+def _could_be_table(path: Path) -> bool:
+    is_skipped = path.name.startswith(_SKIPPED_PREFIXES) or path.suffix.lower() in _SKIPPED_SUFFIXES
+    return path.is_file() and not is_skipped
+
+
+def _split_case(config: Config, case: _Overrides) -> list[_Overrides]:
+    """Return a case for each curve that `case` stands for."""
     try:
         whole = load_case(config, case) if config.sweep else config
         if not (isinstance(whole, CellConfig) and whole.data and whole.data.is_split):
@@ -64,86 +77,98 @@ def _split_case(config: Config, case: dict[str, Any]) -> list[dict[str, Any]]:
         if not config.sweep:
             raise
         return [case]  # it is refused when its turn comes, which spares the other cases
+
+    cases = [case | curve.overrides for curve in curves]
     temperatures = [curve.temperature for curve in curves if curve.temperature is not None]
     if len(temperatures) < len(curves) or len(set(temperatures)) == 1:
-        return [case | curve.keys for curve in curves]
+        return cases
     if whole.cell.temperature is not None:
         raise InputError(f"{whole.data.file}: gives each curve's temperature. Remove cell.temperature.")
-    return [
-        case | curve.keys | {"cell.temperature": f"{round(kelvin - zero_Celsius, 3):g} °C"}
-        for curve, kelvin in zip(curves, temperatures, strict=True)
-    ]
+    for overrides, kelvin in zip(cases, temperatures, strict=True):
+        celsius = round(kelvin - zero_Celsius, 3)
+        overrides["cell.temperature"] = f"{celsius:g} °C"
+    return cases
 
 
 def _curves(data: CellData, wavelength: float | None) -> list[_CurveCase]:
     name = str(data.split_by).casefold()
     if name == "file":
-        return _of_files(data, wavelength)
+        return _curves_by_file(data, wavelength)
     if name == "sheet":
-        return _of_sheets(data, wavelength)
-    return _of_rows(data, wavelength)
+        return _curves_by_sheet(data, wavelength)
+    return _curves_by_condition(data, wavelength)
 
 
-def _of_files(data: CellData, wavelength: float | None) -> list[_CurveCase]:
+def _curves_by_file(data: CellData, wavelength: float | None) -> list[_CurveCase]:
     assert data.file is not None
     curves = {}
     for path in tables_in(data.file):
-        temperature = _temperature(path.stem, data.model_copy(update={"file": path}), wavelength)
+        of_file = data.model_copy(update={"file": path})
+        temperature = _temperature(path.stem, of_file, wavelength)
         curves[path.name] = _CurveCase({"data.file": str(path)}, temperature)
-    return _those_of_the_series(curves)
+    return _by_rising_temperature(curves)
 
 
-def _of_sheets(data: CellData, wavelength: float | None) -> list[_CurveCase]:
+def _curves_by_sheet(data: CellData, wavelength: float | None) -> list[_CurveCase]:
     assert data.file is not None
     sheets = sheet_names(data.file)
     if not sheets:
         raise InputError(f"{data.file}: is no workbook with numbers in its sheets. Correct data.split_by.")
     curves = {}
     for sheet in sheets:
-        temperature = _temperature(sheet, data.model_copy(update={"sheet": sheet}), wavelength)
+        of_sheet = data.model_copy(update={"sheet": sheet})
+        temperature = _temperature(sheet, of_sheet, wavelength)
         curves[sheet] = _CurveCase({"data.sheet": sheet}, temperature)
-    return _those_of_the_series(curves)
+    return _by_rising_temperature(curves)
 
 
-def _those_of_the_series(curves: dict[str, _CurveCase]) -> list[_CurveCase]:
-    """Among curves at temperatures, one with none is likely the empty cell, or a summary."""
-    known = [curve for curve in curves.values() if curve.temperature is not None]
-    if not known:
-        return list(curves.values())
-    for name in (name for name, curve in curves.items() if curve.temperature is None):
-        log.warning("Skipped %s, whose name does not plainly hold one temperature, such as 34.5C.", name)
-    return sorted(known, key=lambda curve: curve.temperature or 0.0)
-
-
-def _temperature(name: str, data: CellData, wavelength: float | None) -> float | None:
-    """The one in the name of a file or a sheet, or else the one that its table gives."""
-    if (kelvin := temperature_in_name(name)) is not None:
-        return kelvin
-    try:
-        return read_curve_table(data, wavelength).readings.selected(data).temperature()
-    except InputError:
-        return None  # the fit gives the message
-
-
-def _of_rows(data: CellData, wavelength: float | None) -> list[_CurveCase]:
+def _curves_by_condition(data: CellData, wavelength: float | None) -> list[_CurveCase]:
     assert data.split_by is not None
     readings = read_curve_table(data, wavelength).readings.selected(data, by_order=False)
     condition = readings.condition(data.split_by, "data.split_by")
-    if condition.meaning == "temperature" and not condition.unit:
+    if condition.lacks_temperature_unit:
         raise InputError(
             f"{data.file}: {condition.name} has no unit. Add 'data.units: {{temperature: °C}}', or K."
         )
     groups = readings.groups(condition)
-    if len(groups) * _FEWEST_ROWS_A_CURVE > len(readings.rows):
+    if len(groups) * _MIN_ROWS_PER_CURVE > len(readings.rows):
         raise InputError(
             f"{data.file}: {condition.name} has {len(groups)} values in {len(readings.rows)} rows, so it"
             " does not split them into curves. Correct data.split_by; 'ramp' gives a curve for each ramp of"
             " the voltage."
         )
+
+    # The column that was asked for comes before any other thermometer.
+    conditions = [condition, *readings.conditions]
     curves = []
     for group in groups:
-        keys = {"data.select": data.select | {str(data.split_by): group.label}}
-        # The column that was asked for comes before any other thermometer.
-        own = replace(readings, rows=group.rows, conditions=[condition, *readings.conditions])
-        curves.append(_CurveCase(keys, own.temperature()))
+        select = data.select | {str(data.split_by): group.label}
+        of_group = replace(readings, rows=group.rows, conditions=conditions)
+        curves.append(_CurveCase({"data.select": select}, of_group.temperature()))
     return curves
+
+
+def _by_rising_temperature(curves: dict[str, _CurveCase]) -> list[_CurveCase]:
+    """Return the curves that have a temperature, in its order; or all of them if none has.
+
+    Among curves at temperatures, one with none is likely the empty cell, or a summary.
+    """
+    known = [curve for curve in curves.values() if curve.temperature is not None]
+    if not known:
+        return list(curves.values())
+    for name, curve in curves.items():
+        if curve.temperature is None:
+            log.warning("Skipped %s, whose name does not plainly hold one temperature, such as 34.5C.", name)
+    return sorted(known, key=lambda curve: curve.temperature or 0.0)
+
+
+def _temperature(name: str, data: CellData, wavelength: float | None) -> float | None:
+    """Return the temperature in the `name` of a file or a sheet, or else the one that its table gives."""
+    in_name = temperature_in_name(name)
+    if in_name is not None:
+        return in_name
+    try:
+        readings = read_curve_table(data, wavelength).readings
+        return readings.selected(data).temperature()
+    except InputError:
+        return None  # the fit gives the message

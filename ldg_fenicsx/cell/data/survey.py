@@ -7,24 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.cell.config.data import CellData
-from ldg_fenicsx.cell.data.columns import SPELLINGS, columns_named, readings_of, split_heading
-from ldg_fenicsx.cell.data.comments import waveforms
-from ldg_fenicsx.cell.data.conversion import LARGEST_IN_SI, noted_units
+from ldg_fenicsx.cell.config.data import CellData, VoltageKind
+from ldg_fenicsx.cell.data.columns import (
+    SPELLINGS,
+    columns_named,
+    largest_magnitude,
+    readings_of,
+    split_heading,
+)
+from ldg_fenicsx.cell.data.comments import noted_units, waveforms
+from ldg_fenicsx.cell.data.conversion import MAX_WITHOUT_UNIT
 from ldg_fenicsx.cell.data.grouping import Readings, Split
+from ldg_fenicsx.cell.data.ramps import ramp_numbers
 from ldg_fenicsx.cell.data.reading import as_readings, is_compensated
-from ldg_fenicsx.cell.data.repeats import ramp_numbers
 from ldg_fenicsx.cell.data.units import is_unit_of, voltage_kinds
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.io.columns import Column, Table
 from ldg_fenicsx.io.units import is_farad
 
-_OF_A_CURVE = re.compile(r"(?i)volt|capacit|spannung|kapazit|tension")
-_FEWEST_ROWS_IN_RAMP = 8
+# Parts of a heading, in English, German and French.
+_ELECTRICAL_WORD = re.compile(r"(?i)volt|capacit|spannung|kapazit|tension")
 # A wider table with no header is a picture.
-_MOST_UNNAMED_COLUMNS = 6
+_MAX_UNNAMED_COLUMNS = 6
+_MIN_ROWS_IN_RAMP = 8
 # As a share of a column's range: how far a typical reading of a curve may lie off its neighbours' line.
-_SMOOTH = 0.03
+_MAX_ROUGHNESS = 0.03
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class CurveSurvey:
 
     ranges: list[str]
     units: dict[str, str]
-    voltage_kind: str | None
+    voltage_kind: VoltageKind | None
     names_waveform: bool
     splits: list[Split]
     needs_temperature_unit: bool
@@ -55,44 +62,48 @@ class CurveSurvey:
 
 def looks_like_curves(table: Table) -> bool:
     """Say whether a table seems to hold readings against a voltage, by its headings or its numbers."""
-    if table.image is not None or ("x" in table and "y" in table):
+    has_coordinates = "x" in table and "y" in table
+    if table.image is not None or has_coordinates:
         return False
     with suppress(InputError):
-        if columns_named(table, "voltage") and table.lines is None:
-            return len(table.columns) > 1 and np.squeeze(table.columns[0].load()).ndim == 1
+        has_voltage = bool(columns_named(table, "voltage"))
         if table.lines is None:
-            return False
-        if columns_named(table, "voltage") or columns_named(table, "capacitance"):
+            return has_voltage and _holds_vectors(table)
+        if has_voltage or columns_named(table, "capacitance"):
             return True
-    if any(_OF_A_CURVE.search(column.name) or is_farad(column.unit) for column in table.columns):
-        return True
-    is_picture = table.matrix is not None and len(table.columns) > _MOST_UNNAMED_COLUMNS
-    return not is_picture and _has_the_shape_of_curves(list(_numbers(table).values()))
+
+    for column in table.columns:
+        if _ELECTRICAL_WORD.search(column.name) or is_farad(column.unit):
+            return True
+    is_picture = table.matrix is not None and len(table.columns) > _MAX_UNNAMED_COLUMNS
+    if is_picture:
+        return False
+    return _has_the_shape_of_curves(list(_numeric_columns(table).values()))
 
 
 def survey_curves(table: Table) -> CurveSurvey:
     """Return what a table says of its columns, their units and its curves."""
-    columns = {name: found[0] for name in SPELLINGS if len(found := columns_named(table, name)) == 1}
+    columns = _unambiguous_columns(table)
     values = {name: readings_of(table, name, column) for name, column in columns.items()}
-    splits: list[Split] = []
-    kinds: set[str] = set()
+
+    voltage_kind = None
+    splits = []
     needs_temperature_unit = False
-    if voltage := columns.get("voltage"):
-        noted = [each.label for each in noted_units(table, voltage, "voltage") if each.is_plain]
-        kinds |= voltage_kinds(f"{voltage.name} ({voltage.unit})") or voltage_kinds(" ".join(noted))
-        readings = as_readings(table, columns, values | {"voltage": np.abs(values["voltage"])})
+    if "voltage" in columns:
+        voltage_kind = _stated_kind(table, columns["voltage"])
+        unsigned = values | {"voltage": np.abs(values["voltage"])}
+        readings = as_readings(table, columns, unsigned)
         splits = _all_splits(readings)
         conditions = [readings.condition(split.name, "data.split_by") for split in splits]
-        needs_temperature_unit = any(each.meaning == "temperature" and not each.unit for each in conditions)
-    numbers = _numbers(table)
+        needs_temperature_unit = any(condition.lacks_temperature_unit for condition in conditions)
+
+    numeric = _numeric_columns(table)
     has_stokes_vectors = all(name in table for name in ("S1", "S2", "S3"))
-    retardances = [values["retardance"]] if "retardance" in values else []
-    if not values.keys() - {"voltage"}:
-        retardances = list(numbers.values())[1:]
+    retardances = _possible_retardances(values, list(numeric.values()))
     return CurveSurvey(
-        ranges=[_range_of(number, table.columns[number - 1], each) for number, each in numbers.items()],
+        ranges=[_range_line(table, number, each) for number, each in numeric.items()],
         units={name: _stated_unit(table, name, column, values[name]) for name, column in columns.items()},
-        voltage_kind=kinds.pop() if len(kinds) == 1 else None,
+        voltage_kind=voltage_kind,
         names_waveform=len(waveforms(table.notes)) == 1,
         splits=splits,
         needs_temperature_unit=needs_temperature_unit,
@@ -101,32 +112,71 @@ def survey_curves(table: Table) -> CurveSurvey:
     )
 
 
+def _holds_vectors(table: Table) -> bool:
+    """Say whether a file of arrays has several, of which the first has one dimension."""
+    if len(table.columns) < 2:
+        return False
+    return np.squeeze(table.columns[0].load()).ndim == 1
+
+
+def _unambiguous_columns(table: Table) -> dict[str, Column]:
+    """Return the voltage and the channels that exactly one heading names."""
+    columns = {}
+    for name in SPELLINGS:
+        found = columns_named(table, name)
+        if len(found) == 1:
+            columns[name] = found[0]
+    return columns
+
+
+def _stated_kind(table: Table, voltage: Column) -> VoltageKind | None:
+    """Return the kind of voltage that the heading or else the comments name, if they name just one."""
+    kinds = voltage_kinds(f"{voltage.name} ({voltage.unit})")
+    if not kinds:
+        mentions = noted_units(table, voltage, "voltage")
+        plain_labels = [mention.label for mention in mentions if mention.is_plain]
+        kinds = voltage_kinds(" ".join(plain_labels))
+    return kinds.pop() if len(kinds) == 1 else None
+
+
 def _stated_unit(table: Table, quantity: str, column: Column, values: Floats) -> str:
+    """Return the unit in which a column would be read. It is empty if the config must give one."""
     if quantity == "intensity":
         return "any"
-    if heading := split_heading(column, quantity)[1]:
-        return heading if is_unit_of(quantity, heading) else ""
+    if in_heading := split_heading(column, quantity).unit:
+        return in_heading if is_unit_of(quantity, in_heading) else ""
     for mention in noted_units(table, column, quantity):
         if mention.is_plain and is_unit_of(quantity, mention.label):
             return mention.label
-    could_be_volts = np.abs(values).max(initial=0, where=np.isfinite(values)) <= LARGEST_IN_SI["voltage"]
-    return "V" if quantity == "voltage" and could_be_volts else ""
+    if quantity == "voltage" and largest_magnitude(values) <= MAX_WITHOUT_UNIT["voltage"]:
+        return "V"
+    return ""
+
+
+def _possible_retardances(named: dict[str, Floats], numeric_columns: list[Floats]) -> list[Floats]:
+    """Return the retardance; or, if no heading names any channel, every column of numbers but the first."""
+    if "retardance" in named:
+        return [named["retardance"]]
+    if "capacitance" in named or "intensity" in named:
+        return []
+    return numeric_columns[1:]
 
 
 def _all_splits(readings: Readings) -> list[Split]:
-    """Each split is looked for within the first curve of those before it."""
+    """Return all that tells the curves apart. Each split is sought in the first curve of those before it."""
     splits: list[Split] = []
     data = CellData(file=readings.table.path)
-    while split := next(readings.selected(data).splits(data), None):
-        if split.name in data.select:
-            break
+    while True:
+        split = next(readings.selected(data).splits(data), None)
+        if split is None or split.name in data.select:
+            return splits
         splits.append(split)
-        data = data.model_copy(update={"select": data.select | {split.name: split.labels[0]}})
-    return splits
+        select = data.select | {split.name: split.labels[0]}
+        data = data.model_copy(update={"select": select})
 
 
-def _numbers(table: Table) -> dict[int, Floats]:
-    """The columns that hold numbers, by their own numbers from 1."""
+def _numeric_columns(table: Table) -> dict[int, Floats]:
+    """Return the columns that hold numbers, by their own numbers from 1."""
     found = {}
     for number, column in enumerate(table.columns, 1):
         with suppress(InputError, TypeError, ValueError):
@@ -136,22 +186,34 @@ def _numbers(table: Table) -> dict[int, Floats]:
     return found
 
 
-def _range_of(number: int, column: Column, values: Floats) -> str:
+def _range_line(table: Table, number: int, values: Floats) -> str:
+    """Describe the column that has this number from 1, and these values."""
+    column = table.columns[number - 1]
+    if column.unit:
+        heading = f"{column.name} ({column.unit})"
+    else:
+        heading = column.name or "no heading"
     finite = values[np.isfinite(values)]
-    heading = f"{column.name} ({column.unit})" if column.unit else column.name or "no heading"
     return f"{number}: {heading}, from {finite.min():.5g} to {finite.max():.5g}"
 
 
 def _has_the_shape_of_curves(columns: list[Floats]) -> bool:
-    """The first column is ramped, and the second follows it smoothly.
-
-    Of the x and y of a grid, one stands still while the other is ramped.
-    """
+    """Say whether the first column is ramped, and the second follows it smoothly."""
     if len(columns) < 2:
         return False
-    is_whole = np.isfinite(columns[0] + columns[1])
-    first, second = columns[0][is_whole], columns[1][is_whole]
-    if len(first) < _FEWEST_ROWS_IN_RAMP * ramp_numbers(first).max(initial=1):
+    has_both = np.isfinite(columns[0] + columns[1])
+    first = columns[0][has_both]
+    second = columns[1][has_both]
+    ramp_count = ramp_numbers(first).max(initial=1)
+    if len(first) < _MIN_ROWS_IN_RAMP * ramp_count:
         return False
-    both_move = min(np.mean(np.diff(first) != 0), np.mean(np.diff(second) != 0)) > 0.5
-    return bool(both_move and np.median(np.abs(np.diff(second, 2))) < _SMOOTH * np.ptp(second))
+    # Of the x and y of a grid, one stands still while the other is ramped.
+    if not (_mostly_moves(first) and _mostly_moves(second)):
+        return False
+    roughness = np.median(np.abs(np.diff(second, 2)))
+    return bool(roughness < _MAX_ROUGHNESS * np.ptp(second))
+
+
+def _mostly_moves(values: Floats) -> bool:
+    """Say whether most rows differ from the one before."""
+    return bool(np.mean(np.diff(values) != 0) > 0.5)
