@@ -1,114 +1,189 @@
 """A sweep of one cell over its temperature: the constants, and two laws that they should follow."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.cell.models.parameters import CELL_PARAMETERS
-from ldg_fenicsx.cell.series.order_parameter import FEWEST_TEMPERATURES, UNDETERMINED, fit_order
+from ldg_fenicsx.cell.series.order_parameter import MIN_TEMPERATURES, fit_order
+from ldg_fenicsx.cell.series.records import (
+    Estimate,
+    LawConstant,
+    OrderLaw,
+    Series,
+    SeriesRow,
+    SplayLine,
+    estimate_in,
+    is_complete,
+)
 from ldg_fenicsx.config.overrides import value_at
 from ldg_fenicsx.runs.summary import quantities
 
-SERIES = ("K1", "K3", "delta_eps")
 # The power of each in K1 / Δε².
 _POWERS_IN_SLOPE = {"K1": 1, "delta_eps": -2}
+# A point with no error would have an infinite weight.
+_MIN_RELATIVE_ERROR = 1e-9
 _CURVE_POINTS = 60
 # T** is not determined if its interval reaches further above the data than this many times their range.
-_FURTHEST_LIMIT = 3.0
+_MAX_EXTRAPOLATION = 3.0
+
+_TOO_FEW_NOTE = f"A fit of the order needs an estimate of Δε at {MIN_TEMPERATURES} temperatures or more."
+_NO_CURVATURE_NOTE = (
+    "Δε(T) does not show the curvature that would determine T*. Measure closer to the transition."
+)
+_UNDETERMINED_NOTE = (
+    "Δε gives the order only up to a factor, so B/C is not determined, and nothing here sets the scale of the"
+    " energy, so neither are B, C and alpha_0 themselves. The theory is an expansion about the transition,"
+    " and seldom holds far below it."
+)
 
 
-def summarise_series(entries: Sequence[Mapping[str, Any]]) -> dict[str, Any] | None:
-    """Return the series in a sweep's cases, as JSON holds it, if each has its own temperature."""
-    done = [entry for entry in entries if entry["summary"]]
-    temperatures = [entry["summary"].get("temperature") for entry in done]
-    if len(done) < 2 or None in temperatures or len(set(temperatures)) < len(done):
+class _Ratio(NamedTuple):
+    """One case's K1 / Δε².
+
+    Attributes:
+        value: In newtons.
+        data_error: Its relative error from the data alone.
+        shifts: Its relative change when each measured input rises by one sd, (input,).
+    """
+
+    value: float
+    data_error: float
+    shifts: Floats
+
+
+def summarise_series(entries: Sequence[Mapping[str, Any]]) -> Series | None:
+    """Return the series in a sweep's cases, or None unless each finished case has its own temperature."""
+    finished = [entry for entry in entries if entry["summary"]]
+    temperatures = [entry["summary"].get("temperature") for entry in finished]
+    has_repeats = len(set(temperatures)) < len(temperatures)
+    if len(finished) < 2 or None in temperatures or has_repeats:
         return None
-    rows = sorted(map(_row, done), key=lambda row: row["temperature"])
-    usable = [row for row in rows if all(row[name] for name in SERIES)]
-    summaries = {entry["case"]: entry["summary"] for entry in done}
-    line = _line([summaries[row["case"]] for row in usable], _inputs_set_apart(done))
-    return {"rows": rows, "line": line, "order": _order(usable)}
+
+    summaries = {entry["case"]: entry["summary"] for entry in finished}
+    rows = [_row(case, summary) for case, summary in summaries.items()]
+    rows.sort(key=lambda row: row["temperature"])
+    complete_rows = [row for row in rows if is_complete(row)]
+    complete_summaries = [summaries[row["case"]] for row in complete_rows]
+    return Series(
+        rows=rows,
+        line=_fit_line(complete_summaries, _varying_inputs(finished)),
+        order=_fit_order_law(complete_rows),
+    )
 
 
-def _row(entry: Mapping[str, Any]) -> dict[str, Any]:
-    summary = entry["summary"]
-    found = quantities(summary)
-    row = {"case": entry["case"], "temperature": summary["temperature"], "reliable": summary["reliable"]}
-    for name in (*SERIES, "bend_over_splay", "threshold_voltage"):
-        # The error of the area moves all temperatures alike, and says nothing of the laws' shapes.
-        shares = summary["error_budget"].get(name, {})
-        own = 1 - shares.get("area", 0.0) - shares.get("thickness", 0.0)
-        value, sd = found[name]["estimate"], found[name]["sd"]
-        row[name] = None if value is None else {"value": value, "sd": sd, "own_sd": sd * max(own, 0) ** 0.5}
-    return row
+def _row(case: int, summary: Mapping[str, Any]) -> SeriesRow:
+    return SeriesRow(
+        case=case,
+        temperature=summary["temperature"],
+        reliable=summary["reliable"],
+        K1=_estimate(summary, "K1"),
+        K3=_estimate(summary, "K3"),
+        delta_eps=_estimate(summary, "delta_eps"),
+        bend_over_splay=_estimate(summary, "bend_over_splay"),
+        threshold_voltage=_estimate(summary, "threshold_voltage"),
+    )
 
 
-def _column(rows: Sequence[Mapping[str, Any]], name: str) -> tuple[Floats, Floats]:
-    values = np.abs([row[name]["value"] for row in rows])
-    return values, np.maximum([row[name]["own_sd"] for row in rows], 1e-9 * values)
+def _estimate(summary: Mapping[str, Any], name: str) -> Estimate | None:
+    entry = quantities(summary)[name]
+    if entry["estimate"] is None:
+        return None
+    # An error in the cell's size moves all temperatures alike, and says nothing of the laws' shapes.
+    budget = summary["error_budget"].get(name, {})
+    own_share = 1 - budget.get("area", 0.0) - budget.get("thickness", 0.0)
+    own_sd = entry["sd"] * max(own_share, 0) ** 0.5
+    return Estimate(value=entry["estimate"], sd=entry["sd"], own_sd=own_sd)
 
 
-def _inputs_set_apart(entries: Sequence[Mapping[str, Any]]) -> set[str]:
-    """The inputs that differ from case to case, as the sizes of several cells do."""
-    return {
-        name
-        for name, parameter in CELL_PARAMETERS.items()
-        if len({repr(value_at(entry["values"], parameter.key)) for entry in entries}) > 1
-    }
+def _varying_inputs(entries: Sequence[Mapping[str, Any]]) -> set[str]:
+    """Return the inputs that differ from case to case, as the sizes of several cells do."""
+    varying = set()
+    for name, parameter in CELL_PARAMETERS.items():
+        settings = {repr(value_at(entry["values"], parameter.key)) for entry in entries}
+        if len(settings) > 1:
+            varying.add(name)
+    return varying
 
 
-def _line(summaries: Sequence[Mapping[str, Any]], set_apart: set[str]) -> dict[str, float] | None:
-    """K1 goes with the square of the order, and Δε with the order, so K1 / Δε² should be one number.
+def _fit_line(summaries: Sequence[Mapping[str, Any]], varying_inputs: set[str]) -> SplayLine | None:
+    """Return the weighted mean of K1 / Δε² over the cases.
 
-    The cases' own errors average down. That of an input which they share, such as the area, does not.
+    K1 goes with the square of the order, and Δε with the order, so the ratio should be one number. The
+    cases' own errors average down. That of an input which they share, such as the area, does not.
     """
     if len(summaries) < 2:
         return None
-    sources = {source for summary in summaries for source in summary["error_budget"].get("K1", {})}
+    sources: set[str] = set()
+    for summary in summaries:
+        sources.update(summary["error_budget"].get("K1", {}))
     inputs = sorted(sources & CELL_PARAMETERS.keys())
-    found = [_ratio(summary, inputs) for summary in summaries]
-    ratios, data_errors, shifts = (np.array(each) for each in zip(*found, strict=True))
-    is_shared = np.array([name not in set_apart for name in inputs], dtype=bool)
-    own_errors = np.hypot(data_errors, np.linalg.norm(shifts[:, ~is_shared], axis=1))
-    weights = (ratios * np.maximum(own_errors, 1e-9)) ** -2
-    slope = float(np.average(ratios, weights=weights))
-    scatter = float(np.sqrt(weights @ (ratios - slope) ** 2 / (len(ratios) - 1)))
+    is_shared = np.array([name not in varying_inputs for name in inputs], dtype=bool)
+
+    ratios = [_ratio(summary, inputs) for summary in summaries]
+    values = np.array([ratio.value for ratio in ratios])
+    data_errors = np.array([ratio.data_error for ratio in ratios])
+    shifts = np.array([ratio.shifts for ratio in ratios])  # (case, input)
+
+    input_errors = np.linalg.norm(shifts[:, ~is_shared], axis=1)
+    own_errors = np.maximum(np.hypot(data_errors, input_errors), _MIN_RELATIVE_ERROR)
+    weights = (values * own_errors) ** -2
+    slope = float(np.average(values, weights=weights))
+
+    chi_squared = weights @ (values - slope) ** 2
+    scatter = float(np.sqrt(chi_squared / (len(values) - 1)))
     own_sd = max(scatter, 1) / float(np.sqrt(weights.sum()))
-    shared_sd = slope * float(np.linalg.norm(weights @ shifts[:, is_shared] / weights.sum()))
-    return {"slope": slope, "sd": float(np.hypot(own_sd, shared_sd)), "own_sd": own_sd, "scatter": scatter}
+    mean_shifts = weights @ shifts[:, is_shared] / weights.sum()
+    shared_sd = slope * float(np.linalg.norm(mean_shifts))
+    sd = float(np.hypot(own_sd, shared_sd))
+    return SplayLine(slope=slope, sd=sd, own_sd=own_sd, scatter=scatter)
 
 
-def _ratio(summary: Mapping[str, Any], inputs: Sequence[str]) -> tuple[float, float, Floats]:
-    """One case's K1 / Δε², its relative error from the data, and its relative shift by 1 sd of each input."""
-    ratio, variance, shifts = 1.0, 0.0, np.zeros(len(inputs))
+def _ratio(summary: Mapping[str, Any], inputs: Sequence[str]) -> _Ratio:
+    """Return one case's K1 / Δε², with its errors propagated to first order."""
+    value = 1.0
+    data_variance = 0.0
+    shifts = np.zeros(len(inputs))
     for name, power in _POWERS_IN_SLOPE.items():
         entry = quantities(summary)[name]
-        relative_sd = entry["sd"] / entry["estimate"]
-        shares = np.array([summary["error_budget"].get(name, {}).get(source, 0.0) for source in inputs])
-        signs = np.sign([summary["correlation"].get(source, {}).get(name) or 0.0 for source in inputs])
-        ratio *= entry["estimate"] ** power
-        variance += (power * relative_sd) ** 2 * max(1 - shares.sum(), 0.0)
-        shifts += power * relative_sd * signs * np.sqrt(shares)
-    return ratio, variance**0.5, shifts
+        value *= entry["estimate"] ** power
+        relative_error = power * (entry["sd"] / entry["estimate"])
+
+        budget = summary["error_budget"].get(name, {})
+        input_shares = np.array([budget.get(source, 0.0) for source in inputs])
+        data_share = max(1 - input_shares.sum(), 0.0)
+        data_variance += relative_error**2 * data_share
+
+        # The budget gives the size of each input's effect, and the correlation gives its sign.
+        correlations = [summary["correlation"].get(source, {}).get(name) or 0.0 for source in inputs]
+        shifts += relative_error * np.sign(correlations) * np.sqrt(input_shares)
+    return _Ratio(value, data_variance**0.5, shifts)
 
 
-def _order(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    if len(rows) < FEWEST_TEMPERATURES:
-        note = f"A fit of the order needs an estimate of Δε at {FEWEST_TEMPERATURES} temperatures or more."
-        return {"constants": None, "note": note}
+def _fit_order_law(rows: Sequence[SeriesRow]) -> OrderLaw:
+    """Fit the law of the order to |Δε| in some complete rows, which are in rising order of temperature."""
+    if len(rows) < MIN_TEMPERATURES:
+        return OrderLaw(constants=None, note=_TOO_FEW_NOTE)
     temperatures = np.array([row["temperature"] for row in rows])
-    fit = fit_order(temperatures, *_column(rows, "delta_eps"))
-    draws, along = fit.constants(), np.linspace(temperatures[0], temperatures[-1], _CURVE_POINTS)
-    found = {"scatter": fit.scatter, "curve": [along.tolist(), np.median(fit.at(along), axis=0).tolist()]}
-    if draws is None or np.quantile(fit.limit, 0.975) > temperatures[-1] + _FURTHEST_LIMIT * np.ptp(
-        temperatures
-    ):
-        note = "Δε(T) does not show the curvature that would determine T*. Measure closer to the transition."
-        return found | {"constants": None, "note": note}
-    constants = {
-        name: {"estimate": float(np.median(values)), "interval": np.quantile(values, [0.025, 0.975]).tolist()}
-        for name, values in draws.items()
-    }
-    return found | {"constants": constants, "note": UNDETERMINED}
+    estimates = [estimate_in(row, "delta_eps") for row in rows]
+    values = np.abs([estimate["value"] for estimate in estimates])
+    own_sds = [estimate["own_sd"] for estimate in estimates]
+    fit = fit_order(temperatures, values, np.maximum(own_sds, _MIN_RELATIVE_ERROR * values))
+
+    curve_temperatures = np.linspace(temperatures[0], temperatures[-1], _CURVE_POINTS)
+    curve_values = np.median(fit.at(curve_temperatures), axis=0)
+    curve = [curve_temperatures.tolist(), curve_values.tolist()]
+
+    draws = fit.constants()
+    max_limit = temperatures[-1] + _MAX_EXTRAPOLATION * np.ptp(temperatures)
+    if draws is None or np.quantile(fit.limit, 0.975) > max_limit:
+        return OrderLaw(scatter=fit.scatter, curve=curve, constants=None, note=_NO_CURVATURE_NOTE)
+    constants = {name: _law_constant(each) for name, each in draws.items()}
+    return OrderLaw(scatter=fit.scatter, curve=curve, constants=constants, note=_UNDETERMINED_NOTE)
+
+
+def _law_constant(draws: Floats) -> LawConstant:
+    interval = np.quantile(draws, [0.025, 0.975])
+    return LawConstant(estimate=float(np.median(draws)), interval=interval.tolist())
