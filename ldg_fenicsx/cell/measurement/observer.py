@@ -1,4 +1,8 @@
-"""The observer of a cell's capacitance, retardance and light, at any voltages."""
+"""The observer of a cell's capacitance, retardance and light, at any voltages.
+
+`models/stack.py` says what the copies and their drives are. A *slab* is the part of a copy's thickness that
+one Gauss point stands for.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -11,6 +15,7 @@ from scipy.sparse import csr_array, kron
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.cell.config.schema import CellConfig
 from ldg_fenicsx.cell.data.curve import Curve
+from ldg_fenicsx.cell.measurement.light import Polariscope
 from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
 from ldg_fenicsx.cell.models.parameters import cell_inputs
 from ldg_fenicsx.cell.models.tilt import CellModel
@@ -18,16 +23,25 @@ from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.kinds import register
 from ldg_fenicsx.measurement.parts import Observer
-from ldg_fenicsx.optics.berreman import normal_transmission
 from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
 from ldg_fenicsx.parameters.transforms import Linear
 
 # These ranges are relative to the range of the measured light.
 LIGHT_GAIN = Parameter("light_gain", 1.0, (0.1, 100), (1e-3, 1e4), owner="instrument")
 LIGHT_OFFSET = Parameter("light_offset", 0.0, (-3, 3), (-30, 30), Linear(0.3), "instrument")
-_LAYER_STEPS = 3
-# Steps of the table from which the drive under alignment layers is first guessed.
-_TABLE_STEPS = 400
+
+# The drive under alignment layers is first read from a table, and then refined by the chord method.
+_TABLE_SIZE = 400
+_CHORD_STEPS = 3
+# In radians. Up to this, the turn from the plates' direction is interpolated as its square.
+_MAX_SMALL_TURN = 1.0
+
+# What is recorded of the best fit.
+_CURVE_POINTS = 500
+_PROFILES = 7
+_PROFILE_POINTS = 81
+# The voltage of the first profile, as a share of the threshold.
+_FIRST_PROFILE = 0.9
 
 
 @register
@@ -35,27 +49,30 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
     """Integrates each copy of the stack through the thickness, and interpolates between their drives."""
 
     def __init__(self, config: CellConfig, observations: Curve, model: CellModel) -> None:
-        self._cell, self._stack = config.cell, model.space
-        sampling, self._shares = model.space.slabs
+        self._cell = config.cell
+        self._stack = model.space
+        self._polariscope = Polariscope(config.cell)
+
+        # The widths are shares of the thickness, (copy, slab).
+        sampling, self._widths = self._stack.slabs
+        # Only the first of the field's two components, which is the tilt, is sampled.
         self.operator = csr_array(kron(sampling, np.array([[1.0, 0.0]])))
         self.operator.eliminate_zeros()
-        self._voltages, self._rows = np.unique(observations.readings.voltages, return_inverse=True)
+
+        # Every channel is predicted at all the distinct voltages, and each reading then picks its own.
+        self._voltages, self._voltage_numbers = np.unique(observations.readings.voltages, return_inverse=True)
         self._channels = tuple(observations.channels)
-        self._columns = observations.channel_numbers
-        wavenumber = 2 * np.pi / (config.cell.wavelength or np.inf)
-        # Each coating's index, and the phase that light gains in it.
-        self._coatings = np.array(
-            [[coat.index, wavenumber * coat.index * coat.thickness] for coat in config.cell.coatings]
-        ).T
-        copies = np.arange(len(self._shares))
-        table = np.interp(np.linspace(0, copies[-1], _TABLE_STEPS), copies, self._stack.drives)
-        self._table = np.append(0.0, table[table > 0])
-        self._table_mixing = self._stack.mixing(self._table)
+        self._channel_numbers = observations.channel_numbers
+
+        self._table_drives = _drives_between(self._stack.drives)
+        self._table_mixing = self._stack.mixing(self._table_drives)
 
     @classmethod
     def settings(cls, config: CellConfig, observations: Curve, model: CellModel) -> Settings:
-        cell, channels = config.cell, observations.channels
-        if cell.area is None and ("capacitance" in channels or cell.layer_capacitance is not None):
+        cell = config.cell
+        channels = observations.channels
+        needs_area = "capacitance" in channels or cell.layer_capacitance is not None
+        if needs_area and cell.area is None:
             raise InputError(
                 "cell.area is missing, and a capacitance needs it. Add it, as in 'area: 1 cm^2'."
             )
@@ -66,10 +83,7 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
             raise InputError(
                 "cell.wavelength is missing, and an intensity needs it. Add it, as in 'wavelength: 633 nm'."
             )
-        light = channels["intensity"].values
-        span, lowest = float(np.ptp(light)) or 1.0, float(light.min())
-        offset = LIGHT_OFFSET.times(span + abs(lowest))
-        return settings | {LIGHT_GAIN.times(span): Inferred(), replace(offset, typical=lowest): Inferred()}
+        return settings | _detector_settings(channels["intensity"].values)
 
     @property
     def is_costly(self) -> bool:
@@ -77,106 +91,181 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
 
     def predict(self, samples: Floats, values: Values) -> Floats:
         curves = self.curves(samples, values, self._voltages, self._channels)
-        return np.array(list(curves.values()))[self._columns, self._rows][None]
+        by_channel = np.array(list(curves.values()))
+        readings = by_channel[self._channel_numbers, self._voltage_numbers]
+        return readings[None]
 
     def curves(
         self, samples: Floats, values: Values, voltages: Floats, channels: Collection[str]
     ) -> dict[str, Floats]:
-        """Return each of `channels` at some rms voltages."""
-        along_z = np.sin(samples.reshape(self._shares.shape)) ** 2
-        has_area = "capacitance" in channels or "layer_capacitance" in values
-        capacitances = self._capacitances(along_z, values) if has_area else None
+        """Return what would be measured at some voltages, by channel.
+
+        Args:
+            samples: The tilt in each slab of each copy, as `operator` gives it.
+            values: The cell's inputs.
+            voltages: In rms volts.
+            channels: The names of the channels that are wanted.
+        """
+        sin_squared = self._sin_squared(samples)
+        capacitances = None
+        if "capacitance" in channels or "layer_capacitance" in values:
+            capacitances = self._nematic_capacitances(sin_squared, values)
         mixing = self._stack.mixing(self._drives(voltages, capacitances, values))
+
         curves = {}
         if "capacitance" in channels and capacitances is not None:
-            in_series = 1 / (1 / (mixing @ capacitances) + 1 / values.get("layer_capacitance", np.inf))
-            curves["capacitance"] = in_series + values.get("stray_capacitance", 0.0)
-        if {"retardance", "intensity"} & set(channels):
-            n_o, n_e = values["n_o"], values["n_o"] + values["birefringence"]
-            excess = n_o * n_e / np.sqrt(n_o**2 + (n_e**2 - n_o**2) * along_z) - n_o
+            curves["capacitance"] = _measured_capacitance(mixing @ capacitances, values)
+        if "retardance" in channels or "intensity" in channels:
+            # Each slab's retardance over the cell's thickness, (copy, slab).
+            delays = _effective_birefringence(sin_squared, values) * self._widths
             if "retardance" in channels:
-                of_nematic = values["thickness"] * (mixing @ (excess * self._shares).sum(axis=1))
+                of_nematic = values["thickness"] * (mixing @ delays.sum(axis=1))
                 curves["retardance"] = of_nematic + values.get("retardance_offset", 0.0)
             if "intensity" in channels:
-                shares = mixing @ self._shares
-                light = self._light(n_o + (mixing @ (excess * self._shares)) / shares, shares, values)
-                curves["intensity"] = (
-                    values.get(LIGHT_OFFSET.name, 0.0) + values.get(LIGHT_GAIN.name, 1.0) * light
-                )
+                curves["intensity"] = self._intensity(mixing @ delays, mixing @ self._widths, values)
         return curves
 
     def tilts(self, field: Floats, values: Values, voltages: Floats, heights: Floats) -> Floats:
-        """Return the tilt in degrees, (voltage, height), with heights as shares of the thickness."""
-        along_z = np.sin((self.operator @ field.ravel()).reshape(self._shares.shape)) ** 2
-        capacitances = self._capacitances(along_z, values) if "layer_capacitance" in values else None
+        """Return the tilt in degrees, (voltage, height).
+
+        Args:
+            field: The solution on the stack, (node, component).
+            values: The cell's inputs.
+            voltages: In rms volts.
+            heights: As shares of the thickness.
+        """
+        capacitances = None
+        if "layer_capacitance" in values:
+            sin_squared = self._sin_squared(self.operator @ field.ravel())
+            capacitances = self._nematic_capacitances(sin_squared, values)
         mixing = self._stack.mixing(self._drives(voltages, capacitances, values))
-        # Past a threshold the turn from the plates' direction rises as a root, so small ones are squared
-        # first.
-        at_rest = np.pi / 2 * (self._cell.alignment == "homeotropic")
-        turns = np.abs(self._stack.at_heights(field[:, 0], heights) - at_rest)
-        turns = np.where(mixing @ turns > 1, mixing @ turns, np.sqrt(np.maximum(mixing @ turns**2, 0)))
+
+        at_rest = np.pi / 2 if self._cell.alignment == "homeotropic" else 0.0
+        turns_of_copies = np.abs(self._stack.at_heights(field[:, 0], heights) - at_rest)
+        direct = mixing @ turns_of_copies
+        # Past a threshold the turn rises as a square root, which a spline follows badly.
+        from_squares = np.sqrt(np.maximum(mixing @ turns_of_copies**2, 0))
+        turns = np.where(direct > _MAX_SMALL_TURN, direct, from_squares)
         return np.degrees(np.abs(at_rest - turns))
 
     def highest_drive(self, values: Values) -> float:
         """Return the highest voltage over the threshold, before any is lost in the alignment layers."""
-        return float(self._voltages[-1] / (threshold_of(self._cell, values) * threshold_share(values)))
+        return float(self._voltages[-1] / self._threshold(values))
 
     def record(self, field: Floats, values: Values) -> dict[str, Any]:
         """Return the best fit between the measured voltages, and some tilt profiles."""
-        lowest, highest = self._voltages[self._voltages > 0].min(), self._voltages[-1]
-        voltages = np.union1d(np.geomspace(lowest, highest, 500), self._voltages)
-        curves = self.curves(self.operator @ field.ravel(), values, voltages, self._channels)
-        shown = np.geomspace(min(0.9 * threshold_of(self._cell, values), highest / 2), highest, 7)
-        heights = (1 - np.cos(np.linspace(0, np.pi, 81))) / 2
         return {
-            "curves": {name: curve.tolist() for name, curve in {"voltage": voltages, **curves}.items()},
-            "profiles": {
-                "voltages": shown.tolist(),
-                "heights": heights.tolist(),
-                "tilts": self.tilts(field, values, shown, heights).round(4).tolist(),
-            },
+            "curves": self._recorded_curves(field, values),
+            "profiles": self._recorded_profiles(field, values),
         }
 
-    def _capacitances(self, along_z: Floats, values: Values) -> Floats:
-        eps = values["eps_perpendicular"] + (values["eps_parallel"] - values["eps_perpendicular"]) * along_z
-        return epsilon_0 * values["area"] / values["thickness"] / (self._shares / eps).sum(axis=1)
+    def _recorded_curves(self, field: Floats, values: Values) -> dict[str, list[float]]:
+        positive = self._voltages[self._voltages > 0]
+        between = np.geomspace(positive.min(), positive.max(), _CURVE_POINTS)
+        voltages = np.union1d(between, self._voltages)
+        curves = self.curves(self.operator @ field.ravel(), values, voltages, self._channels)
+        listed = {name: curve.tolist() for name, curve in curves.items()}
+        return {"voltage": voltages.tolist(), **listed}
+
+    def _recorded_profiles(self, field: Floats, values: Values) -> dict[str, list[Any]]:
+        highest = self._voltages[-1]
+        lowest = min(_FIRST_PROFILE * threshold_of(self._cell, values), highest / 2)
+        voltages = np.geomspace(lowest, highest, _PROFILES)
+        # Chebyshev points crowd at the plates, where the boundary layers are.
+        heights = (1 - np.cos(np.linspace(0, np.pi, _PROFILE_POINTS))) / 2
+        tilts = self.tilts(field, values, voltages, heights)
+        return {
+            "voltages": voltages.tolist(),
+            "heights": heights.tolist(),
+            "tilts": tilts.round(4).tolist(),
+        }
+
+    def _sin_squared(self, samples: Floats) -> Floats:
+        """Return sin² of the tilt, (copy, slab)."""
+        return np.sin(samples.reshape(self._widths.shape)) ** 2
+
+    def _threshold(self, values: Values) -> float:
+        """Return the voltage across the nematic at which the drive is 1."""
+        return threshold_of(self._cell, values) * threshold_share(values)
+
+    def _nematic_capacitances(self, sin_squared: Floats, values: Values) -> Floats:
+        """Return each copy's capacitance, which is that of its slabs in series."""
+        delta_eps = values["eps_parallel"] - values["eps_perpendicular"]
+        eps_zz = values["eps_perpendicular"] + delta_eps * sin_squared
+        empty = epsilon_0 * values["area"] / values["thickness"]
+        return empty / (self._widths / eps_zz).sum(axis=1)
+
+    def _intensity(self, delays: Floats, widths: Floats, values: Values) -> Floats:
+        """Return the detector's reading, from the slabs' delays and widths, (voltage, slab)."""
+        indices = values["n_o"] + delays / widths
+        transmittance = self._polariscope.transmittance(indices, widths, values)
+        gain = values.get(LIGHT_GAIN.name, 1.0)
+        offset = values.get(LIGHT_OFFSET.name, 0.0)
+        return offset + gain * transmittance
 
     def _drives(self, voltages: Floats, capacitances: Floats | None, values: Values) -> Floats:
-        """The alignment layers take a share of the voltage, which grows as the nematic's capacitance does."""
-        felt = np.hypot(voltages + values.get("voltage_offset", 0.0), values.get("bias_voltage", 0.0))
-        wanted = felt / (threshold_of(self._cell, values) * threshold_share(values))
+        """Return the drive across the nematic at each stated voltage.
+
+        Args:
+            voltages: In rms volts.
+            capacitances: The nematic's in each copy. Only alignment layers need them.
+            values: The cell's inputs.
+        """
+        corrected = voltages + values.get("voltage_offset", 0.0)
+        with_bias = np.hypot(corrected, values.get("bias_voltage", 0.0))
+        applied = with_bias / self._threshold(values)
         if capacitances is None or "layer_capacitance" not in values:
-            return wanted
-        ratios = 1 + capacitances / values["layer_capacitance"]
-        needed = self._table * (self._table_mixing @ ratios)
-        drives = np.interp(wanted, needed, self._table)
-        slopes = np.interp(drives, self._table, np.gradient(needed, self._table))
-        for _ in range(_LAYER_STEPS):
-            drives -= (drives * (self._stack.mixing(drives) @ ratios) - wanted) / slopes
+            return applied
+        divisors = 1 + capacitances / values["layer_capacitance"]
+        return self._drives_under_layers(applied, divisors)
+
+    def _drives_under_layers(self, applied: Floats, divisors: Floats) -> Floats:
+        """Solve `drive * divisor(drive) = applied` for the drives.
+
+        The alignment layers and the nematic are a capacitive divider. The layers' share of the voltage grows
+        as the nematic's capacitance does.
+
+        Args:
+            applied: The voltages across the whole cell, over the threshold.
+            divisors: For each copy, the voltage across the whole cell over that across the nematic.
+        """
+        table = self._table_drives
+        applied_in_table = table * (self._table_mixing @ divisors)
+        drives = np.interp(applied, applied_in_table, table)
+        slopes = np.interp(drives, table, np.gradient(applied_in_table, table))
+        for _ in range(_CHORD_STEPS):
+            mismatch = drives * (self._stack.mixing(drives) @ divisors) - applied
+            drives -= mismatch / slopes
         return drives
 
-    def _light(self, indices: Floats, shares: Floats, values: Values) -> Floats:
-        """The share of the polarised light that passes the analyser, from each slab's extraordinary index."""
-        assert self._cell.wavelength is not None
-        wavenumber = 2 * np.pi * values["thickness"] / self._cell.wavelength
-        extraordinary = self._transmitted(indices, wavenumber * indices * shares)
-        extraordinary *= np.exp(-2j * np.pi * values.get("retardance_offset", 0.0) / self._cell.wavelength)
-        ordinary = self._transmitted(
-            np.full((1, 1), values["n_o"]), np.full((1, 1), wavenumber * values["n_o"])
-        )
-        sign = 1 if self._cell.analyser == "parallel" else -1
-        return np.mean(np.abs(extraordinary + sign * ordinary) ** 2, axis=0) / 4
 
-    def _transmitted(self, indices: Floats, phases: Floats) -> np.ndarray:
-        """One wave's amplitudes behind the cell, and behind one that is thicker by a quarter of a wave.
+def _drives_between(drives_of_copies: Floats) -> Floats:
+    """Return many drives from 0 up to the last copy's, which crowd where the copies do."""
+    copies = np.arange(len(drives_of_copies))
+    places = np.linspace(0, copies[-1], _TABLE_SIZE)
+    drives = np.interp(places, copies, drives_of_copies)
+    return np.append(0.0, drives[drives > 0])
 
-        No cell is flat to that, and their mean has no fringes from reflections between the plates.
-        """
-        layers = np.array([[indices, indices], [phases, phases]])
-        layers[1, 1, :, phases.shape[1] // 2] += np.pi / 2
-        if self._coatings.size:
-            coatings = np.broadcast_to(
-                self._coatings[:, None, None], (*layers.shape[:3], self._coatings.shape[1])
-            )
-            layers = np.concatenate([coatings, layers, coatings[..., ::-1]], axis=-1)
-        return normal_transmission(layers[0], layers[1], self._cell.plate_index)
+
+def _detector_settings(light: Floats) -> Settings:
+    """Return the gain and the offset as parameters to infer, on the scale of the measured light."""
+    span = float(np.ptp(light)) or 1.0
+    darkest = float(light.min())
+    gain = LIGHT_GAIN.times(span)
+    offset = replace(LIGHT_OFFSET.times(span + abs(darkest)), typical=darkest)
+    return {gain: Inferred(), offset: Inferred()}
+
+
+def _measured_capacitance(of_nematic: Floats, values: Values) -> Floats:
+    """Put the alignment layers in series with the nematic, and the stray capacitance in parallel."""
+    of_layers = values.get("layer_capacitance", np.inf)
+    in_series = 1 / (1 / of_nematic + 1 / of_layers)
+    return in_series + values.get("stray_capacitance", 0.0)
+
+
+def _effective_birefringence(sin_squared: Floats, values: Values) -> Floats:
+    """Return the extraordinary wave's index less the ordinary one's, for light along the cell's normal."""
+    n_o = values["n_o"]
+    n_e = n_o + values["birefringence"]
+    n_effective = n_o * n_e / np.sqrt(n_o**2 + (n_e**2 - n_o**2) * sin_squared)
+    return n_effective - n_o
