@@ -15,34 +15,50 @@ CURVE_UNITS = {"voltage": "V", "mid_tilt": "degrees", **CHANNELS}
 ChannelName = Literal["capacitance", "retardance", "intensity"]
 # The values that a cell's fit may have, with their units.
 CELL_VALUES = {
-    **dict.fromkeys(["K1", "K3"], "N"),
-    **dict.fromkeys(["eps_parallel", "eps_perpendicular", "birefringence", "n_o", "order_parameter"], ""),
-    **dict.fromkeys(["layer_capacitance", "stray_capacitance"], "F"),
-    **dict.fromkeys(["voltage_offset", "bias_voltage"], "V"),
-    **{"pretilt": "degree", "polar_anchoring": "J/m²", "thickness": "m", "area": "m²"},
+    "K1": "N",
+    "K3": "N",
+    "eps_parallel": "",
+    "eps_perpendicular": "",
+    "birefringence": "",
+    "n_o": "",
+    "order_parameter": "",
+    "layer_capacitance": "F",
+    "stray_capacitance": "F",
+    "voltage_offset": "V",
+    "bias_voltage": "V",
+    "pretilt": "degree",
+    "polar_anchoring": "J/m²",
+    "thickness": "m",
+    "area": "m²",
     "retardance_offset": "m",
 }
 
+# In SI units. A larger number was surely meant in another unit.
+_MAX_AREA = 0.1
+_MAX_CAPACITANCE = 1e-3
+_MAX_RETARDANCE = 1e-4
+
+_MAX_VOLTAGE_COUNT = 10_000
+
 
 def _in_square_metres(area: float) -> float:
-    if area > 0.1:
+    if area > _MAX_AREA:
         raise ValueError(f"{area:g} m² is no cell's area. Give square metres, or a unit: '1.5 cm^2'.")
     return area
 
 
 def _in_farads(capacitance: float) -> float:
-    if abs(capacitance) > 1e-3:
+    if abs(capacitance) > _MAX_CAPACITANCE:
         raise ValueError(f"{capacitance:g} F is no cell's capacitance. Give farads, or a unit: '20 nF'.")
     return capacitance
 
 
 def _in_metres(retardance: float) -> float:
-    if abs(retardance) > 1e-4:
+    if abs(retardance) > _MAX_RETARDANCE:
         raise ValueError(f"{retardance:g} m is no retardance. Give metres, or a unit: '-110 nm'.")
     return retardance
 
 
-_FARADS = AfterValidator(_in_farads)
 Area = Annotated[
     Positive,
     AfterValidator(_in_square_metres),
@@ -52,13 +68,12 @@ Area = Annotated[
 ]
 Pretilt = Annotated[Number, Field(ge=0, le=45), with_prior("degree", 2.0), KEEP_PRIOR]
 Anchoring = Annotated[Positive, with_prior("J/m²", 3e-4), KEEP_PRIOR]
-Layers = Annotated[Positive, _FARADS, with_prior("F", 1e-7), KEEP_PRIOR]
-Stray = Annotated[Number, _FARADS, with_prior("F", 0.0), KEEP_PRIOR]
-Offset = Annotated[Number, with_prior("V", 0.0), KEEP_PRIOR]
+LayerCapacitance = Annotated[Positive, AfterValidator(_in_farads), with_prior("F", 1e-7), KEEP_PRIOR]
+StrayCapacitance = Annotated[Number, AfterValidator(_in_farads), with_prior("F", 0.0), KEEP_PRIOR]
+VoltageOffset = Annotated[Number, with_prior("V", 0.0), KEEP_PRIOR]
 RetardanceOffset = Annotated[Number, AfterValidator(_in_metres), with_prior("m", 0.0), KEEP_PRIOR]
-Bias = Annotated[NonNegative, with_prior("V", 0.1), KEEP_PRIOR]
+BiasVoltage = Annotated[NonNegative, with_prior("V", 0.1), KEEP_PRIOR]
 Volts = Annotated[NonNegative, with_unit("V")]
-_MOST_VOLTAGES = 10_000
 
 
 class VoltageSteps(Section):
@@ -66,7 +81,7 @@ class VoltageSteps(Section):
 
     lower: Volts = Field(description="The first rms voltage.")
     upper: Volts = Field(description="The last rms voltage.")
-    count: int = Field(ge=2, le=_MOST_VOLTAGES, strict=True, description="How many voltages there are.")
+    count: int = Field(ge=2, le=_MAX_VOLTAGE_COUNT, strict=True, description="How many voltages there are.")
     spacing: Literal["linear", "logarithmic"] = Field(
         "linear", description="Whether they rise in equal steps or in equal ratios."
     )
@@ -88,7 +103,7 @@ class VoltageSteps(Section):
 
 
 Voltages = Annotated[
-    Annotated[list[Volts], Field(min_length=1, max_length=_MOST_VOLTAGES), Tag("<list>")]
+    Annotated[list[Volts], Field(min_length=1, max_length=_MAX_VOLTAGE_COUNT), Tag("<list>")]
     | Annotated[VoltageSteps, Tag("<steps>")],
     Discriminator(lambda given: "<steps>" if isinstance(given, dict | VoltageSteps) else "<list>"),
 ]
@@ -122,23 +137,23 @@ class Cell(Section):
         None,
         description="W of the energy (W/2) sin² in J/m², or its prior. Without it the anchoring is strong.",
     )
-    layer_capacitance: Layers | None = Field(
+    layer_capacitance: LayerCapacitance | None = Field(
         None,
         description=(
             "The capacitance of both alignment layers together, which are in series with the nematic, or"
             " its prior."
         ),
     )
-    stray_capacitance: Stray | None = Field(
+    stray_capacitance: StrayCapacitance | None = Field(
         None,
         description=(
             "The capacitance of the leads and edges, which are in parallel with the cell, or its prior."
         ),
     )
-    voltage_offset: Offset | None = Field(
+    voltage_offset: VoltageOffset | None = Field(
         None, description="What must be added to every stated rms voltage, in volts; or its prior."
     )
-    bias_voltage: Bias | None = Field(
+    bias_voltage: BiasVoltage | None = Field(
         None,
         description=(
             "The rms of a dc level or of a bridge's own signal, or its prior. It adds to the voltage in"
@@ -177,9 +192,9 @@ class Cell(Section):
     @property
     def listed_voltages(self) -> list[float]:
         """The `voltages` in rising order, if there are any."""
-        return sorted(
-            self.voltages.listed() if isinstance(self.voltages, VoltageSteps) else self.voltages or []
-        )
+        if isinstance(self.voltages, VoltageSteps):
+            return sorted(self.voltages.listed())
+        return sorted(self.voltages or [])
 
     @property
     def has_no_pretilt(self) -> bool:
@@ -189,14 +204,15 @@ class Cell(Section):
     @property
     def sign(self) -> int:
         """The sign of Δε."""
-        return -1 if self.anisotropy == "negative" or self.alignment == "homeotropic" else 1
+        is_negative = self.anisotropy == "negative" or self.alignment == "homeotropic"
+        return -1 if is_negative else 1
 
     @model_validator(mode="before")
     @classmethod
     def _has_no_twist(cls, given: Any) -> Any:
-        if isinstance(given, dict) and (
-            "twist" in given or given.get("alignment") in ("twisted", "TN", "STN")
-        ):
+        if not isinstance(given, dict):
+            return given
+        if "twist" in given or given.get("alignment") in ("twisted", "TN", "STN"):
             raise ValueError("the model has no twist, so it can neither fit a twisted cell nor give K2.")
         return given
 
