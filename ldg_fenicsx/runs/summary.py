@@ -1,14 +1,15 @@
 """The summary of a fit: the answer, and every reason to doubt it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
 from ldg_fenicsx import __version__
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.checks.records import Analysis, Assessment
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.diagnostics import stationarity, statistics
 from ldg_fenicsx.measurement.parts import NOISE
@@ -34,6 +35,10 @@ from ldg_fenicsx.storage.summaries import (
     RunSummary,
     summary_header,
 )
+
+if TYPE_CHECKING:
+    # That module loads SciPy's optimisers, which a reader of results does not need.
+    from ldg_fenicsx.checks.records import Analysis, Assessment
 
 type Group = Literal["parameters", "derived", "material"]
 

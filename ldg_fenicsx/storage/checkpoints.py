@@ -9,16 +9,19 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
-from ldg_fenicsx.checks.records import Analysis
 from ldg_fenicsx.inference.chain import Block, ChainState
 from ldg_fenicsx.storage import version1
 from ldg_fenicsx.storage.hdf5 import document, header, opened, version_of, write_arrays
 from ldg_fenicsx.storage.study import Study, read_study
+
+if TYPE_CHECKING:
+    # That module loads SciPy's optimisers, which a reader of results does not need.
+    from ldg_fenicsx.checks.records import Analysis
 
 # A segment's file is named for its first step, and for the step after its last.
 _SEGMENT_NAME = re.compile(r"(?P<start>\d+)-(?P<end>\d+)")
@@ -104,12 +107,12 @@ class Checkpoints:
         with opened(self._study_path, "study") as file:
             return read_study(file)
 
-    def write_analysis(self, analysis: Analysis, draws: int) -> None:
+    def write_analysis(self, analysis: "Analysis", draws: int) -> None:
         """Store the checks of a run that has this many draws a chain."""
         attributes = header("analysis", analysis=analysis, draws=draws)
         write_arrays(self._analysis_path, attributes, arrays={})
 
-    def read_analysis(self, study: Study) -> Analysis | None:
+    def read_analysis(self, study: Study) -> "Analysis | None":
         """Return the checks, or None unless they were made for a run as long as the study's."""
         if not self._analysis_path.exists():
             return None
@@ -119,7 +122,7 @@ class Checkpoints:
             analysis = document(file, "analysis")
             if version_of(file) == 1:
                 analysis = version1.upgraded_analysis(study.config, study.record["fixed"], analysis)
-            return cast(Analysis, analysis)
+            return cast("Analysis", analysis)
 
     def forget_analysis(self) -> None:
         """Remove checks that a resumed run will make again, perhaps for other constants."""

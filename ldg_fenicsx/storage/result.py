@@ -7,19 +7,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5netcdf
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.checks.records import ProfileCurve
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.measurement.observations import Variables
 from ldg_fenicsx.storage.checkpoints import Checkpoints, History
 from ldg_fenicsx.storage.hdf5 import document, header, opened, stream_to
 from ldg_fenicsx.storage.study import StoredExperiment, Study, read_study
 from ldg_fenicsx.storage.summaries import RunSummary
+
+if TYPE_CHECKING:
+    # That module loads SciPy's optimisers, which a reader of results does not need.
+    from ldg_fenicsx.checks.records import ProfileCurve
 
 _FILE_NAME = "posterior.h5"
 # The names of arrays' dimensions.
@@ -52,7 +55,7 @@ class WholeResult:
     result: StoredRun
     study: Study
     burn_in: dict[str, Floats]
-    profiles: dict[str, ProfileCurve]
+    profiles: dict[str, "ProfileCurve"]
     sd_fields: Sequence[Floats | None]
 
 
