@@ -9,6 +9,7 @@ from scipy.interpolate import RectBivariateSpline
 from support import SMALL
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.runs.summary import quantities
 from ldg_fenicsx.runs.warnings import SEVERE
 
 TRUTH = {"alpha": 0.008, "beta": 0.9}
@@ -52,7 +53,7 @@ def fit(folder, data, **sections):
 
 def assert_within_errors(summary, **truth):
     for name, value in truth.items():
-        entry = (summary["parameters"] | summary["derived"] | summary["material"])[name]
+        entry = quantities(summary)[name]
         assert abs(entry["mean"] - value) < 3.5 * entry["sd"], (name, entry)
 
 

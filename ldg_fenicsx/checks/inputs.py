@@ -1,6 +1,7 @@
 """The uncertain inputs: whether the data contradicts one, and each one's part in the constants' errors."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -57,10 +58,12 @@ def error_budget(problem: Problem) -> dict[str, dict[str, float]]:
             continue
         # A source with the information I adds rᵀ I r to the variance, where r is this response.
         response = covariance @ target.gradient(best.point)
-        variances = {source: response @ information @ response for source, information in of_data.items()}
+        variances: dict[str, Any] = {
+            source: response @ information @ response for source, information in of_data.items()
+        }
         by_prior = response * (of_priors @ response)
-        for index in np.flatnonzero(prior.is_measured):
-            variances[prior.space.names[index]] = by_prior[index]
+        for coordinate in np.flatnonzero(prior.is_measured):
+            variances[prior.space.names[coordinate]] = by_prior[coordinate]
         variances["priors"] = by_prior[~prior.is_measured].sum()
         total = sum(variances.values())
         budget[name] = {source: float(max(variance, 0) / total) for source, variance in variances.items()}

@@ -80,7 +80,8 @@ def compared_quantities(summary: FitSummary) -> list[str]:
             is_plausible = reason_to_withhold(summary, name) != "implausible"
             if name in determined and is_shared and is_plausible and not is_of_instrument(name):
                 compared.append(name)
-    return compared
+    # A cell's K1 is both a parameter and a constant.
+    return list(dict.fromkeys(compared))
 
 
 def _experiment_row(experiment: ExperimentSummary, columns: Sequence[tuple[str, DisplayUnit]]) -> list[str]:

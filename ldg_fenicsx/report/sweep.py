@@ -61,7 +61,7 @@ def sweep_page(cases: Sequence[SweepCase]) -> Page:
             " severe warning."
         )
         sections[""].append(Exhibit("sweep", caption, partial(_figure, cases, names)))
-    return Page("Landau-de Gennes parameters by case", sections)
+    return Page("Estimates by case", sections)
 
 
 def _answer(summary: RunSummary | None, name: str) -> _Answer:

@@ -1,7 +1,6 @@
 """The answer of a run, a profile or a sweep, as tables that the terminal and the page share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from ldg_fenicsx.report.cases import case_outcome, case_value, sweep_keys, sweep_quantities
 from ldg_fenicsx.report.naming import (
@@ -86,7 +85,7 @@ def sweep_table(cases: Sequence[SweepCase]) -> ReportTable:
     return ReportTable("Sweep", header, rows, note)
 
 
-def warnings_table(cases: Sequence[Any]) -> ReportTable:
+def warnings_table(cases: Sequence[SweepCase]) -> ReportTable:
     """Return each `SweepCase` with its folder and its warnings alone."""
     rows = []
     for case in cases:

@@ -15,6 +15,8 @@ from support import ROOT, assert_same_draws, codes, command, write_table
 import ldg_fenicsx as ldg
 from ldg_fenicsx.cell.series.order_parameter import fit_order
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.report.joint import experiments_table
+from ldg_fenicsx.runs.summary import quantities
 from reference.cell import planar_cell
 
 MATERIAL = {"K1": 6.2e-12, "K3": 8.2e-12, "eps_parallel": 18.5, "eps_perpendicular": 7}
@@ -188,6 +190,8 @@ def test_a_cell_gives_a_picture_its_scale(tmp_path, model):
     for name, value in truth.items():
         assert abs(entries[name]["mean"] - value) < 3.5 * entries[name]["sd"] < 0.5 * value, name
     assert not serious(summary) and [name for name in summary["parameters"] if name[0] == "K"] == ["K1", "K3"]
+    header = experiments_table(summary).header
+    assert header.count("K1 (pN) alone") == 1 and len(set(header)) == len(header)
 
 
 def test_the_law_of_the_order_covers_its_supercooling_temperature():
@@ -258,7 +262,7 @@ def test_the_outside_curves_of_8cb_match_separate_fits(
     summary = ldg.run(
         config | {"data": data | {"voltage_range": [0, 3]}}, tmp_path / "low", report=False
     ).summary
-    found = {name: entry["likeliest"] for name, entry in (summary["derived"] | summary["parameters"]).items()}
+    found = {name: entry["likeliest"] for name, entry in quantities(summary).items()}
     assert [found["threshold_voltage"], found["relative_anisotropy"]] == pytest.approx(
         [threshold, contrast], abs=1e-3
     )

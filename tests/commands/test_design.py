@@ -8,6 +8,7 @@ import pytest
 from support import SMALL, codes, command, small, write_config
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.runs.summary import quantities
 
 MATERIAL = {"A": -3.9e5, "length": "50 nm"}
 MADE = SMALL["data"]["synthetic"]
@@ -30,10 +31,6 @@ CELL = {
 FULL = {"model": "full", "material": MATERIAL, "data": {"synthetic": MADE | {"tau": 2, "noise": 0.01}}}
 
 
-def entries(summary):
-    return summary["parameters"] | summary["derived"] | summary["material"]
-
-
 def read_table(path):
     with path.open() as file:
         return list(csv.DictReader(file))
@@ -43,8 +40,8 @@ def read_table(path):
 @pytest.mark.parametrize("sections", [{"material": MATERIAL}, DIRECTOR, FULL, CELL])
 def test_the_error_bars_are_those_of_the_posterior(sections, tmp_path):
     config = small(**sections)
-    expected = entries(ldg.design(config, tmp_path / "plan"))
-    found = entries(ldg.run(config, tmp_path / "run", report=False).summary)
+    expected = quantities(ldg.design(config, tmp_path / "plan"))
+    found = quantities(ldg.run(config, tmp_path / "run", report=False).summary)
     assert expected.keys() == found.keys()
     for name, entry in expected.items():
         assert entry["sd"] == pytest.approx(found[name]["sd"], rel=0.15, abs=0), name

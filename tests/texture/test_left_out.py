@@ -8,6 +8,7 @@ from support import codes, small
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.report.effects import left_out_table
+from ldg_fenicsx.runs.summary import quantities
 from reference.microscope import noisy, picture
 
 
@@ -55,7 +56,7 @@ def test_the_foretold_move_is_what_freeing_a_model_s_effect_does(tmp_path, effec
     assert row["effect"] == effect and row["value"] == pytest.approx(*made.values(), rel=0.25)
     name, shift = max(row["shifts"].items(), key=lambda item: abs(item[1]["sds"]))
     truth = truth | {"alpha_over_beta": TRUTH["alpha"] / TRUTH["beta"]}
-    error = (before["parameters"] | before["derived"])[name]["likeliest"] / truth[name] - 1
+    error = quantities(before)[name]["likeliest"] / truth[name] - 1
     assert shift["relative"] == pytest.approx(-error, rel=0.3, abs=2.5 * shift["relative"] / shift["sds"])
     assert "missing_effect" in codes(before) or abs(shift["sds"]) < 1
 

@@ -1,6 +1,6 @@
 """The tables and the figure of a temperature series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from ldg_fenicsx.report.pages import Page
 from ldg_fenicsx.report.saving import BLUE, GREY, ORANGE, Exhibit, panels
 from ldg_fenicsx.report.table import ReportTable
 from ldg_fenicsx.report.tables import warnings_table
+from ldg_fenicsx.storage.summaries import SweepCase
 
 # In standard deviations: points that scatter about a law by more than this do not follow it.
 _MAX_SCATTER = 2.0
@@ -38,12 +39,12 @@ _CAPTION = (
 )
 
 
-def series_page(series: Series, entries: Sequence[Mapping[str, Any]]) -> Page:
-    """Return the report of a sweep that is a temperature series. `entries` are the sweep's cases."""
+def series_page(series: Series, cases: Sequence[SweepCase]) -> Page:
+    """Return the report of a sweep that is a temperature series."""
     figure = Exhibit("series", _CAPTION, partial(_figure, series))
     sections: dict[str, list[ReportTable | Exhibit]] = {
         "": [*series_tables(series), figure],
-        "Cases": [warnings_table(entries)],
+        "Cases": [warnings_table(cases)],
     }
     return Page("Elastic constants against the temperature", sections)
 

@@ -13,9 +13,10 @@ from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.texture.checks.free_wall import false_information, judge_walls
 from ldg_fenicsx.texture.checks.residuals import judge_fit
-from ldg_fenicsx.texture.checks.resolution import textures_of, with_unresolved_cores, with_unseen_walls
+from ldg_fenicsx.texture.checks.resolution import with_unresolved_cores, with_unseen_walls
 from ldg_fenicsx.texture.checks.trials import smearing_of, try_instrument
 from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.fitting.types import textures_of
 from ldg_fenicsx.texture.models.model import TextureModel
 
 type TextureFit = AtBestFit[TextureModel, Texture]

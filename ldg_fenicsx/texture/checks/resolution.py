@@ -1,7 +1,6 @@
 """What a picture cannot resolve, whatever its likelihood says: a small core, or where a wall lies."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from ldg_fenicsx.checks.records import Assessment, Interval
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.geometry.coverage import spacing_of
 from ldg_fenicsx.parameters.wording import describe_interval
-from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.fitting.types import textures_of
 from ldg_fenicsx.texture.models.anchoring import ANCHORING
-from ldg_fenicsx.texture.models.model import TextureModel
 
 # A core is resolved if its radius is at least this share of the spacing of the data.
 _MIN_CORE_RADIUS = 0.5
@@ -117,9 +114,3 @@ def _as_bound(verdict: Assessment, limit: float, *, is_upper: bool) -> Assessmen
     if not is_upper and lower is not None:
         return _undetermined(verdict, [min(lower, limit), None])
     return _undetermined(verdict, [None, None])
-
-
-def textures_of(problem: Problem) -> dict[int, Experiment[TextureModel, Texture]]:
-    """Return those of a fit's experiments that are textures, by their index among all."""
-    experiments: list[Any] = problem.experiments
-    return {index: each for index, each in enumerate(experiments) if isinstance(each.model, TextureModel)}

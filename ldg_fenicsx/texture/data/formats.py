@@ -72,7 +72,7 @@ def as_picture(table: Table, data: TextureData) -> Table:
         f"{table.path.name} was read as {height} points, but with {width} columns it may be a picture. If it "
         "is, remove data.columns."
     )
-    return replace(table, notices=(Notice("column_unused", message),))
+    return replace(table, notices=(*table.notices, Notice("column_unused", message)))
 
 
 def recognise(table: Table, data: TextureData) -> Format:
@@ -84,6 +84,7 @@ def recognise(table: Table, data: TextureData) -> Format:
         return _orientationj(table, data)
     if name == "openqmin":
         return _openqmin(table)
+    # The MATLAB files of Disarò, Maity and Bacho (arXiv:2603.27936).
     if "c4n" in table and "p1" in table and "q1" in table and not data.columns:
         return Format(columns={"x": "c4n:1", "y": "c4n:2", "Q11": "p1", "Q12": "q1"})
     options = {} if table.image is None else {"y_axis": "down"}
