@@ -37,7 +37,7 @@ class Notice:
     message: str
 
 
-def attribute(notices: Sequence[Sequence[Notice]], *, is_joint: bool) -> list[Notice]:
+def label_by_experiment(notices: Sequence[Sequence[Notice]], *, is_joint: bool) -> list[Notice]:
     """Return the notices of all experiments. In a joint fit each is said once, after whom it concerns."""
     numbers: dict[Notice, list[str]] = {}
     for number, own_notices in enumerate(notices, 1):

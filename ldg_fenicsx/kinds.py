@@ -1,7 +1,10 @@
 """The kinds of experiment: the list of them, and the interface through which the engine uses one.
 
-The engine is all that lies outside the kinds' own packages. It never imports one of those. It asks
-`config.kind` for whatever differs from one kind to another.
+A config's `model` selects its kind. The engine, which is every package from `config` up to `report`, never
+imports a kind. It asks `config.kind` for whatever differs from one kind to another.
+
+A kind's module must import all its models, observers and noise models, so that `register` has seen them
+before they are first asked for. docs/extending.md builds a small kind step by step.
 """
 
 from __future__ import annotations
@@ -128,12 +131,20 @@ def all_kinds() -> tuple[Kind, ...]:
 @cache
 def kinds_by_model() -> dict[str, Kind]:
     """Return the kind of each model, by the model's name."""
-    return {name: kind for kind in all_kinds() for name in kind.models}
+    kinds: dict[str, Kind] = {}
+    for kind in all_kinds():
+        for name in kind.models:
+            if kinds.setdefault(name, kind) is not kind:
+                raise TypeError(f"The kinds {kinds[name].name} and {kind.name} both have a model '{name}'.")
+    return kinds
 
 
 @cache
 def all_parameters() -> dict[str, Parameter]:
-    """Return all that a config of any kind can name under `parameters`."""
+    """Return all that a config of any kind can name under `parameters`.
+
+    Kinds may share a name. This serves only to know names and to label them, and a fit asks its own model.
+    """
     return {name: parameter for kind in all_kinds() for name, parameter in kind.parameters.items()}
 
 

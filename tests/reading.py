@@ -39,7 +39,7 @@ def read(length=None, **options):
 
 def check(observations, kind="tensor", count=96, tolerance=1e-12, scale=1):
     x, y = observations.points.T
-    assert (observations.kind, len(x)) == (kind, count)
+    assert (observations.content, len(x)) == (kind, count)
     truth = tensor(x, y) / (order(x, y) if kind == "angle" else 1)
     np.testing.assert_allclose(observations.q / scale, truth.T, atol=tolerance)
 

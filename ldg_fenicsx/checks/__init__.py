@@ -1,4 +1,4 @@
-"""The checks that follow a fit. Each has a file, and returns its figures and its warnings.
+"""The checks that follow a fit. Each has a file, and returns its results and its warnings.
 
 `analysis` runs them all, and `checker` says what a kind of experiment adds.
 """

@@ -19,7 +19,7 @@ from ldg_fenicsx.checks.nuisances import confounded_effects
 from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached
 from ldg_fenicsx.checks.records import Analysis, CheckedExperiment, FittedState, Residuals
 from ldg_fenicsx.checks.trials import Trials, try_effects
-from ldg_fenicsx.errors import Notice, attribute
+from ldg_fenicsx.errors import Notice, label_by_experiment
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.grading import Refinement
 from ldg_fenicsx.problem.problem import Problem
@@ -29,7 +29,15 @@ log = logging.getLogger(__name__)
 
 
 class _Findings(NamedTuple):
-    """What the checks find of one experiment's best fit. A check that is turned off gives None."""
+    """What the checks find of one experiment's best fit.
+
+    Attributes:
+        state: Its energy and stability; None if its kind reports none.
+        misfit: What its residuals are like.
+        notices: Any further warnings.
+        refinement: What a finer mesh changes, or why that is not known; None if that check is off.
+        trials: The effects that it leaves out; None if that check is off.
+    """
 
     state: FittedState | None
     misfit: Misfit
@@ -39,7 +47,7 @@ class _Findings(NamedTuple):
 
 
 def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Analysis:
-    """Return the figures and warnings of all checks. Collective.
+    """Return the results and the warnings of all checks. Collective.
 
     Args:
         problem: The fit.
@@ -54,7 +62,7 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Anal
 
     of_experiments = [[*each.misfit.notices(left_out.cause), *each.notices] for each in findings]
     notices = [
-        *attribute(of_experiments, is_joint=problem.is_joint),
+        *label_by_experiment(of_experiments, is_joint=problem.is_joint),
         *input_conflicts(problem),
         *mesh_notices,
         *left_out.notices,
@@ -69,11 +77,13 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Anal
     if problem.is_joint:
         agreement = judge_agreement(problem)
         notices += agreement.notices
+        # Each record gains what its experiment says alone, and how far that is from the others.
         for record, tension in zip(experiments, agreement.experiments, strict=True):
             record["alone"] = tension["alone"]
             record["tension"] = tension["tension"]
 
-    # Bounds from a model that does not fit would be confident and wrong.
+    # If any experiment does not fit, no warning on identifiability is given. The likelihood behind all of
+    # them is then wrong, and the bounds that they quote would be confident and false.
     if not any(notice.code == "misfit" for notice in notices):
         notices = [*identifiability.notices, *notices]
     return Analysis(

@@ -9,7 +9,7 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.checks.quantities import estimands, is_constant
 from ldg_fenicsx.checks.records import Shift
-from ldg_fenicsx.errors import InputError, Notice, SolveError, attribute
+from ldg_fenicsx.errors import InputError, Notice, SolveError, label_by_experiment
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.problem.experiment import Experiment, build_observer
@@ -126,7 +126,7 @@ def judge_mesh(
 ) -> tuple[dict[str, Shift], list[Notice]]:
     """Return each estimate's shift by one Gauss-Newton step from each refinement, and the warnings."""
     failures = [[found] if isinstance(found, Notice) else [] for found in refinements]
-    notices = attribute(failures, is_joint=problem.is_joint)
+    notices = label_by_experiment(failures, is_joint=problem.is_joint)
     if all(failures):
         return {}, notices
     no_pull = np.zeros(len(problem.best.point))

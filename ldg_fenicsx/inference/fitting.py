@@ -14,7 +14,7 @@ from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.posterior import Term
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.trust_region import best_step
-from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.parameters.quadratic import Expansion
 
 _MAX_STEPS = 60
 # A step that gains nothing is one setback, and one at whose end a solve fails is two.

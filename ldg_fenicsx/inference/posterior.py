@@ -8,7 +8,7 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.priors import Prior
-from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.parameters.quadratic import Expansion
 
 
 class Term(Protocol):

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
 from ldg_fenicsx.measurement.compression import SumOfSquares, gaussian_log_density
 from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer
-from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.parameters.parameter import Values
+from ldg_fenicsx.parameters.quadratic import Expansion
 from ldg_fenicsx.parameters.space import ParameterSpace
 
 # The step in a coordinate by which a prediction is differenced.

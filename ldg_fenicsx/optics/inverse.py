@@ -19,11 +19,16 @@ _MAX_Q = 1.5
 _DECISIVE_CHI2 = 16.0
 # The level of the χ² tests for outliers, and for a stated noise that is too small.
 _SIGNIFICANCE = 1e-4
-# Along one direction only fringes, of up to this angle on the Poincaré sphere, tell orders apart. They
-# rest on the thickness being known to a small part of a wavelength, so they may not decide.
+# With one direction of incidence, only the slab's fringes distinguish interference orders. They turn a Stokes
+# vector by up to this angle on the Poincaré sphere. They rest on the thickness being known to a small part of
+# a wavelength, so they are not allowed to decide.
 _FRINGE_ANGLE = 0.3
 # In waves. Within it the model is near enough to linear for a Gaussian error.
 _LINEAR_RETARDANCE = 1 / 8
+# A point counts as determined if so many standard deviations of its retardance lie within that range.
+_SDS_WITHIN_LINEAR_RANGE = 3
+# Where the noise was understated, a rival must be behind by this many times the best minimum's own χ².
+_MARGIN_OVER_MISFIT = 3
 # A minimum may lie this many standard deviations beyond the bounds on the retardance.
 _MAX_SDS_BEYOND_BOUNDS = 4
 # A component whose typical standard deviation is larger than this gets a warning.
@@ -137,14 +142,9 @@ def fit_tensors(
     if noise.was_understated:
         notices.append(_understated_noise_notice(noise))
 
-    # Laplace's approximation. A unit prior keeps unseen directions finite, and far too wide to be used.
     variance = noise.factor**2
-    precision = minima.information / variance + np.eye(free_count)
-    covariance = np.linalg.inv(precision)
     q_per_wave = _q_per_wave(polarimeter)
-    in_plane = covariance[:, :2, :2]
-    in_plane_variances = np.linalg.eigvalsh(in_plane)
-    retardance_sd = np.sqrt(in_plane_variances[:, 1]) / q_per_wave
+    covariance_of_minima, retardance_sd = _laplace(minima.information / variance, q_per_wave)
 
     # Each point's best minimum, and a χ² test of it.
     is_allowed = beyond_bounds < _MAX_SDS_BEYOND_BOUNDS * retardance_sd
@@ -160,14 +160,14 @@ def fit_tensors(
     excess_chi2 = chi2 - np.where(is_outlier, 0, best_chi2)[owner]
     is_rival = (excess_chi2 < margin[owner]) & ~is_outlier[owner]
     offsets = minima.components - minima.components[best[owner]]
-    covariance = _widened(
-        covariance[best],
+    covariance_of_points = _widened(
+        covariance_of_minima[best],
         owner[is_rival],
         offsets[is_rival, :free_count],
         excess_chi2[is_rival],
     )
 
-    is_imprecise = 3 * retardance_sd[best] > _LINEAR_RETARDANCE
+    is_imprecise = _SDS_WITHIN_LINEAR_RANGE * retardance_sd[best] > _LINEAR_RETARDANCE
     is_undetermined = (is_imprecise | (freedom < 0)) & ~is_outlier
 
     # A near rival only widens the error, but a distant one is another answer.
@@ -201,7 +201,7 @@ def fit_tensors(
 
     fixed_count = len(COMPONENTS) - free_count
     padding = (0, fixed_count)
-    covariance = np.pad(covariance[is_kept], [(0, 0), padding, padding])
+    covariance = np.pad(covariance_of_points[is_kept], [(0, 0), padding, padding])
     notices += _precision_notices(covariance)
     chosen = best[is_kept]
     return TensorFit(
@@ -212,6 +212,19 @@ def fit_tensors(
         scatter=scatter,
         notices=tuple(notices),
     )
+
+
+def _laplace(information: Floats, q_per_wave: float) -> tuple[Floats, Floats]:
+    """Return each minimum's covariance by Laplace's approximation, and the sd of its retardance in waves.
+
+    Args:
+        information: The Fisher information of the free components, (minimum, component, component).
+        q_per_wave: The size of (Q11, Q12) that retards by one wave.
+    """
+    # A unit prior keeps unseen directions finite, and far too wide to be used.
+    covariance = np.linalg.inv(information + np.eye(information.shape[-1]))
+    in_plane_variances = np.linalg.eigvalsh(covariance[:, :2, :2])
+    return covariance, np.sqrt(in_plane_variances[:, 1]) / q_per_wave
 
 
 def _free_components(polarimeter: Polarimeter) -> tuple[int, list[Notice]]:
@@ -231,7 +244,7 @@ def _free_components(polarimeter: Polarimeter) -> tuple[int, list[Notice]]:
     if unseen:
         message = (
             f"These directions of incidence cannot determine {unseen}. The fit takes q3 = {q3:g} "
-            "and Q13 = Q23 = 0 as exact, so a tilted director would be read as a lower order."
+            "and Q13 = Q23 = 0 as exact, so a tilted director would be read as a lower order parameter."
         )
         notices.append(Notice("assumed_planar", message))
     return 2, notices
@@ -317,8 +330,8 @@ def _decisive_margin(polarimeter: Polarimeter, weights: Floats, best_chi2: Float
     """
     margin = np.full(len(best_chi2), _DECISIVE_CHI2)
     if noise.was_understated:
-        # If the set-up is off, a close contest between orders is decided by that error.
-        margin = np.maximum(margin, 3 * best_chi2)
+        # If the set-up is off, a close contest between interference orders is decided by that error.
+        margin = np.maximum(margin, _MARGIN_OVER_MISFIT * best_chi2)
     if polarimeter.has_one_direction:
         cost_of_fringes = _FRINGE_ANGLE**2 * (weights**2).sum(axis=1)
         margin += cost_of_fringes / noise.factor**2
@@ -402,5 +415,7 @@ def _precision_notices(covariance: Floats) -> list[Notice]:
             weak.append(f"{name} (±{sd:.2g})")
     if not weak:
         return []
-    message = f"The Stokes vectors barely determine {', '.join(weak)}. Steeper beams or less noise would."
+    message = (
+        f"The Stokes vectors barely determine {', '.join(weak)}. More oblique beams or less noise would."
+    )
     return [Notice("weak_components", message)]

@@ -18,7 +18,7 @@ from ldg_fenicsx.measurement.likelihood import Likelihood, OnBasis
 from ldg_fenicsx.measurement.observations import DataT, Observations
 from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer, choose
 from ldg_fenicsx.measurement.serial_correlation import Runs, runs_of
-from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.parameters.quadratic import Expansion
 from ldg_fenicsx.parameters.space import ParameterSpace, differentiate
 from ldg_fenicsx.problem.link import Link
 

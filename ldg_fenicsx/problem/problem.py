@@ -10,14 +10,14 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.config.schema import Config
-from ldg_fenicsx.errors import Notice, SolveError, attribute
+from ldg_fenicsx.errors import Notice, SolveError, label_by_experiment
 from ldg_fenicsx.forward.model import ForwardModel
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.posterior import Posterior
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.parallel.ranks import Ranks
-from ldg_fenicsx.parameters.expansion import Expansion
+from ldg_fenicsx.parameters.quadratic import Expansion
 from ldg_fenicsx.problem.choice import Choice
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.fitter import FitTask
@@ -167,7 +167,7 @@ def joined_problem(
         solutions=solutions,
         expansions=expansions,
         truth=_truth_by_the_fits_names(observed, layout.wiring) | config.truth,
-        notices=attribute(notices, is_joint=bool(config.experiments)),
+        notices=label_by_experiment(notices, is_joint=bool(config.experiments)),
     )
 
 

@@ -13,7 +13,7 @@ from ldg_fenicsx.checks.inputs import error_budget
 from ldg_fenicsx.checks.nuisances import confounded_effects
 from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached
 from ldg_fenicsx.checks.quantities import Estimand, answers, estimands, is_constant
-from ldg_fenicsx.errors import Notice, attribute
+from ldg_fenicsx.errors import Notice, label_by_experiment
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.wording import own_name, plain_name
 from ldg_fenicsx.problem.noise_free import PlannedProblem
@@ -157,7 +157,7 @@ def _bias_notices(problem: Problem, sds: Mapping[str, float]) -> Iterator[Notice
 
 def _instability_notices(problem: Problem) -> list[Notice]:
     by_experiment = [[_UNSTABLE] if solution.morse_index else [] for solution in problem.solutions]
-    return attribute(by_experiment, is_joint=problem.is_joint)
+    return label_by_experiment(by_experiment, is_joint=problem.is_joint)
 
 
 def _noise_entries(planned: PlannedProblem) -> dict[str, Entry]:

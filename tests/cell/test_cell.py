@@ -1,10 +1,15 @@
 """A cell's solution, against published values, closed forms and separate solvers."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.constants import epsilon_0
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.cell.config.cell import CELL_VALUES
+from ldg_fenicsx.cell.models.parameters import CELL_PARAMETERS
+from ldg_fenicsx.config.json_schema import schema_text
 from ldg_fenicsx.optics.berreman import Layer, jones_matrices, normal_transmission
 from reference.cell import any_cell, excess_index, planar_cell
 
@@ -140,3 +145,11 @@ def test_solve_writes_the_curves_and_they_read_back_as_data(tmp_path):
     assert (tmp_path / "field.png").exists() and not (tmp_path / "field.vtu").exists()
     described = ldg.check({"model": "cell", "cell": cell, "data": {"file": tmp_path / "field.csv"}})
     assert "10 points, capacitance up to 5 V" in described
+
+
+def test_every_key_of_a_cell_that_takes_a_prior_is_an_input_with_a_true_value():
+    """A key that was left out of either list would validate, and then never be inferred."""
+    keys = json.loads(schema_text())["$defs"]["Cell"]["properties"]
+    with_a_prior = {key for key, schema in keys.items() if "Inferred" in json.dumps(schema)}
+    assert with_a_prior == {name for name, each in CELL_PARAMETERS.items() if each.section == "cell"}
+    assert CELL_VALUES.keys() == CELL_PARAMETERS.keys()

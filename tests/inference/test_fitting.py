@@ -9,8 +9,8 @@ from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.profiles import INTERVAL_DROP, half_profile, whole_profile
-from ldg_fenicsx.parameters.expansion import Expansion
 from ldg_fenicsx.parameters.parameter import Parameter
+from ldg_fenicsx.parameters.quadratic import Expansion
 from ldg_fenicsx.parameters.space import differentiate
 from ldg_fenicsx.parameters.transforms import Linear
 

@@ -17,8 +17,8 @@ from ldg_fenicsx.parameters.transforms import Below, Linear
 from ldg_fenicsx.problem.experiment import build_likelihood
 from ldg_fenicsx.texture.checks.residuals import judge_fit
 from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.additive_noise import Gaussian
 from ldg_fenicsx.texture.measurement.observers import SCALE
-from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 from ldg_fenicsx.texture.models.anchoring import ANCHORING
 from ldg_fenicsx.texture.models.meshing import first_space
 from ldg_fenicsx.texture.models.parameters import ALPHA, BETA
@@ -56,7 +56,7 @@ def angle_reference(outliers, direction, predicted, sd):
 
 def reference(data, outliers, predicted, noise):
     sd = noise * data.sigma
-    if data.kind == "angle":
+    if data.content == "angle":
         return angle_reference(outliers, data.q, predicted, sd[:, 0])
     if data.direction is not None:
         order = (
@@ -84,7 +84,7 @@ def random_observations(kind, count, rng):
     return {
         "tensor": data,
         "correlated": replace(data, correlation=rng.choice([-0.9, 0.2, 0.7], count)),
-        "angle": replace(data, q=unit, sigma=data.sigma[:, [0, 0]], kind="angle"),
+        "angle": replace(data, q=unit, sigma=data.sigma[:, [0, 0]], content="angle"),
         # Some orders are negative, as noise can make them.
         "polar": replace(data, q=unit * rng.normal(1, 0.7, (count, 1)), direction=unit),
     }[kind]

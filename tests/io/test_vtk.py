@@ -176,7 +176,7 @@ def test_a_file_cut_short_gives_a_message_or_true_values(write):
             found = read(file=saved(content[:size], "cut"))
         except InputError:
             continue
-        check(found, found.kind, 6)
+        check(found, found.content, 6)
 
 
 def test_a_list_of_files_names_one():

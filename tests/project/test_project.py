@@ -29,6 +29,8 @@ def test_public_names_have_docstrings_in_whole_sentences():
     for path in PACKAGE.rglob("*.py"):
         for node in ast.parse(path.read_text()).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.name.startswith("_"):
+                if "overload" in map(ast.unparse, node.decorator_list):
+                    continue
                 docstring = ast.get_docstring(node) or ""
                 assert len(docstring.split()) > 2 and "." in docstring, (path.name, node.name)
 

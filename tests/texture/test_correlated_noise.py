@@ -7,9 +7,9 @@ from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.texture.data.binning import bin_observations
 from ldg_fenicsx.texture.data.grid import find_grid
 from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.additive_noise import Gaussian
 from ldg_fenicsx.texture.measurement.correlated_noise import Correlated
 from ldg_fenicsx.texture.measurement.smearing import covariances, length_for, neighbour_correlation
-from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 from reference.microscope import smeared_noise
 
 ROW, COLUMN = np.indices((40, 48))

@@ -11,7 +11,7 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.config.loading import load_config
 from ldg_fenicsx.problem.experiment import build_noise, build_observer
 from ldg_fenicsx.problem.setup import read_setups
-from ldg_fenicsx.texture.data.camera import measure_noise_law
+from ldg_fenicsx.texture.data.camera_noise import measure_noise_law
 from reference.microscope import frames
 
 DEGREES = {"angle_unit": "degrees"}

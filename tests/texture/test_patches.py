@@ -7,8 +7,8 @@ from support import assert_recovers, assert_same_draws, codes, command, small, w
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.additive_noise import Gaussian
 from ldg_fenicsx.texture.measurement.marginalised_noise import Marginalised
-from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
 from reference.defects import defect_profile
 
 PATCH = {

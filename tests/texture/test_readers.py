@@ -282,7 +282,7 @@ def test_written_observations_read_back(tmp_path, kind, uncertain):
     sigma = MATRIX[:, [0, 0]] if uncertain else np.ones_like(q)
     write_observations(tmp_path / "o.csv", Texture(MATRIX[:, :2], q, sigma, kind, uncertain))
     found = read(file="o.csv", angle_unit="radians" if kind == "angle" else None)
-    assert (found.kind, found.has_uncertainties) == (kind, uncertain)
+    assert (found.content, found.has_uncertainties) == (kind, uncertain)
     np.testing.assert_allclose(found.q, q, rtol=0, atol=1e-15 * (kind == "angle"))
     np.testing.assert_array_equal(np.hstack([found.points, found.sigma]), np.hstack([MATRIX[:, :2], sigma]))
 

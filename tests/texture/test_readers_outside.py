@@ -21,7 +21,7 @@ def value_near(observations, point):
 def test_square_well_states(outside, state, sign):
     found = read(outside / f"fields/data_LDG_{state}_solution.mat")
     q11, q12 = value_near(found, (0.25, 0.25))
-    assert (found.kind, len(found.q), np.sign(q12)) == ("tensor", 65**2, sign)
+    assert (found.content, len(found.q), np.sign(q12)) == ("tensor", 65**2, sign)
     assert np.sign(q11.round(3)) == {"R1": -1, "R2": -1, "R3": 1, "R4": 1}.get(state, 0)
     np.testing.assert_allclose(value_near(found, (0.5, 0)), [1, 0], atol=1e-12)
 
@@ -29,7 +29,7 @@ def test_square_well_states(outside, state, sign):
 def test_orientationj_starts_at_the_top_left(outside):
     found = read(outside / "fields/orientationj_C2C12_A02_t21_crop.csv", fill_domain=True)
     q11, q12 = value_near(found, (0.005, 0.995))
-    assert (found.kind, len(found.q)) == ("angle", 9_974)
+    assert (found.content, len(found.q)) == ("angle", 9_974)
     assert "26 with a short (DX, DY)" in found.notices[-1].message
     assert np.degrees(np.arctan2(q12, q11)) / 2 == pytest.approx(48.174)
 
@@ -37,7 +37,7 @@ def test_orientationj_starts_at_the_top_left(outside):
 def test_polscope_fibre_runs_from_top_left_to_bottom_right(outside):
     azimuth, retardance = (outside / f"fields/polscope_xylem_{n}.tif.gz" for n in ("azimuth", "retardance"))
     found = read(azimuth, retardance=retardance, format="polscope", fill_domain=True)
-    assert (found.kind, len(found.q)) == ("scaled", 208**2)
+    assert (found.content, len(found.q)) == ("scaled", 208**2)
     assert np.cov(found.points.T, aweights=np.hypot(*found.q.T))[0, 1] < -0.03
 
 

@@ -10,7 +10,7 @@ from ldg_fenicsx.optics.config import Optics
 from ldg_fenicsx.optics.stokes_table import simulate_stokes_table
 from ldg_fenicsx.optics.tensors import Permittivities
 from ldg_fenicsx.problem.setup import read_setups
-from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian
+from ldg_fenicsx.texture.measurement.additive_noise import Gaussian
 
 SITES = np.indices((5, 5, 3)).reshape(3, -1).T
 X, Y, Z = (SITES / 4).T

@@ -13,7 +13,7 @@ from ldg_fenicsx.optics.config import Coating, Metres, RefractiveIndex, Thicknes
 CHANNELS = {"capacitance": "F", "retardance": "m", "intensity": ""}
 CURVE_UNITS = {"voltage": "V", "mid_tilt": "degrees", **CHANNELS}
 ChannelName = Literal["capacitance", "retardance", "intensity"]
-# The values that a cell's fit may have, with their units.
+# The inputs that `data.synthetic` takes a true value for, with their units. They are the `CELL_PARAMETERS`.
 CELL_VALUES = {
     "K1": "N",
     "K3": "N",

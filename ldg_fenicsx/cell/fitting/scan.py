@@ -18,7 +18,7 @@ from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.measurement.noise import level_names
 from ldg_fenicsx.cell.measurement.observer import LIGHT_GAIN, LIGHT_OFFSET, CellObserver
 from ldg_fenicsx.cell.models.constants import threshold_of
-from ldg_fenicsx.cell.models.parameters import CONTRAST
+from ldg_fenicsx.cell.models.parameters import CONTRAST, FAULTS
 from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.cell.reader import rough_threshold
 from ldg_fenicsx.errors import SolveError
@@ -38,14 +38,6 @@ _WAVES_APART = 0.04
 _MAX_WAVES = 40
 _MAX_READINGS_SCANNED = 320
 _ORDERS_FITTED = 4
-# The shapes are computed without these.
-_OF_THE_RIG = (
-    "layer_capacitance",
-    "stray_capacitance",
-    "voltage_offset",
-    "bias_voltage",
-    "retardance_offset",
-)
 
 
 class Guess(NamedTuple):
@@ -127,7 +119,8 @@ def _scan_at_one_ratio(
     assert isinstance(observer, CellObserver)
     samples = observer.operator @ field.ravel()
     thresholds = rough_threshold(curve) * _TRIAL_THRESHOLDS
-    bare = {name: value for name, value in values.items() if name not in _OF_THE_RIG}
+    # The shapes are those of an ideal cell.
+    bare = {name: value for name, value in values.items() if name not in FAULTS}
 
     scores = np.zeros((len(thresholds), 1))
     tables: dict[str, Floats] = {}

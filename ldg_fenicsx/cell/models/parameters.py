@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from scipy.constants import epsilon_0
 
 from ldg_fenicsx.cell.config.cell import Cell
 from ldg_fenicsx.cell.config.schema import CellConfig
-from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.priors import Inferred, Setting
 from ldg_fenicsx.nematic.elastic import K1, K3, ORDER_PARAMETER, as_input, elastic_inputs
 from ldg_fenicsx.nematic.material import Material
 from ldg_fenicsx.parameters.parameter import Parameter, Settings
@@ -27,96 +28,124 @@ _of_cell = partial(Parameter, section="cell")
 _of_rig = partial(_of_cell, owner="instrument")
 _of_build = partial(_of_cell, owner="input")
 
-_INPUTS = (
-    K1,
-    K3,
-    ORDER_PARAMETER,
-    _of_material("eps_parallel", typical=12.0, broad=(1, 300), limits=(0.01, 1e5), symbol="ε∥"),
-    _of_material("eps_perpendicular", typical=6.0, broad=(1, 300), limits=(0.01, 1e5), symbol="ε⊥"),
-    _of_material("birefringence", typical=0.15, broad=(0.01, 0.8), limits=(1e-3, 2), symbol="Δn"),
-    _of_material(
-        "n_o",
-        typical=1.52,
-        broad=(1.3, 1.9),
-        limits=(1, 3),
-        transform=Linear(0.1),
-        owner="input",
-        symbol="nₒ",
-    ),
-    _of_cell(
-        "polar_anchoring", typical=3e-4, broad=(1e-6, 1e-1), limits=(1e-7, 1e2), unit="J/m²", symbol="W"
-    ),
-    _of_rig(
-        "pretilt",
-        typical=2.0,
-        broad=(0.01, 20),
-        limits=(0.01, 45),
-        transform=SignedLogarithm(1.0),
-        unit="degrees",
-    ),
-    _of_rig(
-        "voltage_offset", typical=0.0, broad=(-0.5, 0.5), limits=(-50, 50), transform=Linear(0.1), unit="V"
-    ),
-    _of_rig(
-        "bias_voltage", typical=0.1, broad=(0.005, 2), limits=(0.005, 50), transform=Width(0.3), unit="V"
-    ),
-    _of_rig(
-        "retardance_offset",
-        typical=0.0,
-        broad=(-3e-7, 3e-7),
-        limits=(-1e-4, 1e-4),
-        transform=Linear(1e-7),
-        unit="m",
-    ),
-    _of_build("layer_capacitance", typical=1e-7, broad=(1e-10, 1e-4), limits=(1e-13, 1e-1), unit="F"),
-    # These two ranges are relative to the value that the config gives.
-    _of_build("thickness", typical=1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="m", symbol="d"),
-    _of_build("area", typical=1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="m²"),
-    # This one is relative to the cell's own capacitance.
-    _of_build(
-        "stray_capacitance", typical=0.0, broad=(-1, 1), limits=(-10, 10), transform=Linear(0.2), unit="F"
-    ),
-)
-CELL_PARAMETERS = {parameter.name: parameter for parameter in _INPUTS}
-
-# What is taken of an input that the config does not mention. Any other is then absent.
-_DEFAULTS = {
-    "eps_parallel": Inferred(),
-    "eps_perpendicular": Inferred(),
-    "pretilt": Inferred(),
-    "birefringence": Inferred(),
-    # It matters little, and this holds nearly all nematics.
-    "n_o": Inferred(prior="normal", mean=1.52, sd=0.04),
-}
-# The inputs that the tilt rests on, and so every channel.
-_OF_THE_TILT = (
-    *("eps_parallel", "eps_perpendicular", "pretilt", "thickness", "polar_anchoring"),
-    *("layer_capacitance", "voltage_offset", "bias_voltage"),
-)
+_LIGHT = ("retardance", "intensity")
 # That by which the range of the stray capacitance is scaled.
 _USUAL_PERMITTIVITY = 3.0
+
+
+class CellInput(NamedTuple):
+    """One physical input of a cell's curves.
+
+    Attributes:
+        parameter: Its name, its section in a config, and its range.
+        channels: Those that rest on it; or None if the tilt does, and so all of them.
+        default: What is taken if the config does not mention it. With None it is then absent.
+        is_fault: Whether an ideal cell does without it.
+    """
+
+    parameter: Parameter
+    channels: tuple[str, ...] | None = None
+    default: Setting | None = None
+    is_fault: bool = False
+
+
+# All but K1, K3 and the order parameter, which a picture can share. A fit has them in this order.
+INPUTS = (
+    CellInput(
+        _of_material("eps_parallel", 12.0, broad=(1, 300), limits=(0.01, 1e5), symbol="ε∥"),
+        default=Inferred(),
+    ),
+    CellInput(
+        _of_material("eps_perpendicular", 6.0, broad=(1, 300), limits=(0.01, 1e5), symbol="ε⊥"),
+        default=Inferred(),
+    ),
+    CellInput(
+        _of_rig(
+            "pretilt",
+            2.0,
+            broad=(0.01, 20),
+            limits=(0.01, 45),
+            transform=SignedLogarithm(1.0),
+            unit="degrees",
+        ),
+        default=Inferred(),
+    ),
+    # This range and the area's are relative to the value that the config gives.
+    CellInput(_of_build("thickness", 1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="m", symbol="d")),
+    CellInput(
+        _of_cell("polar_anchoring", 3e-4, broad=(1e-6, 1e-1), limits=(1e-7, 1e2), unit="J/m²", symbol="W")
+    ),
+    CellInput(
+        _of_build("layer_capacitance", 1e-7, broad=(1e-10, 1e-4), limits=(1e-13, 1e-1), unit="F"),
+        is_fault=True,
+    ),
+    CellInput(
+        _of_rig("voltage_offset", 0.0, broad=(-0.5, 0.5), limits=(-50, 50), transform=Linear(0.1), unit="V"),
+        is_fault=True,
+    ),
+    CellInput(
+        _of_rig("bias_voltage", 0.1, broad=(0.005, 2), limits=(0.005, 50), transform=Width(0.3), unit="V"),
+        is_fault=True,
+    ),
+    CellInput(
+        _of_build("area", 1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="m²"), channels=("capacitance",)
+    ),
+    # This range is relative to the cell's own capacitance.
+    CellInput(
+        _of_build("stray_capacitance", 0.0, broad=(-1, 1), limits=(-10, 10), transform=Linear(0.2), unit="F"),
+        channels=("capacitance",),
+        is_fault=True,
+    ),
+    CellInput(
+        _of_material("birefringence", 0.15, broad=(0.01, 0.8), limits=(1e-3, 2), symbol="Δn"),
+        channels=_LIGHT,
+        default=Inferred(),
+    ),
+    CellInput(
+        _of_material(
+            "n_o", 1.52, broad=(1.3, 1.9), limits=(1, 3), transform=Linear(0.1), owner="input", symbol="nₒ"
+        ),
+        channels=_LIGHT,
+        # It matters little, and this holds nearly all nematics.
+        default=Inferred(prior="normal", mean=1.52, sd=0.04),
+    ),
+    CellInput(
+        _of_rig(
+            "retardance_offset",
+            0.0,
+            broad=(-3e-7, 3e-7),
+            limits=(-1e-4, 1e-4),
+            transform=Linear(1e-7),
+            unit="m",
+        ),
+        channels=_LIGHT,
+        is_fault=True,
+    ),
+)
+CELL_PARAMETERS = {
+    each.name: each for each in (K1, K3, ORDER_PARAMETER, *(each.parameter for each in INPUTS))
+}
+FAULTS = tuple(each.parameter.name for each in INPUTS if each.is_fault)
 
 
 def cell_inputs(config: CellConfig, channels: Collection[str]) -> Settings:
     """Return all that a cell's curves in these channels rest on, each with its number or its prior."""
     cell = config.cell
     material = config.material or Material()
-    names = list(_OF_THE_TILT)
-    if "capacitance" in channels or cell.layer_capacitance is not None:
-        names.append("area")
-    if "capacitance" in channels:
-        names.append("stray_capacitance")
-    if "retardance" in channels or "intensity" in channels:
-        names += ["birefringence", "n_o", "retardance_offset"]
-
     settings = elastic_inputs(material)
-    for name in names:
-        section = material if CELL_PARAMETERS[name].section == "material" else cell
-        given = getattr(section, name)
-        given = _DEFAULTS.get(name) if given is None else given
-        if given is not None:
+    for each in INPUTS:
+        name = each.parameter.name
+        given = getattr(material if each.parameter.section == "material" else cell, name)
+        given = each.default if given is None else given
+        if given is not None and _is_needed(each, cell, channels):
             settings |= as_input(_with_range_for(cell, name), given)
     return settings
+
+
+def _is_needed(each: CellInput, cell: Cell, channels: Collection[str]) -> bool:
+    if each.parameter.name == "area" and cell.layer_capacitance is not None:
+        return True  # The voltage that the layers take rests on the nematic's capacitance.
+    return each.channels is None or any(channel in channels for channel in each.channels)
 
 
 def _with_range_for(cell: Cell, name: str) -> Parameter:

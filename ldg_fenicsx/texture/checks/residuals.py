@@ -56,7 +56,7 @@ def _explained(observations: Texture, predicted_q: Floats) -> float:
     """Return the share of the data's weighted sum of squares that the prediction accounts for."""
     sigma = observations.sigma if observations.direction is None else observations.sigma[:, 1:]
     total = np.sum((observations.fitted / sigma) ** 2)
-    if observations.kind == "angle":
+    if observations.content == "angle":
         # Unit vectors at random are twice as far from each other, in the mean square, as from zero.
         total *= 2
     errors = (observations.fitted - predicted_q) / sigma

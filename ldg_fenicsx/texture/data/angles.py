@@ -54,7 +54,7 @@ def from_angle(samples: Samples, points: Floats, data: TextureData) -> Texture:
         if given := sigmas_of(samples, ("theta",)):
             sigma_theta = radians_per_unit * given["theta"]
             sigmas = (sigma_theta, sigma_theta)
-        return replace(with_sigmas(points, q, sigmas), kind="angle", notices=notices)
+        return replace(with_sigmas(points, q, sigmas), content="angle", notices=notices)
 
     direction = None
     if "sigma" in samples and "sigma_theta" not in samples:

@@ -64,7 +64,7 @@ def _channels(pixels: Texture) -> list[_Channel]:
     if pixels.light is not None:
         frames = zip(pixels.light.T, sigma.T, strict=True)
         return [_Channel(frame[:, None], sd, degrees_of_freedom=1) for frame, sd in frames]
-    degrees_of_freedom = 1 if pixels.kind == "angle" else 2
+    degrees_of_freedom = 1 if pixels.content == "angle" else 2
     return [_Channel(pixels.q, sigma.mean(axis=1), degrees_of_freedom)]
 
 

@@ -34,7 +34,7 @@ def bin_observations(
     count = len(observations)
     if size == 1 or (size is None and count <= _MAX_POINTS):
         return observations
-    if observations.heights is not None or observations.correlations is not None:
+    if observations.heights is not None or observations.correlation_matrices is not None:
         if size is None:
             return observations
         raise InputError(
@@ -171,7 +171,7 @@ def _average(pixels: Texture, block: Integers) -> Texture:
         order = mean(pixels.order[:, None])
         sigma = np.column_stack([sigma_theta, sigma[:, 1]])
         return replace(blocks, q=direction * order, direction=direction, sigma=sigma)
-    if pixels.kind == "angle":
+    if pixels.content == "angle":
         direction, sigma_theta = _mean_direction(blocks.q, sigma[:, 0])
         return replace(blocks, q=direction, sigma=np.column_stack([sigma_theta, sigma_theta]))
     return blocks

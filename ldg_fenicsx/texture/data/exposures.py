@@ -11,8 +11,13 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.texture.config.data import TextureData
 from ldg_fenicsx.texture.config.microscope import Microscope
-from ldg_fenicsx.texture.data.camera import NoiseLaw, mean_of_neighbours, measure_noise_law, roughness_of
-from ldg_fenicsx.texture.data.frames import Frames
+from ldg_fenicsx.texture.data.camera_noise import (
+    NoiseLaw,
+    mean_of_neighbours,
+    measure_noise_law,
+    roughness_of,
+)
+from ldg_fenicsx.texture.data.frame_optics import Frames
 from ldg_fenicsx.texture.data.grid import Grid
 from ldg_fenicsx.texture.data.layers import Shape
 from ldg_fenicsx.texture.data.samples import Samples
@@ -73,7 +78,7 @@ class Exposures:
             points,
             q=np.broadcast_to(0.0, points.shape),
             sigma=np.sqrt(variance) / response,
-            kind="scaled",
+            content="scaled",
             has_uncertainties=True,
             light=self.counts[:, row, column].T / response,
             shared_sigma=shared_sigma,

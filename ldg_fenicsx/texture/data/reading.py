@@ -136,13 +136,13 @@ def _repeat_notices(path: Path, places: Floats) -> tuple[Notice, ...]:
 
 def _with_amplitude(path: Path, observations: Texture, data: TextureData) -> Texture:
     """Apply `data.amplitude`, which may give Q an unknown factor, or keep only its angles."""
-    if observations.kind == "angle" and data.amplitude in ("absolute", "arbitrary"):
+    if observations.content == "angle" and data.amplitude in ("absolute", "arbitrary"):
         raise InputError(f"{path}: has angles alone, so data.amplitude has no effect. Remove it.")
     if not observations.q.any():
         raise InputError(f"{path}: Q is zero at every point. Check data.columns, and the crop or mask.")
     if data.amplitude == "arbitrary":
-        return replace(observations, kind="scaled")
-    if observations.kind == "angle" or data.amplitude != "ignore":
+        return replace(observations, content="scaled")
+    if observations.content == "angle" or data.amplitude != "ignore":
         return observations
 
     if observations.components != IN_PLANE:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
-from ldg_fenicsx.texture.data.camera import white_noise_sds
+from ldg_fenicsx.texture.data.camera_noise import white_noise_sds
 
 _MIN_BITS = 8
 # Some cameras stop a count or two short of 2ⁿ - 1. This is how far, in bits.

@@ -88,12 +88,12 @@ class Smoother:
 def smoother_of(observations: Texture) -> Smoother:
     """Return a smoother of the observed Q. Data with no absolute amplitude gets a full order of 1."""
     q = observations.q
-    if observations.kind == "scaled":
+    if observations.content == "scaled":
         amplitudes = np.linalg.norm(q, axis=1)
         full_order = np.quantile(amplitudes, _FULL_ORDER_QUANTILE)
         if full_order:
             q = q / full_order
-    longest = 1.0 if observations.kind == "angle" else np.inf
+    longest = 1.0 if observations.content == "angle" else np.inf
     return Smoother(observations.points, q, observations.sigma, longest=longest)
 
 

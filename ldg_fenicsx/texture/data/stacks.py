@@ -13,7 +13,7 @@ from ldg_fenicsx.texture.config.microscope import Microscope
 from ldg_fenicsx.texture.data.companions import matching_image
 from ldg_fenicsx.texture.data.exposures import Exposures, calibrated
 from ldg_fenicsx.texture.data.formats import Format
-from ldg_fenicsx.texture.data.frames import Frames
+from ldg_fenicsx.texture.data.frame_optics import Frames
 from ldg_fenicsx.texture.data.quantities import MeasuredQuantity
 from ldg_fenicsx.texture.data.samples import Samples
 from ldg_fenicsx.texture.data.saturation import find_saturated

@@ -45,7 +45,7 @@ def only_components(observations: Texture, wanted: Sequence[str] | None, file_na
     """Return the observations of the components that `data.components` asks for, or with None of all."""
     if wanted is None:
         return observations
-    is_tensor = observations.kind == "tensor" and observations.direction is None
+    is_tensor = observations.content == "tensor" and observations.direction is None
     available = observations.components if is_tensor else ()
     if missing := [name for name in wanted if name not in available]:
         raise InputError(f"{file_name}: does not give {missing[0]}. Remove it from data.components.")

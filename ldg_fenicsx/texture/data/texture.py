@@ -9,7 +9,7 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.measurement.observations import Observations, Variables
-from ldg_fenicsx.texture.data.frames import Frames
+from ldg_fenicsx.texture.data.frame_optics import Frames
 from ldg_fenicsx.texture.data.grid import Grid
 
 type Content = Literal["tensor", "scaled", "angle"]
@@ -38,7 +38,7 @@ _PER_POINT = {
     "light": _Stored("light", ("observation", "frame")),
     "shared_sigma": _Stored("shared_sigma", ("observation", "calibration")),
     "heights": _Stored("heights", ("observation",)),
-    "correlations": _Stored("correlations", ("observation", "component", "other_component")),
+    "correlation_matrices": _Stored("correlations", ("observation", "component", "other_component")),
 }
 
 
@@ -54,7 +54,7 @@ class Texture(Observations):
         sigma: The file's own uncertainties if it has some, and otherwise 1; in both cases reduced by
             binning. Its two columns refer to Q11 and Q12; or both to θ in radians, for angles; or to θ
             and s, where there is a `direction`. With `light` it has a column for each frame.
-        kind: What `q` holds: Q itself (`tensor`), Q times an unknown factor (`scaled`), or the unit
+        content: What `q` holds: Q itself (`tensor`), Q times an unknown factor (`scaled`), or the unit
             vector (cos 2θ, sin 2θ) (`angle`).
         has_uncertainties: Whether `sigma` came from the file.
         notices: What the user should know about how the file was read.
@@ -71,13 +71,13 @@ class Texture(Observations):
         frames: How each frame of `light` was taken.
         components: The names of the columns of `q` and `sigma`. Only the full model has a choice.
         heights: The z of each point in a deep well. Without them, the values are means through its thickness.
-        correlations: In place of `correlation`, the matrix of those of all `components`, (n, k, k).
+        correlation_matrices: In place of `correlation`, the matrix of those of all `components`, (n, k, k).
     """
 
     points: Floats
     q: Floats
     sigma: Floats
-    kind: Content = "tensor"
+    content: Content = "tensor"
     has_uncertainties: bool = False
     notices: tuple[Notice, ...] = ()
     correlation: Floats | None = None
@@ -89,7 +89,7 @@ class Texture(Observations):
     frames: Frames | None = None
     components: tuple[str, ...] = IN_PLANE
     heights: Floats | None = None
-    correlations: Floats | None = None
+    correlation_matrices: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -98,7 +98,7 @@ class Texture(Observations):
     def description(self) -> str:
         if self.light is not None:
             return f"the light in {self.light.shape[1]} frames"
-        words = _CONTENT_IN_WORDS[self.kind]
+        words = _CONTENT_IN_WORDS[self.content]
         if self.components != IN_PLANE:
             words = words.replace("Q", ", ".join(self.components))
         return words if self.heights is None else f"{words} at several heights"
@@ -109,7 +109,7 @@ class Texture(Observations):
 
     @property
     def noise_unit(self) -> str:
-        return "radians" if self.kind == "angle" and not self.has_uncertainties else ""
+        return "radians" if self.content == "angle" and not self.has_uncertainties else ""
 
     @property
     def fitted_name(self) -> str:
@@ -125,7 +125,11 @@ class Texture(Observations):
         return variables | {"sigma": (fitted_dimensions, self.sigma)}
 
     def record(self) -> dict[str, Any]:
-        return {"kind": self.kind, "components": self.components, "has_uncertainties": self.has_uncertainties}
+        return {
+            "kind": self.content,
+            "components": self.components,
+            "has_uncertainties": self.has_uncertainties,
+        }
 
     @classmethod
     def restored(cls, arrays: Mapping[str, Floats], record: Mapping[str, Any]) -> Self:
@@ -134,7 +138,7 @@ class Texture(Observations):
             if stored.name in arrays:
                 per_point[attribute] = arrays[stored.name]
         return cls(
-            kind=record["kind"],
+            content=record["kind"],
             has_uncertainties=record["has_uncertainties"],
             components=tuple(record["components"]),
             **per_point,
@@ -158,7 +162,7 @@ class Texture(Observations):
     @property
     def needs_director(self) -> bool:
         """Whether angles were measured, which mean nothing where there is no nematic."""
-        return self.kind == "angle" or self.direction is not None
+        return self.content == "angle" or self.direction is not None
 
     @property
     def _arrays(self) -> dict[str, Floats]:
@@ -182,7 +186,7 @@ class Texture(Observations):
         kept = [number for number, name in enumerate(self.components) if name in names]
         if len(kept) == len(self.components):
             return self
-        correlations = self.correlations
+        correlations = self.correlation_matrices
         if correlations is not None:
             correlations = correlations[:, kept][:, :, kept]
         return replace(
@@ -191,7 +195,7 @@ class Texture(Observations):
             sigma=self.sigma[:, kept],
             components=tuple(self.components[number] for number in kept),
             correlation=None,
-            correlations=correlations,
+            correlation_matrices=correlations,
         )
 
     def mirrored(self) -> "Texture":
@@ -201,7 +205,9 @@ class Texture(Observations):
             self,
             q=self.q * flip,
             correlation=None if self.correlation is None else -self.correlation,
-            correlations=None if self.correlations is None else self.correlations * np.outer(flip, flip),
+            correlation_matrices=None
+            if self.correlation_matrices is None
+            else self.correlation_matrices * np.outer(flip, flip),
             direction=None if self.direction is None else self.direction * flip,
         )
 
@@ -238,7 +244,9 @@ class Texture(Observations):
     def angles_alone(self) -> "Texture":
         """Return the directions alone, leaving out any point where Q is zero and so has none."""
         if self.direction is not None:
-            return replace(self, q=self.direction, sigma=self.sigma[:, [0, 0]], kind="angle", direction=None)
+            return replace(
+                self, q=self.direction, sigma=self.sigma[:, [0, 0]], content="angle", direction=None
+            )
         kept = self.select(self.q.any(axis=1))
         direction = kept.q / kept.order[:, None]
         sigma = kept.sigma
@@ -251,7 +259,7 @@ class Texture(Observations):
             across = np.sqrt(from_q11**2 + from_q12**2 - 2 * correlation * from_q11 * from_q12)
             sigma_theta = across / (2 * kept.order)
             sigma = np.column_stack([sigma_theta, sigma_theta])
-        return replace(kept, q=direction, sigma=sigma, kind="angle", correlation=None)
+        return replace(kept, q=direction, sigma=sigma, content="angle", correlation=None)
 
     def _covariance(self) -> Floats:
         """Return the covariance of the errors of Q11 and Q12, (n, 2, 2)."""

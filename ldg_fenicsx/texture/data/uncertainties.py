@@ -78,6 +78,8 @@ def with_covariance(points: Floats, q: Floats, covariance: Floats, components: t
         q,
         np.broadcast_to(sigma, q.shape),
         has_uncertainties=True,
-        correlations=None if is_independent else np.broadcast_to(correlations, (len(q), count, count)),
+        correlation_matrices=None
+        if is_independent
+        else np.broadcast_to(correlations, (len(q), count, count)),
         components=components,
     )

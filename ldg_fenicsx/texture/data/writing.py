@@ -15,7 +15,7 @@ from ldg_fenicsx.texture.data.texture import Texture
 def write_observations(path: Path, observations: Texture) -> None:
     """Write a CSV at full precision: the place, the components or theta in radians, and any sigmas."""
     columns = dict(zip("xyz", observations.places.T, strict=False))
-    if observations.kind == "angle":
+    if observations.content == "angle":
         values = {"theta": _theta(observations.q)}
     else:
         values = dict(zip(observations.components, observations.q.T, strict=True))
@@ -57,7 +57,7 @@ def write_picture(path: Path, observations: Texture) -> dict[str, Any]:
     q11, q12 = observations.q.T.reshape(2, rows, columns)
     _write_tiff(path, np.degrees(np.arctan2(q12, q11)) / 2)
     section["angle_unit"] = "degrees"
-    if observations.kind != "angle":
+    if observations.content != "angle":
         retardance_path = retardance_beside(path)
         _write_tiff(retardance_path, np.hypot(q11, q12))
         section["retardance"] = retardance_path.name

@@ -71,12 +71,12 @@ def _directors_compared(experiment: StoredTexture) -> Figure:
     dots = _dots_of(experiment)
     observed = data.q[dots.shown]
     predicted = experiment.predicted[dots.shown]
-    has_order = data.kind != "angle"
+    has_order = data.content != "angle"
 
     figure, axes = panels(2 if has_order else 1, 3, (3.5, 3.0))
     _compare_angles(axes[0], dots, observed, predicted)
     if has_order:
-        label = "amplitude" if data.kind == "scaled" else "|Q|"
+        label = "amplitude" if data.content == "scaled" else "|Q|"
         _compare_orders(axes[1], dots, observed, predicted, label)
     return figure
 

@@ -68,7 +68,7 @@ def _layers(preview: Preview) -> list[_Layer]:
         return list(data.components[:_MAX_COLUMNS])
 
     layers: list[_Layer] = ["angle"]
-    if data.kind != "angle":
+    if data.content != "angle":
         layers.append("order")
     if len(data.components) > len(IN_PLANE):
         layers.append(data.components[len(IN_PLANE)])
@@ -119,7 +119,7 @@ def _map_of(data: Texture, layer: _Layer) -> _Map:
     if layer == "angle":
         return _Map("θ (degrees)", director_degrees(data.q), "twilight", (0, 180))
     if layer == "order":
-        label = "amplitude" if data.kind == "scaled" else "|Q|"
+        label = "amplitude" if data.content == "scaled" else "|Q|"
         order = np.linalg.norm(data.q[:, :2], axis=1)
         return _Map(label, order, "gray", (0, np.quantile(order, 0.995)))
     component = data.fitted[:, data.components.index(layer)]

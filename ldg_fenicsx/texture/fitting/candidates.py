@@ -64,4 +64,4 @@ def candidate_branches(
 
 def _smoothed_field(model: TextureModel, observations: Texture) -> Floats:
     q = smoothed_at(model.space, observations)
-    return model.field_from(q if observations.kind == "tensor" else q * model.order)
+    return model.field_from(q if observations.content == "tensor" else q * model.order)

@@ -71,7 +71,7 @@ class TextureFitter(Fitter[TextureModel, Texture]):
         if config.noise_setting == "empirical" and not is_exact:
             yield _EMPIRICAL_NOISE
         has_free_scale = bool(experiment.link.copies.keys() & {SCALE.name, RETARDANCE.name})
-        has_amplitude = experiment.observations.kind != "angle" and not has_free_scale
+        has_amplitude = experiment.observations.content != "angle" and not has_free_scale
         yield from experiment.model.caveats(experiment.observations, has_amplitude=has_amplitude)
 
     def graded_space(self, model: TextureModel, coarse: Solved, fine: Solved, error: MeshError) -> Space:

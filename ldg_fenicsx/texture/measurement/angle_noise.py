@@ -10,8 +10,8 @@ from ldg_fenicsx.measurement.parts import NOISE
 from ldg_fenicsx.parameters.parameter import Values
 from ldg_fenicsx.texture.config.schema import TextureConfig
 from ldg_fenicsx.texture.data.texture import Texture
+from ldg_fenicsx.texture.measurement.additive_noise import Gaussian, Student
 from ldg_fenicsx.texture.measurement.noise import TextureNoise
-from ldg_fenicsx.texture.measurement.tensor_noise import Gaussian, Student
 
 ANGLE_OUTLIER_SHARE = 0.05
 # In radians. Beyond this noise a residual's size is set by the wrapping, and not by the noise.
@@ -46,7 +46,7 @@ class VonMises(TextureNoise):
 
     @classmethod
     def suits(cls, config: TextureConfig, observations: Texture) -> bool:
-        return observations.kind == "angle"
+        return observations.content == "angle"
 
     def log_density(self, predicted: Floats, values: Values) -> float:
         log_densities, _ = self._per_point(predicted, values[NOISE.name])

@@ -11,7 +11,7 @@ from ldg_fenicsx.kinds import register
 from ldg_fenicsx.parameters.parameter import Parameter, Settings, Values
 from ldg_fenicsx.parameters.transforms import Linear
 from ldg_fenicsx.texture.config.schema import TextureConfig
-from ldg_fenicsx.texture.data.frames import Frames, plate_terms
+from ldg_fenicsx.texture.data.frame_optics import Frames, plate_terms
 from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.measurement.imaging import Parts
 from ldg_fenicsx.texture.measurement.instrument import InstrumentProbe

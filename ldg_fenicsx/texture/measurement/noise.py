@@ -25,7 +25,7 @@ class TextureNoise(NoiseModel[TextureConfig, Texture, TextureModel]):
     @classmethod
     def levels(cls, config: TextureConfig, observations: Texture) -> Settings:
         level = config.noise_setting
-        if level == "empirical" and observations.kind != "tensor":
+        if level == "empirical" and observations.content != "tensor":
             raise InputError(
                 "'noise: empirical' is for Q in the model's units. Set 'noise' to infer or to a number."
             )
@@ -58,4 +58,4 @@ def with_empirical_sigma(observations: Texture) -> Texture:
             f" zero in this data (as in the WORS). Set 'noise' to infer or to a number."
         )
     sigma = np.broadcast_to(sd, observations.q.shape).copy()
-    return replace(observations, sigma=sigma, correlation=None, correlations=None, direction=None)
+    return replace(observations, sigma=sigma, correlation=None, correlation_matrices=None, direction=None)

@@ -92,7 +92,7 @@ class _AmplitudeObserver(ProbeObserver):
                 " them as numbers, or set 'data.components: [Q11, Q12]'."
             )
         scale = SCALE.times(amplitude_of(observations) / model.order)
-        default = Inferred() if observations.kind == "scaled" or not model.has_order else 1.0
+        default = Inferred() if observations.content == "scaled" or not model.has_order else 1.0
         return {scale: config.parameters.scale or default} | others | optics
 
     def gain(self, values: Values) -> float | Floats:
@@ -112,7 +112,7 @@ class TensorObserver(_AmplitudeObserver):
     @classmethod
     def suits(cls, config: TextureConfig, observations: Texture) -> bool:
         return (
-            observations.kind in ("tensor", "scaled")
+            observations.content in ("tensor", "scaled")
             and observations.direction is None
             and observations.light is None
         )
@@ -132,7 +132,7 @@ class DirectionObserver(ProbeObserver):
 
     @classmethod
     def suits(cls, config: TextureConfig, observations: Texture) -> bool:
-        return observations.kind == "angle"
+        return observations.content == "angle"
 
     def predict(self, samples: Floats, values: Values) -> Floats:
         direction, _ = _direction_and_order(self.probe.q(samples, values))

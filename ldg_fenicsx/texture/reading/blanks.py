@@ -7,7 +7,7 @@ from ldg_fenicsx.geometry.mesh import Mesh
 from ldg_fenicsx.geometry.triangle_space import TriangleSpace
 from ldg_fenicsx.optics.tensors import COMPONENTS
 from ldg_fenicsx.texture.config.synthetic import TextureSynthetic
-from ldg_fenicsx.texture.data.frames import Frames
+from ldg_fenicsx.texture.data.frame_optics import Frames
 from ldg_fenicsx.texture.data.grid import Grid
 from ldg_fenicsx.texture.data.texture import IN_PLANE, Texture
 from ldg_fenicsx.texture.measurement.light import RETARDANCE
@@ -46,7 +46,7 @@ def blank_picture(settings: TextureSynthetic, mesh: Mesh) -> Texture:
         points,
         q,
         sigma=np.ones_like(light),
-        kind="scaled",
+        content="scaled",
         has_uncertainties=True,
         grid=grid,
         light=light,

@@ -124,7 +124,7 @@ def _strength(blocks: Texture, grid: Grid) -> Floats:
     columns, rows = grid.cells(blocks.points).T
     q = np.zeros((rows.max() + 1, columns.max() + 1), dtype=complex)
     q[rows, columns] = blocks.q @ np.array([1, 1j])
-    if blocks.kind != "angle":
+    if blocks.content != "angle":
         order = np.abs(q)
         return np.minimum(order, np.quantile(order, 0.99))
     # Programs write one value wherever they find no angle.

@@ -100,7 +100,7 @@ class TextureSimulator(Simulator[TextureModel, Texture]):
         else:
             level = settings.noise
 
-        if data.kind != "angle":
+        if data.content != "angle":
             reported = level if data.light is None else 1.0
             return {NOISE.name: PlannedLevel(level, reported, data.fitted.size)}
         # Noisy angles wrap round, and so hold less than the curvature at an exact one says.

@@ -1,4 +1,4 @@
-"""Noise that is added to the components of Q: Gaussian, or Student's t where there are outliers."""
+"""Noise that is added to Q or to a camera's counts: Gaussian, or Student's t where there are outliers."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class _SharedErrors(NamedTuple):
 class AdditiveNoise(TextureNoise):
     """Noise with the file's own uncertainties and correlations, times its level.
 
-    Of polar data it is the noise on the order alone.
+    Where θ and s were measured separately, it is the noise on s alone.
 
     Attributes:
         data: The data after `whiten`, (channel, point).
@@ -47,14 +47,15 @@ class AdditiveNoise(TextureNoise):
         self._weights = np.ascontiguousarray(1 / sigma)
         self._correlation = observations.correlation
         self._inverse_cholesky = None
-        if observations.correlations is not None:
-            self._inverse_cholesky = np.linalg.inv(np.linalg.cholesky(observations.correlations))
+        if observations.correlation_matrices is not None:
+            self._inverse_cholesky = np.linalg.inv(np.linalg.cholesky(observations.correlation_matrices))
         self._shared = _shared_errors(observations)
         self.data = self.whiten(data)
 
     @classmethod
     def suits(cls, config: TextureConfig, observations: Texture) -> bool:
-        return observations.kind in ("tensor", "scaled") and observations.direction is None
+        # A microscope's frames count as `scaled`.
+        return observations.content in ("tensor", "scaled") and observations.direction is None
 
     def whiten(self, channels: Floats) -> Floats:
         """Return predictions, or their changes, in units in which the errors are independent and alike.
@@ -130,6 +131,7 @@ class Student(AdditiveNoise):
         return super().suits(config, observations) and config.outliers
 
     def log_density(self, predicted: Floats, values: Values) -> float:
+        # Its own `residuals` have their tails cut off, for the test of the fit. The density needs them whole.
         errors = super().residuals(predicted, values)
         squared_distances = (errors**2).sum(axis=0)
         tails = np.log1p(squared_distances / STUDENT_DEGREES_OF_FREEDOM).sum()
@@ -165,6 +167,7 @@ def _shared_errors(observations: Texture) -> _SharedErrors | None:
         return None
     of_dark_level, of_response = np.broadcast_arrays(shared[:, :1], shared[:, 1:])
     errors = np.stack([of_dark_level, of_response], axis=2) / observations.sigma[..., None]
+    # With these errors as E, the covariance is I + E Eᵀ. Its inverse root shrinks only along E's directions.
     directions, sizes, _ = np.linalg.svd(errors, full_matrices=False)
     shrinkage = 1 - 1 / np.sqrt(1 + sizes**2)
     return _SharedErrors(np.ascontiguousarray(directions.T), shrinkage.T)
