@@ -40,8 +40,8 @@ _REGISTERED: list[type] = []
 class Kind(ABC):
     """A kind of experiment, such as a picture of a texture or a curve of a cell.
 
-    `simulator`, `fitter` and `checker` need DOLFINx, and `figures` needs Matplotlib. A kind imports each
-    where it is asked for, so that loading a config or a result needs neither.
+    Every kind is loaded with any config, so it imports its larger parts only when they are asked for.
+    `simulator`, `fitter` and `checker` need DOLFINx, and `figures` needs Matplotlib.
 
     Attributes:
         name: What it is called.
@@ -50,7 +50,6 @@ class Kind(ABC):
         model_base: The class from which its models derive.
         observer_base: The class from which its observers derive.
         noise_base: The class from which its noise models derive.
-        reader: Reads its files, and sets its model up on a mesh.
         wording: The names and the sentences that tables use for it.
     """
 
@@ -60,8 +59,12 @@ class Kind(ABC):
     model_base: ClassVar[type[Model]]
     observer_base: ClassVar[type[Observer]]
     noise_base: ClassVar[type[NoiseModel]]
-    reader: ClassVar[Reader]
     wording: ClassVar[Wording]
+
+    @property
+    @abstractmethod
+    def reader(self) -> Reader:
+        """Reads its files, and sets its model up on a mesh."""
 
     @property
     @abstractmethod

@@ -8,7 +8,6 @@ from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.measurement.noise import CurveNoise
 from ldg_fenicsx.cell.measurement.observer import CellObserver
 from ldg_fenicsx.cell.models.tilt import CellModel
-from ldg_fenicsx.cell.reader import CellReader
 from ldg_fenicsx.cell.wording import CellWording
 from ldg_fenicsx.kinds import Kind
 
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from ldg_fenicsx.cell.checker import CellChecker
     from ldg_fenicsx.cell.figures import CellFigures
     from ldg_fenicsx.cell.fitting.fitter import CellFitter
+    from ldg_fenicsx.cell.reader import CellReader
     from ldg_fenicsx.cell.simulator import CellSimulator
 
 
@@ -28,8 +28,13 @@ class CellKind(Kind):
     model_base = CellModel
     observer_base = CellObserver
     noise_base = CurveNoise
-    reader = CellReader()
     wording = CellWording()
+
+    @cached_property
+    def reader(self) -> "CellReader":
+        from ldg_fenicsx.cell.reader import CellReader
+
+        return CellReader()
 
     @cached_property
     def simulator(self) -> "CellSimulator":

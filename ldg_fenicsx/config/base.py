@@ -17,7 +17,10 @@ class Section(BaseModel):
     Validators raise `ValueError` with the fix; the loader adds the file, the line and the key.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    # A job validates few of these classes by themselves, so each builds its validator only when it is used.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     def refuse_unused(self, keys: set[str], reason: str) -> None:
         """Refuse those of `keys` that were changed from their default, since they would be ignored."""

@@ -9,13 +9,13 @@ from ldg_fenicsx.texture.data.texture import Texture
 from ldg_fenicsx.texture.measurement.noise import TextureNoise
 from ldg_fenicsx.texture.measurement.observers import ProbeObserver
 from ldg_fenicsx.texture.models.model import TextureModel
-from ldg_fenicsx.texture.reading.reader import TextureReader
 from ldg_fenicsx.texture.wording import TextureWording
 
 if TYPE_CHECKING:
     from ldg_fenicsx.texture.checks.checker import TextureChecker
     from ldg_fenicsx.texture.figures.figures import TextureFigures
     from ldg_fenicsx.texture.fitting.fitter import TextureFitter
+    from ldg_fenicsx.texture.reading.reader import TextureReader
     from ldg_fenicsx.texture.simulating.simulator import TextureSimulator
 
 
@@ -28,8 +28,13 @@ class TextureKind(Kind):
     model_base = TextureModel
     observer_base = ProbeObserver
     noise_base = TextureNoise
-    reader = TextureReader()
     wording = TextureWording()
+
+    @cached_property
+    def reader(self) -> "TextureReader":
+        from ldg_fenicsx.texture.reading.reader import TextureReader
+
+        return TextureReader()
 
     @cached_property
     def simulator(self) -> "TextureSimulator":
