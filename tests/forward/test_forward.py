@@ -232,12 +232,9 @@ def test_the_solver_takes_another_number_of_components_and_dimensions():
     import ufl
 
     nodes, load = np.linspace(0, 1, 201)[:, None], Parameter("load", 12.0, (1, 99), (1, 99))
-    cells, mesh = (
-        np.column_stack([np.arange(200), np.arange(1, 201)]),
-        SimpleNamespace(vertices=nodes, extent=1.0),
-    )
+    cells = np.column_stack([np.arange(200), np.arange(1, 201)])
     model = SimpleNamespace(
-        space=SimpleNamespace(nodes=nodes, cells=cells, vertices=nodes, mesh=mesh, degree=1),
+        space=SimpleNamespace(nodes=nodes, cells=cells, vertices=nodes, extent=1.0, degree=1),
         components=["theta"],
         field_shape=(201, 1),
         parameters=ParameterSpace([load]),

@@ -161,7 +161,7 @@ def test_a_vortex_that_has_escaped_from_the_plane_is_kept_and_fitted(tmp_path):
 @pytest.mark.slow
 def test_the_iterative_solver_of_large_wells_agrees_with_the_direct_one(monkeypatch):
     direct = [solved(DEEP, state, alpha=alpha, tau=2) for state, alpha in (("R4", 0.006), ("WORS", 0.04))]
-    monkeypatch.setattr("ldg_fenicsx.equations.model._MOST_FACTORISED_IN_A_VOLUME", 0)
+    monkeypatch.setattr("ldg_fenicsx.equations.size._MAX_UNKNOWNS_FACTORISED_IN_3D", 0)
     for exact in direct:
         found = solved(DEEP, exact.state, **exact.parameters)
         np.testing.assert_allclose(found.q, exact.q, atol=1e-9)
