@@ -2,9 +2,16 @@
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from support import write_table
 
 import ldg_fenicsx as ldg
+from ldg_fenicsx.forward.states import named_branch
+from ldg_fenicsx.geometry.plane import as_complex, as_points
+from ldg_fenicsx.geometry.shapes import disc_mesh
+from ldg_fenicsx.geometry.triangle_space import TriangleSpace
+from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.problem.solving import build_solver
 from reference.defects import defect_profile
 
 FIELD = {"angle": 30, "angle_unit": "degrees"}
@@ -177,3 +184,23 @@ def test_as_alpha_falls_the_reduced_model_s_angles_tend_to_the_director_s():
 def test_a_config_that_does_not_fit_the_model_is_refused(sections, words):
     with pytest.raises(ldg.InputError, match=words):
         director(**sections)
+
+
+def test_unequal_constants_leave_a_defect_where_it_is_put_whatever_its_core():
+    def angles(cells):
+        config = {
+            "model": "director",
+            "domain": {"shape": "disc", "cells": "auto"},
+            "defects": [{"centre": [x, 0.5], "charge": 0.5} for x in (0.25, 0.75)],
+            "parameters": {"bend_over_splay": 1.6},
+        }
+        (setup,) = read_setups(ldg.load_config(config))
+        space = TriangleSpace(disc_mesh((0.5, 0.5), 0.5, cells), degree=2)
+        model = setup.model.on(space)
+        solution = named_branch(build_solver(model, MPI.COMM_SELF), "relaxed").anchor
+        ring = 0.25 + 0.5j + 0.15 * np.exp(1j * np.linspace(0, 6, 20))
+        q = model.q_of(solution.field, model.parameters.named(solution.point), as_points(ring))
+        return as_complex(q)
+
+    # A defect that slips by 1.47 delta cores would turn the director on this ring by 2°.
+    assert np.degrees(np.abs(np.angle(angles(24) / angles(48))) / 2).max() < 0.4

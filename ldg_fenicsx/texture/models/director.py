@@ -137,11 +137,14 @@ class DirectorModel(TextureModel):
     def energy(self, field: Any, wall_field: Any, values: Values, dx: Any, ds: Any) -> Any:
         from ufl import sin
 
-        q, gradient, order = with_winding(self.centres, field[0], values)
+        q, gradient, order, centring = with_winding(self.centres, field[0], values)
         density = gradient**2
         if BEND_OVER_SPLAY.name in values:
             delta = anisotropy(values[BEND_OVER_SPLAY.name])
             density += order * delta * along_director(q, gradient)
+            # Without it an automatic mesh would shrink the cores tenfold. A given mesh keeps its solutions.
+            if self.config.domain.is_automatic:
+                density += delta * centring
         if FIELD.name in values:
             density -= order * values[FIELD.name] / 2 * alignment(q, self.config)
         total = density * dx(degree=_QUADRATURE_DEGREE)

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.equations.states import Start, States
 from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.geometry.loops import centre_of_symmetry
 from ldg_fenicsx.texture.models.anchoring import ANCHORING
 from ldg_fenicsx.texture.models.applied_field import FIELD
 from ldg_fenicsx.texture.models.well_states import (
@@ -31,6 +33,8 @@ _FOLLOWED = ("alpha", "beta", "tau", "anchoring")
 _WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
 # At this multiple of the typical alpha the elastic term rules, and the WORS is the only solution.
 _WORS_FACTOR = 250
+# In its coordinate: a field that is strong enough to turn a state in a disc.
+_FIELD_THAT_TURNS = 1.0
 # Below this fraction of the wall's order, Q12 is zero but for the solver's error.
 _VANISHING = 1e-6
 
@@ -62,7 +66,15 @@ class LandauStates(_WellStates):
 
     @property
     def anchor(self) -> Floats:
-        return self.point_with_fixed_values(skipping=_FOLLOWED)
+        model = self.model
+        point = self.point_with_fixed_values(skipping=_FOLLOWED)
+        along_field = model.parameters.axis(FIELD.name)
+        is_inferred = isinstance(model.config.settings.get(FIELD.name), Inferred)
+        has_no_field = is_inferred and point @ along_field == 0
+        if has_no_field and centre_of_symmetry(model.space.mesh) is not None:
+            # With no field a disc's state points wherever the mesh pins it, and could not follow a field.
+            return point + _FIELD_THAT_TURNS * along_field
+        return point
 
     @property
     def bifurcation_direction(self) -> Floats:

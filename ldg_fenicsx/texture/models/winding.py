@@ -12,9 +12,13 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.geometry.defects import Defect
 from ldg_fenicsx.parameters.parameter import Values
+from ldg_fenicsx.texture.models.elasticity import along_director
 
 # As a fraction of the core's radius. It keeps the integrand finite if a quadrature point falls on a centre.
 _SOFTENING = 1e-6
+# A +½ defect has a head and a tail. If K1 ≠ K3, the fading would move it along that axis by 1.47 delta cores.
+# This multiple of a bump in the core cancels that, to second order in delta: it is -1.47 / (3 √π / 8).
+_CENTRING = -2.21
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,13 @@ class DirectorField(NamedTuple):
         q: (cos 2θ, sin 2θ).
         gradient: ∇θ. Each defect's own part of it fades in that defect's core.
         order: A factor that is 1 far from all defects, and fades to 0 in each core.
+        centring: The energy density, over delta, that keeps each +½ defect at its centre.
     """
 
     q: tuple[Any, Any]
     gradient: Any
     order: Any
+    centring: Any
 
 
 def positions_of(centres: Sequence[Centre | Defect]) -> Floats:
@@ -108,6 +114,7 @@ def with_winding(centres: Sequence[Centre], u: Any, values: Values) -> DirectorF
     q = (ufl.cos(2 * u), ufl.sin(2 * u))
     gradient = ufl.grad(u)
     order = 1
+    bumps = []
     for number, centre in enumerate(centres):
         name = centre.name or f"centre{number}"
         position = ufl.as_vector([values[f"{name}_x"], values[f"{name}_y"]])
@@ -121,7 +128,10 @@ def with_winding(centres: Sequence[Centre], u: Any, values: Values) -> DirectorF
             fading = 1 - ufl.exp(-squared_distance / core**2)
         gradient += fading * centre.charge * ufl.perp(offset) / squared_distance
         order *= fading
-    return DirectorField(q, gradient, order)
+        if centre.is_inside and centre.charge == 0.5:
+            bumps.append((_CENTRING * (1 - fading) / core**4, offset))
+    centring = sum(along_director(q, offset) * weight for weight, offset in bumps)
+    return DirectorField(q, gradient, order, centring)
 
 
 def turned(vector: Any, unit: Any, times: int) -> tuple[Any, Any]:
