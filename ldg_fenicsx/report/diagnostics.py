@@ -32,7 +32,7 @@ def convergence_table(summary: RunSummary) -> ReportTable:
         tests = summary["stationarity"][name]
         row = [
             with_unit(name, unit.name),
-            unit.number(entry["median"], entry["sd"]),
+            unit.estimate(entry["median"], entry["sd"], entry["interval"]),
             unit.interval(entry["mean_interval"], entry["mcse"]),
             unit.error(entry["mcse"]),
             _formatted(entry["ess"], ",.0f"),

@@ -29,7 +29,7 @@ def effects_table(summary: FitSummary) -> ReportTable | None:
         value = entry.get("estimate", entry["likeliest"])
         interval = entry.get("interval") or entry["likelihood_interval"]
         sd = entry.get("sd") or sd_of_interval(interval)
-        row = [with_unit(name, unit.name), unit.number(value, sd), unit.interval(interval, sd)]
+        row = [with_unit(name, unit.name), unit.estimate(value, sd, interval), unit.interval(interval, sd)]
         if truth:
             row.append(unit.number(truth.get(name)))
         rows.append(row)

@@ -37,7 +37,9 @@ def own_values_table(experiment: ExperimentSummary) -> ReportTable:
         unit = shown_unit(name, entry)
         estimate = entry["estimate"]
         sd = None if estimate is None else entry["sd"]
-        rows.append([with_unit(name, unit.name), unit.number(estimate, sd), unit.error(sd)])
+        rows.append(
+            [with_unit(name, unit.name), unit.estimate(estimate, sd, entry["interval"]), unit.error(sd)]
+        )
     return ReportTable("Its values in the joint fit", ["", "estimate", "sd"], rows)
 
 

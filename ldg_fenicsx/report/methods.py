@@ -92,7 +92,7 @@ def _quoted(name: str, entry: Entry, *, is_sampled: bool) -> str | None:
     if value is None or None in ends:
         return f"{as_text(name)} only as {unit.after(unit.interval(ends))}"
     sd = entry.get("sd") or sd_of_interval(ends)
-    digits = unit.number(value, sd)
+    digits = unit.estimate(value, sd, ends)
     return f"{as_text(name)} = {unit.after(digits)} ({unit.interval(ends, sd)})"
 
 

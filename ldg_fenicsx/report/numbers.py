@@ -50,11 +50,17 @@ class DisplayUnit(NamedTuple):
         """Return a standard deviation as text, to two digits."""
         return self.number(sd, sd)
 
-    def with_error(self, value: float | None, sd: float | None) -> str:
-        """Return a value with its standard deviation, as text."""
+    def estimate(self, value: float | None, sd: float | None, ends: Sequence[float | None] | None) -> str:
+        """Return a value as `number` does, but with enough digits to show it within its interval."""
+        return self.number(value, _precision(value, sd, ends))
+
+    def with_error(
+        self, value: float | None, sd: float | None, ends: Sequence[float | None] | None = None
+    ) -> str:
+        """Return an `estimate` with its standard deviation, as text."""
         if value is None:
             return NO_NUMBER
-        return f"{self.number(value, sd)} ± {self.error(sd)}"
+        return f"{self.estimate(value, sd, ends)} ± {self.error(sd)}"
 
     def interval(self, ends: Sequence[float | None] | None, sd: float | None = None) -> str:
         """Return a 95% interval as text. An end that is None is open, and the other is then a bound."""
@@ -67,13 +73,7 @@ class DisplayUnit(NamedTuple):
             return f"above {self.number(lower, abs(lower))}"
 
         sd = sd or (upper - lower) / 4
-        excludes_zero = lower * upper > 0
-        texts = []
-        for end in (lower, upper):
-            # The lower end of a wide interval must not be rounded to zero.
-            precision = min(sd, abs(end)) if excludes_zero else sd
-            texts.append(self.number(end, precision))
-        return " to ".join(texts)
+        return " to ".join(self.estimate(end, sd, ends) for end in (lower, upper))
 
     def after(self, text: str) -> str:
         """Return a number's text followed by the unit."""
@@ -164,6 +164,16 @@ def lined_up(cells: Sequence[str]) -> list[str] | None:
         second = parts.second_whole.rjust(second_width) + parts.second_fraction
         padded.append(f"{first}{parts.joiner}{second}".rstrip())
     return padded
+
+
+def _precision(value: float | None, sd: float | None, ends: Sequence[float | None] | None) -> float | None:
+    """Return the sd, or less: the width of the interval, or the value itself if that excludes zero."""
+    lower, upper = ends or (None, None)
+    if value is None or not sd or lower is None or upper is None:
+        return sd
+    precision = min(sd, upper - lower) or sd
+    excludes_zero = lower * upper > 0
+    return min(precision, abs(value)) if excludes_zero else precision
 
 
 def _parse(cell: str) -> _NumericCell | None:

@@ -54,7 +54,7 @@ def profile_table(summary: FitSummary) -> ReportTable:
         elif verdict == "unidentifiable":
             cells = [NO_NUMBER, unit.interval(ends), verdict]
         else:
-            likeliest = unit.number(entry["likeliest"], sd_of_interval(ends))
+            likeliest = unit.estimate(entry["likeliest"], sd_of_interval(ends), ends)
             cells = [likeliest, unit.interval(ends), verdict]
         rows.append([with_unit(name, unit.name), *cells])
     header = ["", "likeliest", "95% likelihood interval", "verdict"]
@@ -123,7 +123,8 @@ def _answer_cells(summary: RunSummary, name: str, entry: Entry, unit: DisplayUni
         return [NO_NUMBER, NO_NUMBER, unit.interval(entry["likelihood_interval"]), verdict]
     if verdict == "fixed":
         return [unit.number(entry["estimate"]), NO_NUMBER, NO_NUMBER, verdict]
-    return [unit.number(entry["estimate"], sd), unit.error(sd), unit.interval(entry["interval"], sd), verdict]
+    ends = entry["interval"]
+    return [unit.estimate(entry["estimate"], sd, ends), unit.error(sd), unit.interval(ends, sd), verdict]
 
 
 def _brief_answer(summary: RunSummary | None, name: str, unit: DisplayUnit) -> str:
@@ -134,7 +135,7 @@ def _brief_answer(summary: RunSummary | None, name: str, unit: DisplayUnit) -> s
     if entry is None:
         return ""
     if entry["estimate"] is not None:
-        return unit.with_error(entry["estimate"], entry["sd"])
+        return unit.with_error(entry["estimate"], entry["sd"], entry["interval"])
     if reason_to_withhold(summary, name):
         return NO_NUMBER
     return unit.interval(entry["likelihood_interval"])

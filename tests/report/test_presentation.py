@@ -59,6 +59,18 @@ def test_units_are_the_field_s_own(si_unit, value, text):
     assert unit.after(unit.number(value)) == text
 
 
+@pytest.mark.parametrize(
+    ("value", "sd", "ends", "text"),
+    [
+        (0.031, 52.0, (0.004, 9.0), "0.031"),
+        (1.04, 100.0, (1.01, 1.07), "1.040"),
+        (0.001, 0.3, (-0.6, 0.6), "0.00"),
+    ],
+)
+def test_a_long_tail_does_not_round_an_estimate_out_of_its_interval(value, sd, ends, text):
+    assert usual_unit("", value).estimate(value, sd, ends) == text
+
+
 def test_decimal_points_line_up():
     assert lined_up(["1.25", "−130", "0.003"]) == ["   1.25", "−130", "   0.003"]
     assert lined_up(["1.2 to 10.5", "20 to 3"]) == [" 1.2 to 10.5", "20   to  3"]
