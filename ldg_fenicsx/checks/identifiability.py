@@ -119,7 +119,8 @@ def _profiles(
 
     keys = {name: _as_key(direction) for name, direction in directions.items()}
     distinct = list(dict.fromkeys(keys.values()))
-    halves = ranks.share(half_along, [sign * np.array(key) for key in distinct for sign in (-1, 1)])
+    signed = [sign * np.array(key) for key in distinct for sign in (-1, 1)]
+    halves = ranks.share(half_along, signed, stage="Checking what the data determines")
     by_key = {}
     for key, below, above in zip(distinct, halves[::2], halves[1::2], strict=True):
         by_key[key] = whole_profile(problem.prior, likeliest, np.array(key), below, above)

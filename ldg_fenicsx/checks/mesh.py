@@ -12,6 +12,7 @@ from ldg_fenicsx.checks.records import Shift
 from ldg_fenicsx.errors import InputError, Notice, SolveError, label_by_experiment
 from ldg_fenicsx.inference.fitting import Objective
 from ldg_fenicsx.measurement.likelihood import Likelihood
+from ldg_fenicsx.parameters.quadratic import Expansion
 from ldg_fenicsx.problem.experiment import Experiment, build_observer
 from ldg_fenicsx.problem.grading import Refinement, Solved, carried_over
 from ldg_fenicsx.problem.problem import Problem
@@ -78,8 +79,8 @@ def observed_on(experiment: Experiment, solved: Solved) -> Experiment:
 def _pull_between(problem: Problem, index: int, *pair: OnMesh) -> Floats:
     """Return the change of an experiment's gradient from one mesh to a finer one.
 
-    Beside a bifurcation the field is far from linear. Both meshes are then fitted, and the result is the
-    change of the gradient that would move the best fit as far.
+    It is the change that would move the best fit as far as the finer mesh does. That is found by one
+    Gauss-Newton step; or beside a bifurcation, where the field is far from linear, by a fit on each mesh.
     """
     best = problem.best
     before, after = (experiment.expand_about(solved.solution, best.point) for experiment, solved in pair)
@@ -90,14 +91,20 @@ def _pull_between(problem: Problem, index: int, *pair: OnMesh) -> Floats:
         with suppress(SolveError):
             on_coarse, on_fine = (_refitted(problem, index, experiment) for experiment, _ in pair)
             return np.linalg.solve(best.covariance, _is_of_mean(problem) * (on_fine - on_coarse))
-    return after.gradient - before.gradient
+    # Where estimates are strongly correlated, a gradient makes sense only with its own mesh's information.
+    fine_fit = replace(best, information=best.information - before.information + after.information)
+    step = fine_fit.covariance @ (_is_of_mean(problem) * (after.gradient - before.gradient))
+    return np.linalg.solve(best.covariance, step)
 
 
 def _refitted(problem: Problem, index: int, experiment: Experiment) -> Floats:
     """The best point with `experiment` in place of the one at `index`, and the others taken as quadratic."""
     others = [expansion for other, expansion in enumerate(problem.expansions) if other != index]
-    objective = Objective(problem.prior, [experiment], with_prior=True, quadratics=others)
-    return objective.maximise(problem.best.point, tolerance=1e-3).point
+    best = problem.best
+    # This keeps the fit from wandering along a ridge on which the data says nothing.
+    tether = Expansion(best.point, 0.0, np.zeros(len(best.point)), np.diag(best.least_precision))
+    objective = Objective(problem.prior, [experiment], with_prior=True, quadratics=[*others, tether])
+    return objective.following().maximise(best.point, tolerance=1e-3).point
 
 
 def step_of(problem: Problem, pull: Floats) -> Floats:

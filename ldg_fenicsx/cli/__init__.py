@@ -49,7 +49,7 @@ def ldg() -> None:
 
 
 class _LogLines(logging.Handler):
-    """Looks up stderr for each line, since a progress bar replaces it."""
+    """Prints each message with its time, on the first rank alone."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if is_first_rank():

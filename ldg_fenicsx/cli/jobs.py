@@ -1,7 +1,7 @@
 """The commands that compute, and `report`."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ import click
 
 import ldg_fenicsx as api
 from ldg_fenicsx.cli import options
+from ldg_fenicsx.cli.heartbeat import heartbeat
 from ldg_fenicsx.errors import LdgError
 from ldg_fenicsx.launching import is_first_rank
 from ldg_fenicsx.parallel.signals import listening_for_signals
@@ -35,7 +36,6 @@ def run(
     _, loaded = _start("run", config, changes)
     from ldg_fenicsx.commands.run import run_case
     from ldg_fenicsx.commands.session import on_cores
-    from ldg_fenicsx.report import terminal
 
     settings: dict[str, Any] = {"resume": resume, "overwrite": overwrite, "report": not no_report}
     if loaded.has_cases:
@@ -44,9 +44,8 @@ def run(
             _show_sweep(summary, f"Report: {output / 'report.html'}")
         _refuse_failures(summary["cases"])
         return
-    with terminal.progress_display() if is_first_rank() else nullcontext() as progress:
-        job = partial(run_case, folder=output, **settings)
-        on_cores(job, loaded, pool, progress=progress, announce=_show_run)
+    job = partial(run_case, folder=output, **settings)
+    on_cores(job, loaded, pool, announce=_show_run)
     if is_first_rank():
         click.echo(f"Report: {output / ('summary.json' if no_report else 'report.html')}")
 
@@ -166,8 +165,11 @@ def _start(name: str, config: Path, changes: Sequence[str]) -> tuple[Callable[..
 
     The function is loaded first: that starts MPI, and so only one rank complains of a bad config.
     """
-    click.get_current_context().with_resource(listening_for_signals())
-    return getattr(api, name), options.read_config(config, changes)
+    context = click.get_current_context()
+    context.with_resource(listening_for_signals())
+    command = getattr(api, name)
+    context.with_resource(heartbeat())
+    return command, options.read_config(config, changes)
 
 
 def _refuse_failures(cases: Sequence["Case[Any]"]) -> None:

@@ -130,5 +130,5 @@ def _draw_together(folder: Path, ranks: Ranks) -> None:
     from ldg_fenicsx.report.pages import run_page, write_page
 
     page = run_page(ranks.on_root(lambda: load_whole_result(folder)))
-    drawings = ranks.share(lambda exhibit: exhibit.drawn(), page.exhibits)
+    drawings = ranks.share(lambda exhibit: exhibit.drawn(), page.exhibits, stage="Drawing the report")
     ranks.on_root(lambda: write_page(folder, page, drawings))

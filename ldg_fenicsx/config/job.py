@@ -9,6 +9,9 @@ from ldg_fenicsx.errors import InputError
 
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 
+# The multiples of the default number of draws at which a run is tested for convergence.
+_LENGTHENINGS = (1, 1.5, 2, 3, 5, 7, 11, 17)
+
 
 Sweep = Annotated[
     Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], Tag("<product>")]
@@ -26,7 +29,10 @@ class Sampler(Section):
     draws: Count = Field(
         2500,
         le=100_000_000,
-        description="The draws that each chain keeps, after its burn-in. A cell has 900 by default.",
+        description=(
+            "The draws that each chain keeps, after its burn-in. Without it, a run makes at least the default"
+            " (900 for a cell), and goes on until it has converged or has made 17 times as many."
+        ),
     )
     burn_in: Whole = Field(
         200,
@@ -48,6 +54,18 @@ class Sampler(Section):
     surrogate_tolerance: Positive = Field(
         0.01, description="For `surrogate`: largest error allowed in the log-likelihood."
     )
+
+    @property
+    def lengths(self) -> list[int]:
+        """The rising numbers of draws at which a run ends if it has converged. At the last it ends anyway."""
+        if "draws" in self.model_fields_set or self.method == "metropolis":
+            return [self.draws]
+        return [round(self.draws * factor) for factor in _LENGTHENINGS]
+
+    def with_defaults(self, **defaults: int) -> "Sampler":
+        """Return it with other defaults, which still count as not given."""
+        given = self.model_dump(exclude_unset=True)
+        return Sampler.model_construct(set(given), **defaults | given)
 
 
 class Solver(Section):

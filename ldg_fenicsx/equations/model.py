@@ -128,6 +128,10 @@ class Model(ABC):
         """Return the size of the field, against which the length of a step is judged."""
         return 1.0
 
+    def wall_stiffness(self, values: Values) -> float:
+        """Return how many times stiffer a weakly anchoring wall is than the bulk, and at least 1."""
+        return 1.0
+
     def shown(self, field: Floats, values: Values) -> Floats:
         """Return what is stored and drawn of a field, with a row for each node."""
         return field

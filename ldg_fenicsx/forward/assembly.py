@@ -75,6 +75,9 @@ class Assembler:
                 for component in range(self._components)
             ]
         self._fixed = held[held < self._owned]
+        wall_entries = self._components * model.wall.nodes[:, None] + np.arange(self._components)
+        self._on_wall = np.isin(self._entries, wall_entries)
+        self._wall_stiffness = 1.0
         self.free_count: int = self.comm.allreduce(self._owned - len(self._fixed))
         self._fixed_periods = None
         if model.wall_periods is not None:
@@ -155,7 +158,10 @@ class Assembler:
 
     def set_point(self, point: Floats) -> None:
         """Make a point of the model's parameters the current one."""
-        self._values.value[: len(point)] = self._model.parameters.values(point)
+        parameters = self._model.parameters
+        self._values.value[: len(point)] = parameters.values(point)
+        if self._model.is_anchored_weakly:
+            self._wall_stiffness = self._model.wall_stiffness(parameters.named(point))
         if self._model.wall_parameters:
             self._set_wall(point)
 
@@ -182,6 +188,20 @@ class Assembler:
     def residual(self, out: PETSc.Vec) -> None:
         """Assemble the energy's gradient, which is zero on Dirichlet nodes."""
         self._assemble_vector(self._residual, out, self._packer.packed())
+
+    def share_from_errors(self, residual: PETSc.Vec) -> float:
+        """Return the share of a residual's norm that is left if the anchoring does not magnify it.
+
+        Under very stiff anchoring, an error at the wall that matters to nobody has a huge residual.
+        """
+        if self._wall_stiffness == 1:
+            return 1.0
+        squares = residual.array_r**2
+        on_wall = self.comm.allreduce(squares[self._on_wall].sum())
+        inside = self.comm.allreduce(squares[~self._on_wall].sum())
+        if on_wall == 0:
+            return 1.0
+        return float(np.sqrt((inside + on_wall / self._wall_stiffness**2) / (inside + on_wall)))
 
     def residual_change(self, change_of_values: Floats, out: PETSc.Vec) -> None:
         """Assemble the residual's derivative along a change of the values, with the wall kept as it is."""

@@ -59,8 +59,17 @@ class Branch:
         node_bytes = anchor.field.nbytes + anchor.tangents.nbytes
         self._capacity = int(np.clip(_CACHE_BYTES / node_bytes, _MIN_CACHED_NODES, _MAX_CACHED_NODES))
 
-    def solve(self, point: Floats) -> Solution:
-        """Return the solution at a point, or raise `SolveError` if the state does not exist. Collective."""
+    def solve(self, point: Floats, *, near: Solution | None = None) -> Solution:
+        """Return the solution at a point, or raise `SolveError` if the state does not exist. Collective.
+
+        Args:
+            point: The coordinates of the model's parameters.
+            near: A solution on the branch to continue from, in place of the lattice.
+        """
+        if near is not None:
+            with suppress(_TurnedUnstable):
+                if solution := self.follow(near, point):
+                    return solution
         spacings = np.rint((point - self.anchor.point) / _LATTICE_SPACING)
         nearest_node = tuple(map(int, spacings))
         solution = self._reach(point, nearest_node, tries=3)

@@ -24,6 +24,7 @@ from mpi4py import MPI
 
 from ldg_fenicsx.errors import LdgError
 from ldg_fenicsx.io.writing import PARTIAL_SUFFIX, locked, scratch_beside
+from ldg_fenicsx.progress import stage
 
 _ABANDONED_AFTER_SECONDS = 24 * 3600
 # These let the compiler regroup sums and products. Unlike -ffast-math they keep NaN, and the process's modes.
@@ -94,6 +95,7 @@ def _is_whole(entry: Path) -> bool:
     return bool(modules) and all((entry / (name + end)).exists() for name in modules for end in endings)
 
 
+@stage("Compiling the equations, which is done only once")
 def _compile_into(entry: Path, form: ufl.Form) -> None:
     draft = scratch_beside(entry)
     try:

@@ -13,6 +13,7 @@ from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import Solver
 from ldg_fenicsx.forward.stability import lowest_modes
 from ldg_fenicsx.forward.states import harmonic_field
+from ldg_fenicsx.progress import stage
 
 # These are lengths, relative to the field.
 _SAME_SOLUTION = 1e-4
@@ -24,6 +25,7 @@ _MAX_STEPS = 40
 _MODES_PUSHED = 2
 
 
+@stage("Searching for solutions")
 def find_solutions(
     solver: Solver,
     point: Floats,

@@ -74,6 +74,7 @@ class ForwardModel:
         counter: Where to count the solves.
         surrogate: The interpolant of the fields. Without one, every solve is by continuation.
         critical_curve: Where the state merges into a more symmetric one, if that is near the best fit.
+        is_following: Whether it is the copy that `following` makes.
     """
 
     def __init__(
@@ -83,11 +84,13 @@ class ForwardModel:
         *,
         surrogate: Surrogate | None = None,
         critical_curve: CriticalCurve | None = None,
+        is_following: bool = False,
     ) -> None:
         self.branch = branch
         self.surrogate = surrogate or Surrogate()
         self.critical_curve = critical_curve
         self._counter = counter or SolveCounter()
+        self._is_following = is_following
         self._last_solution: Solution | None = None
 
     @property
@@ -150,7 +153,12 @@ class ForwardModel:
         patch = self.surrogate.patch_for_slopes(point)
         if patch is None:
             return self.solution_at(point)
-        return self._with_slopes_of(patch, point) or self.solution_at(point)
+        solution = self._with_slopes_of(patch, point)
+        if solution is None:
+            return self.solution_at(point)
+        if self._is_following:
+            self._last_solution = solution
+        return solution
 
     def by_continuation(self, point: Floats) -> Solution:
         """Return the solution with no help from the surrogate, or raise `SolveError` if there is none."""
@@ -159,7 +167,8 @@ class ForwardModel:
             solution = self.critical_curve.solve_beside(point)
             if solution is not None:
                 return solution
-        return self.branch.solve(point)
+            return self.branch.solve(point)
+        return self.branch.solve(point, near=self._last_solution if self._is_following else None)
 
     def correct(self, prediction: Floats, point: Floats, tolerance: float) -> Floats | None:
         """Return what SNES makes of a prediction.
@@ -181,6 +190,19 @@ class ForwardModel:
             return field
         correction = np.abs(field.ravel() - prediction).max()
         return field if correction <= _MAX_CORRECTION * self.model.order else None
+
+    def following(self) -> "ForwardModel":
+        """Return a copy that continues from its own last solution, which is soonest along a path of fits.
+
+        Its last digits depend on that path. So each path must have a copy of its own.
+        """
+        return ForwardModel(
+            self.branch,
+            self._counter,
+            surrogate=self.surrogate,
+            critical_curve=self.critical_curve,
+            is_following=True,
+        )
 
     def with_surrogate(self, surrogate: Surrogate) -> "ForwardModel":
         """Return the same forward model with another surrogate."""

@@ -49,13 +49,15 @@ def error_shares(
     return of_fine_triangles.reshape(-1, 4).sum(axis=1)
 
 
-def worst_triangles(shares: Floats, part: float) -> Integers:
+def worst_triangles(shares: Floats, part: float, least_share: float = 0.0) -> Integers:
     """Return the fewest triangles that hold this part of the error, which is Dörfler's marking.
 
-    Any that tie with the last are marked too, so that a symmetric mesh stays symmetric.
+    At least `least_share` of all are marked. So are any that tie with the last, so that a symmetric mesh
+    stays symmetric.
     """
     falling = np.sort(shares)[::-1]
-    last = np.searchsorted(falling.cumsum(), part * falling.sum())
+    enough = int(np.searchsorted(falling.cumsum(), part * falling.sum()))
+    last = max(enough, int(least_share * len(shares)))
     return np.flatnonzero(shares >= (1 - 1e-6) * falling[last])
 
 

@@ -55,7 +55,9 @@ class Iteration:
         # The solution whose Jacobian the matrix holds, if it is one that many solves share.
         self._shared_jacobian: Solution | None = None
 
-    def begin(self, point: Floats, reuse: Solution | None, damped: bool, longest_step: float) -> None:
+    def begin(
+        self, point: Floats, reuse: Solution | None, damped: bool, longest_step: float, tolerance: float
+    ) -> None:
         """Prepare for one solve.
 
         Args:
@@ -63,7 +65,9 @@ class Iteration:
             reuse: A nearby solution, whose Jacobian to begin with.
             damped: Whether to go on after a step that had to be shortened.
             longest_step: The most by which one step may change the field anywhere.
+            tolerance: The residual norm to reach.
         """
+        self._tolerance = tolerance
         self._point = point
         self._reuse = reuse
         self._damped = damped
@@ -77,9 +81,12 @@ class Iteration:
         self._shared_jacobian = None
 
     def residual(self, snes: PETSc.SNES, x: PETSc.Vec, out: PETSc.Vec) -> None:
-        """Assemble the residual at `x`."""
+        """Assemble the residual at `x`, and set the norm at which SNES is to accept it."""
         self._assembler.set_field(x)
         self._assembler.residual(out)
+        share = self._assembler.share_from_errors(out)
+        if share > 0:  # It is NaN once the iteration has diverged.
+            snes.atol = self._tolerance / share
 
     def jacobian(self, snes: PETSc.SNES, x: PETSc.Vec, matrix: PETSc.Mat, _: PETSc.Mat) -> None:
         """Assemble the Jacobian, or leave the matrix untouched so that PETSc keeps its factorisation."""

@@ -86,8 +86,8 @@ class Solver:
         """
         self.assembler.set_point(point)
         self.assembler.scatter(guess, self._x)
-        self._iteration.begin(point, reuse, damped, LONGEST_STEP * self.amplitude(point))
-        self.snes.atol = self._petsc.user_tolerance or tolerance * self.model.order
+        wanted_norm = self._petsc.user_tolerance or tolerance * self.model.order
+        self._iteration.begin(point, reuse, damped, LONGEST_STEP * self.amplitude(point), wanted_norm)
         self.snes.solve(None, self._x)
         if self.snes.reason <= 0:
             return None
@@ -203,6 +203,11 @@ class Solver:
         self._load(field, point)
         self.assembler.residual(self._right_side)
         return self.assembler.gather(self._right_side)
+
+    def residual_norm(self, field: Floats, point: Floats) -> float:
+        """Return what `newton` compares with its tolerance."""
+        norm = float(np.linalg.norm(self.residual(field, point)))
+        return norm * self.assembler.share_from_errors(self._right_side) / self.model.order
 
     def energy(self, field: Floats, point: Floats) -> float:
         """Return the energy of a field, after giving it the wall's values."""

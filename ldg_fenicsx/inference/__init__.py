@@ -5,7 +5,9 @@ In the order in which a run uses them:
 - `priors` and `posterior` define the density, and `Term` is all that they ask of an experiment.
 - `fitting` finds the best fit and Laplace's approximation, in steps from `trust_region`.
 - `ridge` follows the best fit as one direction is varied, and `profiles` makes a profile likelihood of that.
-- `importance_sampling` fits a `mixture` to the posterior as a proposal, near a pitchfork through `warping`.
+- `straightening` learns a `triangular_map` that makes the posterior about normal, from `marginals` and a
+  `regression` of fits. Beside a pitchfork, `warping` has another map.
+- `importance_sampling` fits a `mixture` to the posterior under that map, as the proposal.
 - `independence`, `adaptive` and `metropolis` are the samplers, and `chain` is what they share.
 - `diagnostics` and `drift` judge their draws, with the help of `arviz_statistics`.
 

@@ -84,14 +84,12 @@ class Adaptive:
         centre: A point of positive density (d,), about which the chains start.
         covariance: A first guess of the target's covariance, (d, d).
         burn_in: The number of steps after which the tuning is frozen.
-        exact: If false, the target's approximation is sampled wherever there is one.
     """
 
     target: Target
     centre: Floats
     covariance: Floats
     burn_in: int
-    exact: bool = True
 
     def init(self, rng: np.random.Generator) -> ChainState:
         """Return the state at a normal draw about `centre`."""
@@ -100,8 +98,7 @@ class Adaptive:
         for spread in _START_SPREADS:
             offset = cholesky @ rng.standard_normal(dimension)
             point = self.centre + spread * offset
-            (approximation,) = self.target.approximate(point[None])
-            log_density = self._log_density(point, float(approximation))
+            log_density = self.target.log_density(point)
             if log_density > -np.inf:
                 break
 
@@ -146,14 +143,8 @@ class Adaptive:
         if first_threshold >= approximate_log_ratio:
             return state, False
 
-        log_density = self._log_density(proposed, approximate_there)
+        log_density = self.target.log_density(proposed)
         log_ratio = log_density - state.log_density
         if second_threshold < log_ratio - approximate_log_ratio:
             return ChainState(proposed, log_density, state.tuning), True
         return state, False
-
-    def _log_density(self, point: Floats, approximation: float) -> float:
-        """Return the log-density of what is sampled, given the target's approximation at the point."""
-        if self.exact or np.isnan(approximation):
-            return self.target.log_density(point)
-        return approximation

@@ -7,15 +7,11 @@ import numpy as np
 from ldg_fenicsx.arrays import Booleans, Floats
 
 
-class ApproximateTarget(Protocol):
-    """A density with a cheap approximation, such as one from a surrogate of the forward model."""
+class Target(Protocol):
+    """The density that a chain samples, in the coordinates of the parameters."""
 
     def approximate(self, points: Floats) -> Floats:
-        """Return approximate log-densities (n,) at points (n, d), with NaN where there is none."""
-
-
-class Target(ApproximateTarget, Protocol):
-    """The density that a chain samples, in the coordinates of the parameters."""
+        """Return log-densities (n,) at points (n, d) from a surrogate, with NaN where there is none."""
 
     def log_density(self, point: Floats) -> float:
         """Return the exact log-density at one point (d,), up to a constant."""
@@ -26,10 +22,6 @@ class Target(ApproximateTarget, Protocol):
 
 class Proposal(Protocol):
     """A distribution that is easy to draw from, and whose density is known."""
-
-    @property
-    def covariance(self) -> Floats:
-        """Its covariance (d, d), or that of its bulk if it has heavy tails."""
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Return independent draws, (count, d)."""

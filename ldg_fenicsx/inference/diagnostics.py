@@ -6,6 +6,7 @@ scipy.stats take a second or two to import, so they are imported where they are 
 """
 
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _RUNNING_LENGTHS = 50
 
 # Chains with fewer draws than this get no error estimates.
 _MIN_DRAWS_FOR_ERRORS = 8
-# Chains with fewer draws than this are not tested for drifting or sticking.
+# Chains with fewer draws than this are not tested for drifting, sticking or disagreeing.
 _MIN_DRAWS_FOR_DRIFT = 100
 
 # The paper's Kolmogorov-Smirnov tests compare periods of so many draws, after thinning them.
@@ -40,6 +41,8 @@ _SUFFICIENT_ESS = 400
 _STRICT_RHAT_LIMIT = 1.01
 _LOOSE_RHAT_LIMIT = 1.05
 _RHAT_FALSE_ALARM_RATE = 0.01
+# At this R-hat the chains' means are about as far apart as each chain is wide.
+_RHAT_OF_DISAGREEMENT = 1.4
 
 
 def statistics(draws: Floats) -> dict[str, Any]:
@@ -181,6 +184,18 @@ def convergence_problems(name: str, statistics: dict[str, Any], stationarity: di
     elif tail_ess is not None and tail_ess < wanted_ess:
         problems.append(f"{name} has a tail effective sample size of {int(tail_ess)}, below {wanted_ess}")
     return problems
+
+
+def has_converged(draws_of_each: Iterable[Floats]) -> bool:
+    """Tell whether no parameter's draws have any of the `convergence_problems`."""
+    return not any(
+        convergence_problems("", statistics(draws), stationarity(draws)) for draws in draws_of_each
+    )
+
+
+def chains_disagree(statistics: dict[str, Any], length: int) -> bool:
+    """Tell from a parameter's `statistics` whether chains this long lie too far apart for an estimate."""
+    return length >= _MIN_DRAWS_FOR_DRIFT and (statistics["rhat"] or 0) > _RHAT_OF_DISAGREEMENT
 
 
 class _Standardised(NamedTuple):

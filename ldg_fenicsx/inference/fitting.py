@@ -16,12 +16,22 @@ from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.inference.trust_region import best_step
 from ldg_fenicsx.parameters.quadratic import Expansion
 
+# In log-density. A point that is this much higher than a fit shows another peak.
+NEW_PEAK = 1.0
+
 _MAX_STEPS = 60
 # A step that gains nothing is one setback, and one at whose end a solve fails is two.
 _MAX_SETBACKS = 12
 # The trust region is a box, whose radius is the largest change of any coordinate.
 _FIRST_RADIUS = 1.0
 _MAX_RADIUS = 2.0
+# Within this one, a step is trusted with no trial.
+_SHORT_RADIUS = 0.05
+# A straight step that has left a thin, curved ridge gets up to this many corrections. They are damped along
+# any direction whose sd is over this share of the step, and are made only for a gain of at least this.
+_MAX_CORRECTIONS = 3
+_CORRECTED_SHARE = 0.1
+_MIN_GAIN_OF_CORRECTION = 0.5
 # A fit that is below a rival stops once it could close no more than this share of the gap.
 _SHARE_OF_GAP = 0.05
 
@@ -94,12 +104,14 @@ class Objective:
         """The lowest and the highest point that a fit may reach, (2, d)."""
         return self.prior.bounds if self.with_prior else self.prior.limits
 
-    def at(self, point: Floats, *, hold: Floats | None = None) -> Fit:
+    def at(self, point: Floats, *, hold: Floats | None = None, may_raise_noise: bool = True) -> Fit:
         """Evaluate the objective to second order.
 
         Args:
             point: Where to evaluate it, (d,).
             hold: A direction whose coordinates may not move.
+            may_raise_noise: If false, a noise level may only fall. One that rose would hide how far a step
+                has missed, and give the priors too much weight in the next.
 
         Returns:
             The fit at the point, but with each noise level that may move at its best value.
@@ -114,9 +126,11 @@ class Objective:
         if hold is not None:
             is_free = is_free & (hold == 0)
 
+        lowest, highest = self.bounds
+        noise_bounds = np.array([lowest, highest if may_raise_noise else point])
         expansions = []
         for term in self.terms:
-            expansion = term.expand(point, self.bounds, is_free)
+            expansion = term.expand(point, noise_bounds, is_free)
             expansions.append(expansion)
             point = expansion.point  # The term may have moved its noise level.
         for quadratic in self.quadratics:
@@ -130,7 +144,13 @@ class Objective:
         return Fit(point, value, gradient, information, prior.least_precision)
 
     def maximise(
-        self, start: Floats, *, hold: Floats | None = None, tolerance: float = 1e-4, rival: float = -np.inf
+        self,
+        start: Floats,
+        *,
+        hold: Floats | None = None,
+        tolerance: float = 1e-4,
+        rival: float = -np.inf,
+        predicted_from: Fit | None = None,
     ) -> Fit:
         """Climb to the nearest maximum.
 
@@ -140,6 +160,7 @@ class Objective:
             tolerance: The fit ends once a step is predicted to gain less than this.
             rival: The value of another fit. One that stays far below it is only taken far enough to say
                 how far.
+            predicted_from: A fit on the same ridge, if `start` is the end of a straight step from it.
 
         Returns:
             The highest fit that was reached, even if the steps ran out before it converged.
@@ -147,7 +168,11 @@ class Objective:
         Raises:
             SolveError: The objective cannot be evaluated at the start.
         """
-        fit = self.at(self._clipped(start), hold=hold)
+        start = self._clipped(start)
+        if predicted_from is None:
+            fit = self.at(start, hold=hold)
+        else:
+            fit = self._corrected(predicted_from, start, hold, enough=predicted_from.value)
         radius = _FIRST_RADIUS
         setbacks = 0
         for _ in range(_MAX_STEPS):
@@ -158,14 +183,14 @@ class Objective:
             if self._is_beaten(fit, rival, hold):
                 break
 
+            length = np.abs(step).max()
             try:
                 end = self.end_of_step(fit.point, fit.point + step, hold)
-                trial = self.at(end, hold=hold)
+                trial = self._corrected(fit, end, hold, enough=fit.value + predicted_gain / 4)
             except SolveError:
                 trial = fit
                 setbacks += 1
 
-            length = np.abs(step).max()
             if trial.value <= fit.value:
                 radius = length / 4
                 setbacks += 1
@@ -176,6 +201,19 @@ class Objective:
             radius = min(2 * radius, _MAX_RADIUS) if is_well_predicted else length / 2
             fit = trial
         return fit
+
+    def extrapolated(self, fit: Fit, *, hold: Floats, max_gain: float) -> Fit:
+        """Take one more step of a fit on its quadratic model alone, unless that gains over `max_gain`."""
+        step = self._step(fit, _SHORT_RADIUS, hold)
+        gain = fit.predicted_gain(step)
+        if gain > max_gain:
+            return fit
+        gradient = fit.gradient - fit.information @ step
+        return replace(fit, point=self._clipped(fit.point + step), value=fit.value + gain, gradient=gradient)
+
+    def following(self) -> "Objective":
+        """Return a copy for one path of fits, which is cheaper since each starts near the last."""
+        return replace(self, terms=[term.following() for term in self.terms])
 
     def focused(self, direction: Floats, expansions: Sequence[Expansion]) -> "Objective":
         """Make the objective cheaper for a walk along one direction.
@@ -243,6 +281,40 @@ class Objective:
         if self.free is None:
             return np.ones(len(self.prior.space), dtype=bool)
         return self.free
+
+    def _corrected(self, origin: Fit, end: Floats, hold: Floats | None, *, enough: float) -> Fit:
+        """Evaluate the end of a step, and bring it back to the ridge by Levenberg-Marquardt steps.
+
+        Args:
+            origin: Where the step began.
+            end: Where it has ended, (d,).
+            hold: A direction along which the point may not move.
+            enough: A value at which no correction is needed.
+        """
+        trial = self.at(end, hold=hold, may_raise_noise=False)
+        length = np.abs(end - origin.point).max()
+        is_of_noise = np.array([parameter.owner == "noise" for parameter in self.prior.space])
+        with_noise_held = replace(self, free=self._is_free & ~is_of_noise)
+        for _ in range(_MAX_CORRECTIONS):
+            if trial.value >= enough or length == 0:
+                break
+            # Heavy-tailed noise takes a large miss for outliers, and so has less information there.
+            traces = [np.diag(fit.information)[~is_of_noise].sum() for fit in (trial, origin)]
+            share_left = traces[0] / max(*traces, np.finfo(float).tiny)
+            damping = share_left / (_CORRECTED_SHARE * length) ** 2 * np.eye(len(end))
+            damped = replace(trial, information=trial.information + damping)
+            step = with_noise_held._step(damped, length, hold)
+            if damped.predicted_gain(step) < _MIN_GAIN_OF_CORRECTION:
+                break
+            end = self.end_of_step(trial.point, trial.point + step, hold)
+            try:
+                corrected = self.at(end, hold=hold, may_raise_noise=False)
+            except SolveError:
+                break
+            if corrected.value <= trial.value:
+                break
+            trial = corrected
+        return trial
 
     def _clipped(self, point: Floats) -> Floats:
         return point.clip(*self.bounds)

@@ -1,182 +1,153 @@
-"""Adaptive importance sampling, which shapes a proposal like the posterior.
+"""Adaptive multiple importance sampling (Cornuet et al. 2012), which shapes a proposal like the posterior.
 
-Each round draws from a mixture, weights the draws by the ratio of the target's approximation to the
-mixture's density, and fits the next mixture to the weighted draws.
+Each round draws from a mixture in warped coordinates. The draws of all rounds are weighted together by the
+ratio of the posterior's density to the mixtures', and the next mixture is fitted to them.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.inference.chain import ApproximateTarget, Proposal
-from ldg_fenicsx.inference.mixture import Mixture, fit_mixture, update_mixture
+from ldg_fenicsx.inference.mixture import Mixture, fit_mixture
+from ldg_fenicsx.inference.warping import WarpedMixture
 
-# Below this efficiency, a few huge weights rule.
-POOR_EFFICIENCY = 0.05
-# The largest weights, one in so many, are then cut down to the least of them.
+# The largest weights, one in so many, are cut down to the least of them if the efficiency is below this.
+_POOR_EFFICIENCY = 0.05
 _TRUNCATED_ONE_IN = 25
-_MIN_WEIGHT_CAP = 1e-300
-# A round fails unless one draw in so many has a weight.
+# No mixture is fitted unless one draw in so many has a weight.
 _USABLE_ONE_IN = 20
-# How many draws from the approximate posterior come with a fitted proposal.
-_RESAMPLED_DRAWS = 32
+# How many draws from the posterior come with a fitted proposal.
+_RESAMPLED_DRAWS = 1000
 
-_MAX_ROUNDS = 8
-_DRAWS_PER_DIMENSION = 1000
-# This efficiency needs no improving.
-_EXCELLENT_EFFICIENCY = 0.95
-# This one will do from the third round on, once a round gains little.
-_GOOD_EFFICIENCY = 0.7
+# From the third round on, a smaller gain than this ends the rounds, once the efficiency is fair.
 _SMALL_GAIN = 0.03
+_FAIR_EFFICIENCY = 0.35
 
-# For a costly target: the number of draws in each round.
-_COSTLY_ROUNDS = (200, 800, 1200, 1200)
-# For a costly target, this efficiency is not worth improving.
-_FAIR_EFFICIENCY = 0.6
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to try.
+
+    Attributes:
+        rounds: The number of draws in each round.
+        efficiency: One that is not worth improving.
+    """
+
+    rounds: Sequence[int]
+    efficiency: float
 
 
 @dataclass(frozen=True)
 class FittedProposal:
-    """A proposal, and how well it matches the target.
+    """A proposal, and how well it matches the posterior.
 
     Attributes:
-        mixture: The proposal.
+        proposal: The proposal.
         efficiency: The effective sample size of its importance weights, over the number of draws. It is 1
             for a perfect match, and 0 if too few draws had a weight.
-        draws: A few draws from the approximate posterior (n, d), by importance resampling. There are none
-            if the efficiency is 0.
+        draws: Draws from the posterior (n, d), by importance resampling. There are none if the efficiency
+            is 0.
     """
 
-    mixture: Proposal
+    proposal: WarpedMixture
     efficiency: float
     draws: Floats
 
 
-def fit_proposal(target: ApproximateTarget, guess: Mixture, rng: np.random.Generator) -> FittedProposal:
-    """Fit a proposal to a target whose approximation is cheap.
-
-    Args:
-        target: The density to match. Only its approximation is evaluated.
-        guess: The mixture of the first round.
-        rng: The source of all draws.
-
-    Returns:
-        The most efficient mixture of any round.
-    """
-    count = _DRAWS_PER_DIMENSION * guess.dimension
-    best = _untested(guess)
-    mixture = guess
-    for round_number in range(1, _MAX_ROUNDS + 1):
-        sample = _draw_weighted(target, mixture, rng, count)
-        if sample is None:
-            break
-        efficiency = sample.efficiency
-        gains_little = efficiency < best.efficiency + _SMALL_GAIN
-        if efficiency > best.efficiency:
-            best = sample.as_proposal(rng)
-        if efficiency > _EXCELLENT_EFFICIENCY:
-            break
-        if round_number >= 3 and efficiency > _GOOD_EFFICIENCY and gains_little:
-            break
-        mixture = fit_mixture(sample.points, sample.truncated_weights, rng)
-    return best
-
-
-def fit_costly_proposal(
-    target: ApproximateTarget, guess: Mixture, rng: np.random.Generator
+def fit_proposal(
+    log_densities: Callable[[Floats], Floats],
+    guess: WarpedMixture,
+    shaped: int,
+    effort: Effort,
+    rng: np.random.Generator,
 ) -> FittedProposal:
-    """Fit a proposal with few evaluations: keep a fair guess, and otherwise adjust its components.
+    """Fit a mixture to a posterior, in warped coordinates.
 
     Args:
-        target: The density to match. Only its approximation is evaluated.
-        guess: The mixture of the first round.
+        log_densities: Gives the posterior's (n,) at points (n, d). They may be approximate, or NaN.
+        guess: The proposal of the first round. Its warp is kept.
+        shaped: The number of warped coordinates, from the first, in which the posterior may not be normal.
+        effort: How many points to evaluate.
         rng: The source of all draws.
 
     Returns:
-        The guess if it is fair, and otherwise the most efficient mixture of a later round.
+        The most efficient proposal of any round.
     """
-    best = _untested(guess)
-    mixture = guess
-    for round_number, count in enumerate(_COSTLY_ROUNDS, start=1):
-        sample = _draw_weighted(target, mixture, rng, count)
-        if sample is None:
+    warp = guess.warp
+    mixture = guess.mixture
+    sample = _PooledSample(mixture.dimension)
+    for round_number, count in enumerate(effort.rounds, start=1):
+        warped = mixture.sample(rng, count)
+        points, log_jacobians = warp.unwarped(warped)
+        sample.add(mixture, warped, log_densities(points) + log_jacobians)
+        if not sample.is_usable:
+            return FittedProposal(guess, efficiency=0.0, draws=np.empty((0, mixture.dimension)))
+
+        *earlier, latest = sample.efficiencies()
+        best_so_far = max(earlier, default=0)
+        has_levelled_off = round_number >= 3 and _FAIR_EFFICIENCY < latest < best_so_far + _SMALL_GAIN
+        if latest > effort.efficiency or has_levelled_off or round_number == len(effort.rounds):
             break
-        # The first round has too few draws for its efficiency to be compared with the second's.
-        if round_number == 2 or sample.efficiency > best.efficiency:
-            best = sample.as_proposal(rng)
-        if sample.efficiency > _FAIR_EFFICIENCY:
-            break
-        mixture = update_mixture(mixture, sample.points, sample.truncated_weights)
-    return best
+        mixture = fit_mixture(sample.points, sample.truncated_weights(), shaped, rng)
+
+    efficiencies = sample.efficiencies()
+    best = int(np.argmax(efficiencies))
+    draws, _ = warp.unwarped(rng.choice(sample.points, _RESAMPLED_DRAWS, p=sample.weights()))
+    return FittedProposal(WarpedMixture(sample.mixtures[best], warp), efficiencies[best], draws)
 
 
-@dataclass(frozen=True, eq=False)
-class _ImportanceSample:
-    """Draws from a mixture, with their importance weights.
+class _PooledSample:
+    """The draws of all rounds, taken as one sample from the blend of their mixtures.
 
     Attributes:
-        mixture: What they were drawn from.
-        points: The draws at which the target's approximation exists and is positive, (n, d).
-        weights: Their weights (n,), of which the largest is 1.
-        count: How many were drawn, including those that have no weight.
+        mixtures: That of each round.
+        points: The draws at which the posterior's density is known and positive, (n, d).
     """
 
-    mixture: Mixture
-    points: Floats
-    weights: Floats
-    count: int
+    def __init__(self, dimension: int) -> None:
+        self.mixtures: list[Mixture] = []
+        self.points = np.empty((0, dimension))
+        self._counts: list[int] = []
+        self._log_densities = np.empty(0)
 
     @property
-    def efficiency(self) -> float:
-        """The effective sample size over the number of draws."""
-        weights = self.weights
-        effective_size = weights.sum() ** 2 / (weights @ weights)
-        return float(effective_size / self.count)
+    def is_usable(self) -> bool:
+        """Whether enough of the draws have a weight."""
+        return len(self.points) >= sum(self._counts) / _USABLE_ONE_IN
 
-    @property
+    def add(self, mixture: Mixture, points: Floats, log_densities: Floats) -> None:
+        """Add a round: its mixture, its draws (n, d), and the posterior's log-densities (n,) at them."""
+        has_weight = np.isfinite(log_densities)
+        self.mixtures.append(mixture)
+        self.points = np.vstack([self.points, points[has_weight]])
+        self._counts.append(len(points))
+        self._log_densities = np.append(self._log_densities, log_densities[has_weight])
+
+        # Each mixture's own log-weights (round, n), and those of the blend, whose sum estimates the mass.
+        of_mixtures = np.array([each.log_density(self.points) for each in self.mixtures])
+        of_blend = np.logaddexp.reduce(of_mixtures + np.log(self._counts)[:, None])
+        self._own_log_weights = self._log_densities - of_mixtures
+        self._log_weights = self._log_densities - of_blend
+
+    def weights(self) -> Floats:
+        """Return the points' weights (n,), which add up to 1."""
+        return np.exp(self._log_weights - logsumexp(self._log_weights))
+
     def truncated_weights(self) -> Floats:
-        """Weights that add up to 1. A few huge ones would shrink the next fit to a point, and are cut."""
-        weights = self.weights
-        if self.efficiency < POOR_EFFICIENCY:
-            truncated_count = ceil(self.count / _TRUNCATED_ONE_IN)
-            cap = np.sort(weights)[-truncated_count]
-            weights = np.minimum(weights, max(cap, _MIN_WEIGHT_CAP))
+        """Return `weights`, but for a few huge ones, which would shrink the next fit to a point."""
+        weights = self.weights()
+        count = sum(self._counts)
+        if 1 / (weights @ weights) < _POOR_EFFICIENCY * count:
+            cap = np.sort(weights)[-ceil(count / _TRUNCATED_ONE_IN)]
+            weights = np.minimum(weights, max(cap, np.finfo(float).tiny))
         return weights / weights.sum()
 
-    def as_proposal(self, rng: np.random.Generator) -> FittedProposal:
-        """Return the mixture with its efficiency, and with a few of the points resampled by weight."""
-        probabilities = self.weights / self.weights.sum()
-        draws = rng.choice(self.points, _RESAMPLED_DRAWS, p=probabilities)
-        return FittedProposal(self.mixture, self.efficiency, draws)
-
-
-def _draw_weighted(
-    target: ApproximateTarget, mixture: Mixture, rng: np.random.Generator, count: int
-) -> _ImportanceSample | None:
-    """Draw one round's importance sample.
-
-    Args:
-        target: Its approximation is the numerator of the weights.
-        mixture: What to draw from.
-        rng: The source of the draws.
-        count: How many to draw.
-
-    Returns:
-        The sample, or None if too few of the draws have a weight.
-    """
-    points = mixture.sample(rng, count)
-    log_weights = target.approximate(points) - mixture.log_density(points)
-    is_usable = np.isfinite(log_weights)
-    if is_usable.sum() < count / _USABLE_ONE_IN:
-        return None
-    log_weights = log_weights[is_usable]
-    weights = np.exp(log_weights - log_weights.max())
-    return _ImportanceSample(mixture, points[is_usable], weights, count)
-
-
-def _untested(guess: Mixture) -> FittedProposal:
-    """Return the result of a fit in which no round has succeeded."""
-    no_draws = np.empty((0, guess.dimension))
-    return FittedProposal(guess, efficiency=0.0, draws=no_draws)
+    def efficiencies(self) -> list[float]:
+        """Estimate each mixture's efficiency, (∫ p)² / ∫ p²/q, from the draws of all of them."""
+        log_mass = logsumexp(self._log_weights)
+        log_squares = logsumexp(self._log_weights + self._own_log_weights, axis=1)
+        return np.minimum(np.exp(2 * log_mass - log_squares), 1).tolist()

@@ -3,6 +3,7 @@
 If the proposal is close to the target, nearly all are accepted and the draws are almost independent.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,33 @@ from ldg_fenicsx.inference.chain import Block, ChainState, Proposal, Target, log
 
 # A chain starts at the first of so many draws that has a positive density.
 _START_ATTEMPTS = 10
+# So many more draws than are wanted usually make up for those that are not kept.
+_SPARE_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Thinned:
+    """A `Proposal` that keeps only some of another's draws, by rejection sampling.
+
+    Attributes:
+        proposal: The other.
+        chances: Gives the chance (n,) that a draw is kept, at points (n, d).
+    """
+
+    proposal: Proposal
+    chances: Callable[[Floats], Floats]
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return independent draws, (count, d)."""
+        kept: list[Floats] = []
+        while len(kept) < count:
+            points = self.proposal.sample(rng, count + _SPARE_DRAWS)
+            kept.extend(points[rng.random(len(points)) < self.chances(points)])
+        return np.array(kept[:count])
+
+    def log_density(self, points: Floats) -> Floats:
+        """Return the log-densities (n,) at points (n, d), up to a constant."""
+        return self.proposal.log_density(points) + np.log(self.chances(points))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 In the shapes of arrays, k is the number of normal components.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma
 from typing import NamedTuple
@@ -12,28 +12,23 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 
-# A Student t takes this share of the mass, so that no importance weight in the tails is huge.
-_TAIL_SHARE = 0.04
-_TAIL_DEGREES_OF_FREEDOM = 4
-# How often a draw outside the bounds is drawn again.
-_MAX_REDRAWS = 100
+# A product of Student t's takes this share of the mass, so that no importance weight in the tails is huge.
+# A multivariate t would not do: a posterior's tail runs far along one coordinate, and not along all at once.
+_TAIL_SHARE = 0.15
+_TAIL_DEGREES_OF_FREEDOM = 3
 
-_COMPONENT_COUNT = 6
-# Above this one normal is fitted, since the noise in many covariances costs more than their shape gains.
-_MAX_MIXTURE_DIMENSION = 8
+_MAX_COMPONENTS = 6
+# A component is added for so many effective draws for each number that it has to learn.
+_DRAWS_PER_NUMBER = 8
 _EM_STEPS = 25
 # Each covariance is shrunk towards that of all the points, which counts for this many effective draws.
 _SHRINKAGE_DRAWS = 0.1
+# A proposal that is too narrow is worse than one too wide. So a variance is raised by this many times the
+# number of coordinates over that of the effective draws, which is about how far a fit underrates it.
+_INFLATION = 4
 # These keep a covariance definite, and a component's share above zero.
 _MIN_VARIANCE = 1e-28
 _MIN_RESPONSIBILITY = 1e-300
-
-# In an update, the old means and covariances count for this many effective draws for each dimension.
-# A covariance has many more numbers to learn than a mean.
-_OLD_MEAN_DRAWS = 0.5
-_OLD_COVARIANCE_DRAWS = 3.0
-# An update widens the sds by this factor, since a proposal that is too narrow is worse than one too wide.
-_WIDENING = 1.05
 
 
 class _Components(NamedTuple):
@@ -60,13 +55,11 @@ class Mixture:
         shares: The normal components' shares (k,), which add up to 1.
         means: Their means, (k, d).
         covariances: Their covariances, (k, d, d).
-        bounds: The lowest and the highest point (2, d), if the distribution is truncated.
     """
 
     shares: Floats
     means: Floats
     covariances: Floats
-    bounds: Floats | None = None
 
     @property
     def dimension(self) -> int:
@@ -88,20 +81,16 @@ class Mixture:
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Return independent draws, (count, d)."""
-        points = self._sample_unbounded(rng, count)
-        if self.bounds is None:
-            return points
-        for _ in range(_MAX_REDRAWS):
-            nearest = points.clip(*self.bounds)
-            is_outside = (points != nearest).any(axis=1)
-            outside_count = int(is_outside.sum())
-            if outside_count == 0:
-                break
-            points[is_outside] = self._sample_unbounded(rng, outside_count)
-        return points
+        shares, means, choleskys, _ = self._components
+        thresholds = shares.cumsum()[:-1]
+        chosen = np.searchsorted(thresholds, rng.random(count))
+        whitened = rng.standard_normal((count, self.dimension))
+        is_from_tail = chosen == len(self.shares)
+        whitened[is_from_tail] = rng.standard_t(_TAIL_DEGREES_OF_FREEDOM, whitened[is_from_tail].shape)
+        return means[chosen] + np.einsum("nij,nj->ni", choleskys[chosen], whitened)
 
     def log_density(self, points: Floats) -> Floats:
-        """Return the log-densities (n,) at points (n, d). They are normalised unless there are bounds."""
+        """Return the log-densities (n,) at points (n, d)."""
         return np.logaddexp.reduce(self.log_contributions(points))
 
     def log_contributions(self, points: Floats) -> Floats:
@@ -109,10 +98,8 @@ class Mixture:
         shares, means, _, inverse_choleskys = self._components
         offsets = points.T - means[..., None]
         whitened = inverse_choleskys @ offsets
-        squared_distances = (whitened**2).sum(axis=1)
-
-        log_densities = _log_standard_normal(squared_distances, self.dimension)
-        log_densities[-1] = _log_standard_t(squared_distances[-1], self.dimension)
+        log_densities = _log_standard_normal(whitened)
+        log_densities[-1] = _log_standard_t(whitened[-1])
 
         diagonals = inverse_choleskys.diagonal(axis1=1, axis2=2)
         log_determinants = np.log(diagonals).sum(axis=1)
@@ -131,43 +118,69 @@ class Mixture:
             inverse_choleskys=np.linalg.inv(choleskys),
         )
 
-    def _sample_unbounded(self, rng: np.random.Generator, count: int) -> Floats:
-        shares, means, choleskys, _ = self._components
-        thresholds = shares.cumsum()[:-1]
-        chosen = np.searchsorted(thresholds, rng.random(count))
-        normals = rng.standard_normal((count, self.dimension, 1))
-        offsets = (choleskys[chosen] @ normals)[..., 0]
 
-        # A Student t draw is a normal one, divided by the root of a reduced chi-squared.
-        chi_squared = rng.chisquare(_TAIL_DEGREES_OF_FREEDOM, count)
-        tail_stretch = np.sqrt(_TAIL_DEGREES_OF_FREEDOM / chi_squared)
-        is_from_tail = chosen == len(self.shares)
-        stretch = np.where(is_from_tail, tail_stretch, 1)
-        return means[chosen] + stretch[:, None] * offsets
-
-
-def fit_mixture(points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
-    """Fit a new mixture to weighted points by EM.
+def fit_mixture(points: Floats, weights: Floats, shaped: int, rng: np.random.Generator) -> Mixture:
+    """Fit a mixture to weighted points, with as many components as they can support.
 
     Args:
         points: The points, (n, d).
         weights: Their weights (n,), which add up to 1.
+        shaped: The number of coordinates, from the first, in which the components differ. In the others the
+            points should be nearly standard normal, and all components share one normal.
         rng: Chooses the points at which the components start.
+    """
+    of_shaped = slice(shaped)
+    of_rest = slice(shaped, None)
+    mixture = _fit_components(points[:, of_shaped], weights, rng)
+    mean_of_rest, covariance_of_rest = _nearly_standard_normal(points[:, of_rest], weights)
 
-    Returns:
-        A mixture with no bounds.
+    count = len(mixture.shares)
+    means = np.hstack([mixture.means, np.tile(mean_of_rest, (count, 1))])
+    covariances = np.zeros((count, points.shape[1], points.shape[1]))
+    covariances[:, of_shaped, of_shaped] = mixture.covariances
+    covariances[:, of_rest, of_rest] = covariance_of_rest
+    return Mixture(mixture.shares, means, covariances)
+
+
+def _nearly_standard_normal(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return a mean and a covariance, shrunk towards 0 and 1 as far as their noise explains the difference.
+
+    This is James and Stein's estimator.
     """
     dimension = points.shape[1]
-    overall = np.cov(points.T, aweights=weights, bias=True)
-    overall = np.atleast_2d(overall) + _MIN_VARIANCE * np.eye(dimension)
-    if dimension > _MAX_MIXTURE_DIMENSION:
-        mean = weights @ points
-        return Mixture(np.ones(1), mean[None], overall[None])
+    noise = _weight_of_effective_draw(weights)
+    mean, covariance = _moments(points, weights)
+
+    def shrunk(difference: Floats, variance_of_noise: float) -> Floats:
+        size = float(np.sum(difference**2))
+        return difference * (1 - variance_of_noise / size if size > variance_of_noise else 0)
+
+    identity = np.eye(dimension)
+    excess = shrunk(covariance - identity, dimension * (dimension + 1) * noise)
+    return shrunk(mean, dimension * noise), identity + excess
+
+
+def _moments(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    mean = weights @ points
+    (covariance,) = _scatter(points, mean[None], weights[None])
+    return mean, covariance + _MIN_VARIANCE * np.eye(len(mean))
+
+
+def _fit_components(points: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+    """Fit a mixture to weighted points by EM."""
+    dimension = points.shape[1]
+    mean, overall = _moments(points, weights)
+    effective_draws = 1 / _weight_of_effective_draw(weights)
+    numbers = dimension * (dimension + 3) / 2
+    count = int(min(effective_draws / (_DRAWS_PER_NUMBER * numbers), _MAX_COMPONENTS)) if dimension else 1
+    inflation = 1 + _INFLATION * max(count, 1) * dimension / effective_draws
+    if count <= 1:
+        return Mixture(np.ones(1), mean[None], inflation * overall[None])
 
     mixture = Mixture(
-        shares=np.full(_COMPONENT_COUNT, 1 / _COMPONENT_COUNT),
-        means=rng.choice(points, _COMPONENT_COUNT, p=weights),
-        covariances=np.array([overall / 2] * _COMPONENT_COUNT),
+        shares=np.full(count, 1 / count),
+        means=rng.choice(points, count, p=weights),
+        covariances=np.array([overall / 2] * count),
     )
     shrinkage = _SHRINKAGE_DRAWS * _weight_of_effective_draw(weights)
     for _ in range(_EM_STEPS):
@@ -183,38 +196,7 @@ def fit_mixture(points: Floats, weights: Floats, rng: np.random.Generator) -> Mi
         scatter = _scatter(points, means, responsibilities) + shrinkage * overall
         covariances = scatter / (masses + shrinkage)[:, None, None]
         mixture = Mixture(masses / masses.sum(), means, covariances)
-    return mixture
-
-
-def update_mixture(mixture: Mixture, points: Floats, weights: Floats) -> Mixture:
-    """Take one damped step of EM, for points that are too few to fit a new mixture to.
-
-    Args:
-        mixture: The mixture so far. Each of its components counts as some draws of its own.
-        points: The points, (n, d).
-        weights: Their weights (n,), which add up to 1.
-
-    Returns:
-        A mixture with the same bounds and as many components.
-    """
-    log_contributions = mixture.log_contributions(points)[:-1]
-    log_totals = np.logaddexp.reduce(log_contributions)
-    responsibilities = np.exp(log_contributions - log_totals) * weights
-    masses = responsibilities.sum(axis=1)
-
-    draw_per_dimension = _weight_of_effective_draw(weights) * mixture.dimension
-    old_mean_weight = draw_per_dimension * _OLD_MEAN_DRAWS
-    old_covariance_weight = draw_per_dimension * _OLD_COVARIANCE_DRAWS
-
-    sums = responsibilities @ points + old_mean_weight * mixture.means
-    means = sums / (masses + old_mean_weight)[:, None]
-
-    new_scatter = _WIDENING**2 * _scatter(points, means, responsibilities)
-    scatter = new_scatter + old_covariance_weight * mixture.covariances
-    covariances = scatter / (masses + old_covariance_weight)[:, None, None]
-
-    shares = masses + old_mean_weight * mixture.shares
-    return Mixture(shares / shares.sum(), means, covariances, mixture.bounds)
+    return replace(mixture, covariances=inflation * mixture.covariances)
 
 
 def _weight_of_effective_draw(weights: Floats) -> float:
@@ -238,17 +220,14 @@ def _scatter(points: Floats, means: Floats, responsibilities: Floats) -> Floats:
     return weighted.transpose(0, 2, 1) @ offsets
 
 
-def _log_standard_normal(squared_distances: Floats, dimension: int) -> Floats:
-    """Return the log-density of a multivariate standard normal, at squared distances from its centre."""
-    log_normaliser = dimension / 2 * np.log(2 * np.pi)
-    return -squared_distances / 2 - log_normaliser
+def _log_standard_normal(whitened: Floats) -> Floats:
+    """Return the log-density (..., n) of independent standard normals, at points (..., d, n)."""
+    return -(whitened**2 + np.log(2 * np.pi)).sum(axis=-2) / 2
 
 
-def _log_standard_t(squared_distances: Floats, dimension: int) -> Floats:
-    """Return the log-density of the tail's multivariate Student t, at squared distances from its centre."""
+def _log_standard_t(whitened: Floats) -> Floats:
+    """Return the log-density (n,) of the tail's independent Student t's, at points (d, n)."""
     freedom = _TAIL_DEGREES_OF_FREEDOM
-    power = (freedom + dimension) / 2
-    log_kernel = -power * np.log1p(squared_distances / freedom)
-    log_gamma_ratio = lgamma(power) - lgamma(freedom / 2)
-    log_constant = log_gamma_ratio - dimension / 2 * np.log(freedom * np.pi)
-    return log_kernel + log_constant
+    power = (freedom + 1) / 2
+    log_constant = lgamma(power) - lgamma(freedom / 2) - np.log(freedom * np.pi) / 2
+    return (log_constant - power * np.log1p(whitened**2 / freedom)).sum(axis=0)

@@ -52,6 +52,9 @@ class Term(Protocol):
             SolveError: The experiment's state does not exist at the point.
         """
 
+    def following(self) -> "Term":
+        """Return a copy for one path of fits, which may start each solve from the one before."""
+
     def bend(self, start: Floats, end: Floats, movable: Floats) -> Floats:
         """Bend a fit's step so that it follows a critical curve, if there is one beside it.
 

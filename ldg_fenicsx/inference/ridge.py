@@ -25,8 +25,10 @@ DECADE = np.log(10)
 
 _MAX_FITS = 60
 _MAX_FAILED_SOLVES = 3
-# The tolerance of each fit, as a share of the squared stride.
-_RELATIVE_TOLERANCE = 0.01
+# The tolerance of each fit is this share of the squared stride, up to a limit. What is then left to gain is
+# taken from the fit's quadratic model.
+_RELATIVE_TOLERANCE = 0.08
+_MAX_TOLERANCE = 0.25
 
 # The longest step within a decade of the best fit, and further out.
 _MAX_NEAR_STEP = 0.6
@@ -37,6 +39,11 @@ _STEP_FACTOR = 3
 _TAIL_SDS = 3
 # The last step aims this many standard deviations beyond the wanted depth, so as not to fall just short.
 _OVERSHOOT_SDS = 0.4
+# A step that falls this many standard deviations further than it should, as from the edge of a plateau, is
+# taken again at half its length. That is done so many times, and only for a step longer than this.
+_MAX_EXCESS_SDS = 1.5
+_MAX_RETREATS = 3
+_MIN_STEP_TO_RETREAT = 0.03
 # On a plateau, a step is taken to have covered this many standard deviations.
 _MIN_PROGRESS_SDS = 1e-9
 
@@ -88,25 +95,30 @@ def walk(
     variance = direction @ covariances
     tangent = covariances / variance
     step = stride * float(np.sqrt(variance))
-    tolerance = _RELATIVE_TOLERANCE * stride**2
+    tolerance = min(_RELATIVE_TOLERANCE * stride**2, _MAX_TOLERANCE)
 
+    objective = objective.following()
     fits = [best]
     highest = best.value + log_weight(best.point)
     last_sds = 0.0
     failures = 0
+    retreats = 0
+    # How far out a fall has been seen, and the longest step until that place is passed.
+    cliff = 0.0
+    longest_before_cliff = np.inf
     ending: Ending = "limit"
     while len(fits) < _MAX_FITS:
         last = fits[-1]
-        travelled = direction @ (last.point - best.point)
+        travelled = float(direction @ (last.point - best.point))
         longest = _MAX_NEAR_STEP if travelled < DECADE else _MAX_FAR_STEP
-        step = min(step, longest)
+        step = min(step, longest, longest_before_cliff if travelled < cliff else np.inf)
         predicted = _predict(objective, last, direction, tangent, step)
         if predicted is None:
             break
 
         try:
             start = objective.end_of_step(last.point, predicted, direction)
-            fit = objective.maximise(start, hold=direction, tolerance=tolerance)
+            fit = objective.maximise(start, hold=direction, tolerance=tolerance, predicted_from=last)
         except SolveError:
             failures += 1
             if failures > _MAX_FAILED_SOLVES:
@@ -114,12 +126,21 @@ def walk(
                 break
             step /= _STEP_FACTOR
             continue
+        fit = objective.extrapolated(fit, hold=direction, max_gain=tolerance)
         fit = objective.best_across_pitchforks(fit, hold=direction, tolerance=tolerance)
-        fits.append(fit)
 
         level = fit.value + log_weight(fit.point)
+        drop = max(highest - level, 0)
+        sds = sds_of_drop(drop)
+        is_over_a_cliff = sds > last_sds + _wanted_sds(last_sds, stride, depth) + _MAX_EXCESS_SDS
+        if is_over_a_cliff and step > _MIN_STEP_TO_RETREAT and retreats < _MAX_RETREATS:
+            retreats += 1
+            cliff = travelled + step
+            step /= 2
+            longest_before_cliff = step
+            continue
+        fits.append(fit)
         highest = max(highest, level)
-        drop = highest - level
         if drop > depth:
             ending = "fell"
             break
@@ -127,8 +148,7 @@ def walk(
         change = fit.point - last.point
         last_step = float(direction @ change)
         tangent = change / last_step
-        sds = sds_of_drop(drop)
-        growth = _step_growth(last_sds, sds, stride=stride, depth=depth)
+        growth = _wanted_sds(sds, stride, depth) / max(sds - last_sds, _MIN_PROGRESS_SDS)
         # After a failed solve the end of the state may be near, so steps grow no more.
         max_growth = 1 if failures else _STEP_FACTOR
         step = last_step * min(growth, max_growth)
@@ -227,19 +247,8 @@ def _predict(
     return end if share >= _BLOCKED_SHARE else None
 
 
-def _step_growth(last_sds: float, sds: float, *, stride: float, depth: float) -> float:
-    """Choose the length of the next step, from how far the value fell over the last.
-
-    Args:
-        last_sds: The fall before the last step, in standard deviations.
-        sds: The fall after it.
-        stride: As for `walk`.
-        depth: As for `walk`.
-
-    Returns:
-        The next step's length over the last one's.
-    """
+def _wanted_sds(sds: float, stride: float, depth: float) -> float:
+    """Return the standard deviations that the next step should cover, after a fall of `sds` so far."""
     wanted = 2 * stride if sds > _TAIL_SDS else stride
     remaining = sds_of_drop(depth) + _OVERSHOOT_SDS - sds
-    progress = max(sds - last_sds, _MIN_PROGRESS_SDS)
-    return min(wanted, remaining) / progress
+    return min(wanted, remaining)

@@ -1,6 +1,6 @@
 """An observer and a noise model, joined into the likelihood of a field."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +17,8 @@ from ldg_fenicsx.parameters.space import ParameterSpace
 _PREDICTION_STEP = 1e-6
 # That for a log-density is longer, since its curvature is wanted too.
 _DENSITY_STEP = 1e-3
+# About how many samples of fields are formed together.
+_NUMBERS_AT_ONCE = 500_000
 
 # The log-likelihoods of many fields, from their coefficients in a basis and arrays of the values.
 type OnBasis = Callable[[Floats, Values], Floats]
@@ -85,9 +87,9 @@ class Likelihood:
 
         def log_densities(coefficients: Floats, values: Values) -> Floats:
             found = []
-            for weights, *numbers in zip(coefficients, *values.values(), strict=True):
+            for samples, *numbers in zip(_in_batches(coefficients, sampled), *values.values(), strict=True):
                 own_values = dict(zip(values, numbers, strict=True))
-                predicted = self._predict(weights @ sampled, own_values)
+                predicted = self._predict(samples, own_values)
                 found.append(self._density.log_density(predicted, own_values))
             return np.array(found)
 
@@ -181,6 +183,13 @@ class Likelihood:
             return gaussian_log_density(total, squares.count, values[NOISE.name])
 
         return log_densities
+
+
+def _in_batches(coefficients: Floats, basis: Floats) -> Iterator[Floats]:
+    """Yield each row of `coefficients @ basis`. Several at once are faster, and all might not fit."""
+    size = max(_NUMBERS_AT_ONCE // basis.shape[1], 1)
+    for start in range(0, len(coefficients), size):
+        yield from coefficients[start : start + size] @ basis
 
 
 def _by_differences(function: Callable[[Floats], float], count: int) -> tuple[float, Floats, Floats]:

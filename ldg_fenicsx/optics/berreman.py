@@ -101,43 +101,43 @@ def jones_matrices(
     return Jones(transmission, reflection)
 
 
-def normal_transmission(indices: Floats, phases: Floats, outer_index: float) -> Complexes:
-    """Return the amplitude of one polarisation that crosses a stack of layers at normal incidence.
+def characteristic_matrix(indices: Floats, phases: Floats) -> Floats:
+    """Return the matrix of thin-film optics that carries one polarisation across a stack of layers.
 
-    With every optic axis in one plane, the two polarisations do not mix. Berreman's 4 × 4 matrix then falls
-    into two 2 × 2 blocks, which are the characteristic matrices of thin-film optics.
+    At normal incidence and with every optic axis in one plane, the two polarisations do not mix. Berreman's
+    4 × 4 matrix then falls into two of these 2 × 2 blocks.
 
     Args:
         indices: Each layer's refractive index for this polarisation, (..., layer).
         phases: The phase that the wave gains in each layer, in radians, (..., layer).
-        outer_index: The refractive index on both sides of the stack.
 
     Returns:
-        The complex amplitude, (...).
+        The real numbers a, b, c and d of the matrix [[a, ib], [ic, d]], as (4, ...).
     """
     cos = np.cos(phases)
     sin = np.sin(phases)
-    # Each matrix is [[a, ib], [ic, d]], and is held as the four real numbers a, b, c and d.
     matrices = np.array([cos, sin / indices, sin * indices, cos])
 
     # Multiplying neighbours in pairs halves their number in each pass.
     while (count := matrices.shape[-1]) > 1:
-        a, b, c, d = matrices[..., 0 : count - 1 : 2]
-        e, f, g, h = matrices[..., 1::2]
-        products = np.array(
-            [
-                a * e - b * g,
-                a * f + b * h,
-                c * e + d * g,
-                d * h - c * f,
-            ]
-        )
+        products = in_series(matrices[..., 0 : count - 1 : 2], matrices[..., 1::2])
         if count % 2:
             unpaired = matrices[..., -1:]
             products = np.concatenate([products, unpaired], axis=-1)
         matrices = products
+    return matrices[..., 0]
 
-    a, b, c, d = matrices[..., 0]
+
+def in_series(first: Floats, second: Floats) -> Floats:
+    """Return the `characteristic_matrix` of one stack followed by another, from theirs."""
+    a, b, c, d = first
+    e, f, g, h = second
+    return np.array([a * e - b * g, a * f + b * h, c * e + d * g, d * h - c * f])
+
+
+def normal_transmission(matrix: Floats, outer_index: float) -> Complexes:
+    """Return the amplitude behind a stack, from its `characteristic_matrix` and the index on both sides."""
+    a, b, c, d = matrix
     off_diagonal = b * outer_index + c / outer_index
     return 2 / (a + d + 1j * off_diagonal)
 

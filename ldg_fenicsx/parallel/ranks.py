@@ -16,6 +16,7 @@ from ldg_fenicsx.parallel.mpi_world import MPI, MpiWorld
 from ldg_fenicsx.parallel.pool import Outcome, WorkerPool
 from ldg_fenicsx.parallel.signals import listening_for_signals, received_signal
 from ldg_fenicsx.parallel.threads import one_thread
+from ldg_fenicsx.progress import each_in_stage
 
 # The reason for stopping of a rank that has no reason of its own.
 _ANOTHER_RANK = "another rank"
@@ -123,12 +124,15 @@ class Ranks:
 
         return self.gather(work_if_root)[0]
 
-    def share[Item, T](self, work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    def share[Item, T](
+        self, work: Callable[[Item], T], items: Sequence[Item], *, stage: str | None = None
+    ) -> list[T]:
         """Deal items out to the groups in turn, and give all the results to all. Collective.
 
         Args:
             work: What to do with one item. Every member of a group calls it.
             items: The same on every rank.
+            stage: What to call the work, if its progress is to be shown.
 
         Returns:
             The result for each item, in their order.
@@ -138,7 +142,10 @@ class Ranks:
         own_turn = turns - 1 - self.group_number
         own_items = items[own_turn::turns]
 
-        by_rank = self.gather(lambda: [work(item) for item in own_items])
+        def do_own_items() -> list[T]:
+            return each_in_stage(stage, work, own_items) if stage else [work(item) for item in own_items]
+
+        by_rank = self.gather(do_own_items)
         by_group = by_rank[:: self.group.size]
         results: list[Any] = [None] * len(items)
         for turn, part in enumerate(reversed(by_group)):

@@ -147,6 +147,27 @@ class Width(Transform):
             return slope_of_square / (2 * self.value(coordinate))
 
 
+@dataclass(frozen=True)
+class Saturating(Transform):
+    """The coordinate -2 asinh(√(large / value)), for a positive value that acts by its reciprocal.
+
+    It is logarithmic where the value is below `large`, and reaches zero as the value grows without bound.
+    A positive coordinate has the value of its negative, so a box of coordinates may reach beyond zero.
+    """
+
+    large: float = 1.0
+
+    def coordinate(self, value: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return -2 * np.arcsinh(np.sqrt(self.large / value))
+
+    def value(self, coordinate: Any) -> Any:
+        return self.large / np.sinh(coordinate / 2) ** 2
+
+    def slope(self, coordinate: Any) -> Any:
+        return -self.value(coordinate) / np.tanh(coordinate / 2)
+
+
 LOGARITHM = Logarithm()
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypedDict
 
-from ldg_fenicsx.arrays import Booleans
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.equations.model import ModelT
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.forward.pitchfork import Softening
@@ -33,6 +33,7 @@ class Choice(Generic[ModelT, DataT]):
         free: What the experiment determines by itself: all that it depends on, but for the material's inputs.
         margins: The other states that were fitted, the nearest first.
         softening: Where the state may lose its stability, if that was looked for at the fit.
+        other_peaks: Where further fits of the same state have ended that are not far behind.
     """
 
     experiment: Experiment[ModelT, DataT]
@@ -40,6 +41,7 @@ class Choice(Generic[ModelT, DataT]):
     free: Booleans
     margins: Sequence[RivalState] = ()
     softening: Softening | None = None
+    other_peaks: Sequence[Floats] = ()
 
     @property
     def notices(self) -> list[Notice]:

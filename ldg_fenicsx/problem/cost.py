@@ -13,6 +13,7 @@ from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.parallel.cores import allowed_memory
+from ldg_fenicsx.progress import in_words
 
 # Those of a process with its libraries.
 _PROCESS_BYTES = 2.5e8
@@ -138,10 +139,3 @@ def _run_seconds(config: Config, size: Size, groups: int) -> float:
         steps = (sampler.burn_in + sampler.draws) * math.ceil(sampler.chains / groups)
         seconds += steps * _RESIDUAL_SECONDS * size.unknowns * size.components / 2
     return seconds
-
-
-def in_words(seconds: float) -> str:
-    """Return a duration with the precision of an estimate."""
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:,.1f} hours"

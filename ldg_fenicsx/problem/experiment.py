@@ -81,6 +81,10 @@ class Experiment(Generic[ModelT, DataT]):
         """Return the same experiment in another state."""
         return replace(self, forward=self.forward.with_branch(branch))
 
+    def following(self) -> Self:
+        """Return a copy for one path of fits, as `Term.following` describes."""
+        return replace(self, forward=self.forward.following())
+
     def model_point(self, points: Floats) -> Floats:
         """Return the coordinates of the model's parameters."""
         return self.link(points)[..., : len(self.model.parameters)]
@@ -135,6 +139,14 @@ class Experiment(Generic[ModelT, DataT]):
             log_likelihoods[here] = self._on_patches[patch](coefficients, values)
             is_pending &= ~here
         return log_likelihoods
+
+    def is_covered(self, points: Floats) -> Booleans:
+        """Tell at which points there is an approximate log-likelihood."""
+        model_points = self.model_point(points)
+        is_covered = np.zeros(len(points), dtype=bool)
+        for patch in self.forward.surrogate.patches:
+            is_covered |= patch.box.contains(model_points)
+        return is_covered
 
     def bend(self, start: Floats, end: Floats, movable: Floats) -> Floats:
         """Return the end of a fit's step, bent to follow any critical curve beside it.

@@ -17,7 +17,7 @@ from ldg_fenicsx.measurement.observations import DataT, Observations
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.choice import Choice
 from ldg_fenicsx.problem.experiment import Experiment, build_likelihood, build_noise, build_observer
-from ldg_fenicsx.problem.grading import MeshError, Solved
+from ldg_fenicsx.problem.grading import MeshError, Solved, found_again
 from ldg_fenicsx.problem.link import Link
 from ldg_fenicsx.problem.observed import Observed
 from ldg_fenicsx.problem.setup import Setup
@@ -33,12 +33,14 @@ class FitTask(Generic[ModelT, DataT]):
         link: The map from a point of the whole fit to its own.
         prior: That of the whole fit.
         ranks: They may share the work, and can stop it.
+        earlier: Its fit on the first mesh, if this is a better one.
     """
 
     observed: Observed[ModelT, DataT]
     link: Link
     prior: Prior
     ranks: Ranks
+    earlier: Choice[ModelT, DataT] | None = None
 
     def experiment(
         self, branch: Branch, observations: Observations | None = None, likelihood: Likelihood | None = None
@@ -53,6 +55,15 @@ class FitTask(Generic[ModelT, DataT]):
         """Return the state of synthetic data, or for measured data the one that is taken by default."""
         observed = self.observed
         return observed.true_branch or true_branch(observed.setup, observed.solver)
+
+    def earlier_branch(self) -> Branch | None:
+        """Return the state of the `earlier` fit on this mesh, anchored at that fit; or None if it is lost."""
+        assert self.earlier is not None
+        experiment = self.earlier.experiment
+        old = experiment.forward.branch
+        solver = self.observed.solver
+        found = found_again(Solved(old.solver, experiment.solution(self.earlier.alone.point)), solver)
+        return Branch(solver, old.name, found, stable=old.stable) if found else None
 
     def maximised(self, experiment: Experiment[ModelT, DataT], start: Floats) -> Choice[ModelT, DataT]:
         """Return the experiment with its best fit from one start."""

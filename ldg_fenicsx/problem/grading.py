@@ -21,6 +21,8 @@ FIELD_TOLERANCE = 5e-4
 # The mesh stops growing at so many unknowns. Each step solves with four times as many.
 MOST_UNKNOWNS = 60_000
 _MAX_STEPS = 20
+# A step that leaves over this share of the error has stalled.
+_STALLED_SHARE = 0.9
 
 
 class Solved(NamedTuple):
@@ -31,10 +33,17 @@ class Solved(NamedTuple):
 
 
 class MeshError(NamedTuple):
-    """How far a coarse solution is from a fine one, in units of the tolerance, and the goals that show it."""
+    """How far a coarse solution is from a fine one.
+
+    Attributes:
+        size: In units of the tolerance.
+        goals: The fields whose dot products with a solution show it.
+        has_stalled: Whether the last refinement has hardly lowered it.
+    """
 
     size: float
     goals: Floats
+    has_stalled: bool = False
 
 
 class Graded(NamedTuple):
@@ -45,22 +54,36 @@ class Graded(NamedTuple):
     has_converged: bool
 
 
-def carried_over(solved: Solved, model: Model) -> Solved | None:
-    """Return the same state on another mesh, or None if it is not found there. Collective."""
+def carried_over(solved: Solved, model: Model, point: Floats | None = None) -> Solved | None:
+    """Return the same state in another model, or None if it is not found there. Collective.
+
+    Args:
+        solved: The state.
+        model: Usually the same one, on another mesh.
+        point: The coordinates of its parameters, if it has others.
+    """
     old = solved.solver
-    solution = solved.solution
     solver = Solver(model, comm=old.assembler.comm, petsc_options=model.config.solver.petsc)
     if old.assembler.held_wall is not None:
         solver.hold_wall(_held_wall_on(model, solved, old.assembler.held_wall))
-    guess = old.model.space.evaluate(solution.field, model.space.nodes)
-    found = solver.solve_from(guess, solution.point, damped=True)
-    if solution.is_stable and not (found and found.is_stable):
-        found = relax(solver, guess, solution.point)
+    found = found_again(solved, solver, point)
     return Solved(solver, found) if found else None
+
+
+def found_again(solved: Solved, solver: Solver, point: Floats | None = None) -> Solution | None:
+    """Do what `carried_over` does, with a solver that is at hand."""
+    solution = solved.solution
+    point = solution.point if point is None else point
+    guess = solved.solver.model.space.evaluate(solution.field, solver.model.space.nodes)
+    found = solver.solve_from(guess, point, damped=True)
+    if solution.is_stable and not (found and found.is_stable):
+        return relax(solver, guess, point)
+    return found
 
 
 def grade(coarse: Solved, measure: Callable[[Solved, Solved], MeshError]) -> Graded:
     """Refine until `measure` finds a solution close to that with half the mesh size. Collective."""
+    last_size = np.inf
     for steps_left in reversed(range(_MAX_STEPS)):
         model = coarse.solver.model
         fine = carried_over(coarse, model.refined())
@@ -70,6 +93,8 @@ def grade(coarse: Solved, measure: Callable[[Solved, Solved], MeshError]) -> Gra
         has_converged = error.size <= 1
         if has_converged or steps_left == 0 or coarse.solution.field.size > MOST_UNKNOWNS:
             return Graded(coarse, fine, has_converged)
+        error = error._replace(has_stalled=error.size > _STALLED_SHARE * last_size)
+        last_size = error.size
         space = model.config.kind.fitter.graded_space(model, coarse, fine, error)
         if space is None:
             coarse = fine

@@ -13,6 +13,7 @@ from ldg_fenicsx.parameters.parameter import Values
 from ldg_fenicsx.problem.layout import preview_layout
 from ldg_fenicsx.problem.setup import Setup, prefix_errors, true_values
 from ldg_fenicsx.problem.solving import build_solver, make_observations, true_branch
+from ldg_fenicsx.progress import stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Observed(Generic[ModelT, DataT]):
     truth: dict[str, float]
 
 
+@stage("Setting up the equations")
 def observe(setups: Sequence[Setup], ranks: Ranks) -> list[Observed]:
     """Build each experiment's solver, and make any synthetic data. Collective."""
     preview_layout(setups)  # It refuses a bad prior before any solve.

@@ -26,6 +26,7 @@ from ldg_fenicsx.problem.layout import Layout, lay_out
 from ldg_fenicsx.problem.observed import Observed
 from ldg_fenicsx.problem.setup import prefix_errors
 from ldg_fenicsx.problem.wiring import Wiring
+from ldg_fenicsx.progress import stage
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +105,12 @@ class Problem:
         """How many solves this rank's group has made."""
         return sum(experiment.forward.solves for experiment in self.experiments)
 
+    def refitted_from(self, start: Floats) -> "Problem":
+        """Return the problem with the best fit that is reached from another start."""
+        best = Objective(self.prior, self.experiments, with_prior=True).maximise(start)
+        solutions, expansions = _solved_at(self.experiments, best.point)
+        return replace(self, best=best, solutions=solutions, expansions=expansions, refinements={})
+
     def with_forward_model(self, index: int, forward: ForwardModel) -> "Problem":
         """Return the problem with another forward model of the same state for one experiment."""
         choices = list(self.choices)
@@ -114,15 +121,23 @@ class Problem:
         return replace(self, choices=choices, posterior=posterior)
 
 
-def build_problem(observed: Sequence[Observed], ranks: Ranks) -> Problem:
-    """Choose each experiment's state, and find the best fit. Collective."""
+@stage("Finding the best fit")
+def build_problem(observed: Sequence[Observed], ranks: Ranks, earlier: Problem | None = None) -> Problem:
+    """Choose each experiment's state, and find the best fit. Collective.
+
+    Args:
+        observed: The experiments.
+        ranks: They share the work.
+        earlier: The same problem on its first meshes, if these are better ones.
+    """
     layout = lay_out([part.setup.model for part in observed], [part.observations for part in observed])
     choices = []
     notices = []
     for number, (part, link) in enumerate(zip(observed, layout.links, strict=True), 1):
         config = part.setup.config
+        task = FitTask(part, link, layout.prior, ranks, earlier.choices[number - 1] if earlier else None)
         with prefix_errors(config, number):
-            choice, of_fit = config.kind.fitter.first_fit(FitTask(part, link, layout.prior, ranks))
+            choice, of_fit = config.kind.fitter.first_fit(task)
         choices.append(choice)
         notices.append(of_fit)
     problem = joined_problem(observed, layout, choices, notices)
@@ -154,11 +169,7 @@ def joined_problem(
 
     best = _fit_together(choices, layout.prior)
     experiments = [choice.experiment for choice in choices]
-    solutions = [experiment.solution(best.point) for experiment in experiments]
-    expansions = [
-        experiment.expand_about(solution, best.point)
-        for experiment, solution in zip(experiments, solutions, strict=True)
-    ]
+    solutions, expansions = _solved_at(experiments, best.point)
     return Problem(
         choices=choices,
         wiring=layout.wiring,
@@ -169,6 +180,15 @@ def joined_problem(
         truth=_truth_by_the_fits_names(observed, layout.wiring) | config.truth,
         notices=label_by_experiment(notices, is_joint=bool(config.experiments)),
     )
+
+
+def _solved_at(experiments: Sequence[Experiment], point: Floats) -> tuple[list[Solution], list[Expansion]]:
+    solutions = [experiment.solution(point) for experiment in experiments]
+    expansions = [
+        experiment.expand_about(solution, point)
+        for experiment, solution in zip(experiments, solutions, strict=True)
+    ]
+    return solutions, expansions
 
 
 def _truth_by_the_fits_names(observed: Sequence[Observed], wiring: Wiring) -> dict[str, float]:

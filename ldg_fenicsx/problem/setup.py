@@ -15,6 +15,7 @@ from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.measurement.observations import DataT
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
+from ldg_fenicsx.progress import stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,7 @@ class Setup(Generic[ModelT, DataT]):
         return values
 
 
+@stage("Reading the data")
 def read_setups(config: Config) -> list[Setup]:
     """Return the set-up of each experiment of a joint fit, or of the config's only one."""
     return set_up(read_files(config))

@@ -19,6 +19,7 @@ from ldg_fenicsx.problem.equilibrium import SolvedState
 from ldg_fenicsx.problem.grading import graded_for_field
 from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.problem.simulator import SolvedTruth
+from ldg_fenicsx.progress import stage
 
 
 def build_solver(model: Model, comm: MPI.Intracomm) -> Solver:
@@ -31,6 +32,7 @@ def true_branch(setup: Setup, solver: Solver) -> Branch:
     return setup.config.kind.simulator.branch(setup, solver, of_data=True)
 
 
+@stage("Solving")
 def single_branch(setup: Setup, point: Floats, comm: MPI.Intracomm) -> tuple[Branch, list[Notice]]:
     """Return the branch for solves with no fit, and any notes on its mesh.
 
@@ -44,6 +46,7 @@ def single_branch(setup: Setup, point: Floats, comm: MPI.Intracomm) -> tuple[Bra
     return branch, [*setup.notices, *notices]
 
 
+@stage("Solving")
 def solve_at(branch: Branch, values: Mapping[str, float], notices: Sequence[Notice] = ()) -> SolvedState:
     """Return a state's solution at the values of all the model's parameters, with `notices` and its own."""
     point = branch.solver.model.parameters.point(values)
@@ -58,6 +61,7 @@ def describe_solution(solver: Solver, solution: Solution, state: str, values: Va
     return model.config.kind.simulator.describe(model, solver, solution, state, values)
 
 
+@stage("Making the synthetic data")
 def make_observations(
     setup: Setup, branch: Branch, truth: Mapping[str, float], index: int = 0, *, graded: bool
 ) -> Observations:

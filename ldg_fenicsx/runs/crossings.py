@@ -16,7 +16,7 @@ from ldg_fenicsx.forward.pitchfork import (
     trace_critical_curve,
 )
 from ldg_fenicsx.inference.fitting import Fit, Objective
-from ldg_fenicsx.inference.warping import Warp
+from ldg_fenicsx.inference.warping import CurveWarp
 from ldg_fenicsx.problem.problem import Problem
 
 # In log-density. The symmetric side can be a thousand times as wide as the broken one, so it counts until it
@@ -48,7 +48,7 @@ class Crossing:
 
     curve: CriticalCurve
     ends: tuple[float, float]
-    warp: Warp | None
+    warp: CurveWarp | None
     clouds: Floats
 
 
@@ -123,7 +123,7 @@ def _widened(distance: float) -> float:
     return max(min(_WIDENING * distance, distance + _MAX_ADDED_WIDTH), _MIN_WIDTH)
 
 
-def _warp(problem: Problem, index: int, curve: CriticalCurve, scale: float) -> Warp | None:
+def _warp(problem: Problem, index: int, curve: CriticalCurve, scale: float) -> CurveWarp | None:
     """It needs a coordinate of the fit that is the pitchfork's axis itself."""
     experiment = problem.experiments[index]
     count = len(experiment.model.parameters)
@@ -136,10 +136,10 @@ def _warp(problem: Problem, index: int, curve: CriticalCurve, scale: float) -> W
     def distance(points: Floats) -> Floats:
         return curve.distance(experiment.model_point(points))
 
-    return Warp(int(is_the_axis.argmax()), distance, curve.sign, scale)
+    return CurveWarp(int(is_the_axis.argmax()), distance, curve.sign, scale)
 
 
-def _straightened(clouds: Floats, fits: Sequence[Fit], warp: Warp, *, has_symmetric: bool) -> Floats:
+def _straightened(clouds: Floats, fits: Sequence[Fit], warp: CurveWarp, *, has_symmetric: bool) -> Floats:
     """Bend each cloud along the curve. That of the symmetric fit is folded onto either side of it."""
     with_distances = []
     for cloud, fit in zip(clouds, fits, strict=True):

@@ -1,14 +1,17 @@
 """One run, from its config to its checkpoints."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
 
+from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.analysis import analyse
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.versions import versions
+from ldg_fenicsx.inference.diagnostics import has_converged
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parallel.watchdog import stopping_promptly
 from ldg_fenicsx.problem.cost import describe_cost, is_large
@@ -16,7 +19,12 @@ from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.planning import Plan, plan_sampler
 from ldg_fenicsx.runs.recording import record_study
-from ldg_fenicsx.runs.resuming import refuse_changed_config, refuse_changed_density, refuse_changed_problem
+from ldg_fenicsx.runs.resuming import (
+    refuse_changed_config,
+    refuse_changed_density,
+    refuse_changed_fit,
+    refuse_changed_problem,
+)
 from ldg_fenicsx.runs.sampling import Chains, Progress
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import clear, holds_finished_work
@@ -57,25 +65,67 @@ def sample(
         plan = plan_sampler(problem, ranks)
     problem = plan.problem
 
-    last = checkpoints.last(0) if stored else None
-    if last:
-        segment, _ = last
-        refuse_changed_density(segment.state, problem.posterior, folder)
     study = _record_run(plan, ranks)
     if stored:
+        refuse_changed_fit(stored, study, folder)
+        if last := checkpoints.last(0):
+            segment, _ = last
+            refuse_changed_density(segment.state, problem.posterior, folder)
         ranks.on_root(checkpoints.forget_analysis)
     else:
         ranks.on_root(lambda: clear(folder))
-    ranks.on_root(lambda: checkpoints.write_study(study))
 
-    method = plan.record["method"]
-    log.info("Sampling %d chains of %s draws (%s)", settings.chains, f"{settings.draws:,}", method)
-    ranks.gather(lambda: Chains(problem, plan.sampler, ranks, checkpoints, started).run(progress))
+    least = ranks.on_root(lambda: stored_draws(folder))
+    lengths = [draws for draws in settings.lengths if draws >= least]
+    chains = cache(partial(Chains, problem, plan.sampler, ranks, checkpoints, started))
+    kept = _run_chains(chains, study, lengths, checkpoints, ranks, progress)
 
-    kept = ranks.on_root(lambda: checkpoints.read_history(study).points[:, settings.burn_in :])
     with stopping_promptly(is_needed=is_large(sizes)):
         analysis = analyse(problem, ranks, kept.reshape(-1, kept.shape[-1]))
-    ranks.on_root(lambda: checkpoints.write_analysis(analysis, settings.draws))
+    ranks.on_root(lambda: checkpoints.write_analysis(analysis, draws=kept.shape[1]))
+
+
+def _run_chains(
+    chains: Callable[[], Chains],
+    study: Study,
+    lengths: Sequence[int],
+    checkpoints: Checkpoints,
+    ranks: Ranks,
+    progress: Progress,
+) -> Floats:
+    """Lengthen the chains until they have converged, and return their draws. Collective.
+
+    The test sees only so many draws, so it ends a run at the same length for any ranks, and after a resume.
+
+    Args:
+        chains: Gives this group's chains. It may fail, and so is called only where the ranks will meet.
+        study: What is known before the first draw. It is stored with each length in turn.
+        lengths: The numbers of draws to try.
+        checkpoints: Where all is stored.
+        ranks: The ranks that do it together.
+        progress: Is called now and then with the share of the present length that is done.
+
+    Returns:
+        The points, (chain, draw, coordinate).
+    """
+    settings = study.config["sampler"]
+
+    def run_to(draws: int) -> Floats:
+        settings["draws"] = draws
+        ranks.on_root(lambda: checkpoints.write_study(study))
+        ranks.gather(lambda: chains().run(draws, progress))
+        return ranks.on_root(lambda: checkpoints.read_history(study).points[:, settings["burn_in"] :])
+
+    first, *longer = lengths
+    method = study.record["sampler"]["method"]
+    log.info("Sampling %d chains of %s draws (%s)", settings["chains"], f"{first:,}", method)
+    kept = run_to(first)
+    for draws in longer:
+        if ranks.on_root(partial(has_converged, study.space.named(kept).values())):
+            break
+        log.info("Not converged yet, so going on to %s draws", f"{draws:,}")
+        kept = run_to(draws)
+    return kept
 
 
 def _record_run(plan: Plan, ranks: Ranks) -> Study:
@@ -107,7 +157,7 @@ def _stored_study(setups: Sequence[Setup], folder: Path) -> Study | None:
     stored = checkpoints.read_study()
     refuse_changed_config(stored, [setup.config for setup in setups], folder)
     count = stored_draws(folder)
-    if setups[0].config.sampler.draws < count:
+    if setups[0].config.sampler.lengths[-1] < count:
         raise InputError(
             f"{folder} holds {count:,} draws a chain, more than sampler.draws. Raise it to at least that."
         )

@@ -17,6 +17,7 @@ from ldg_fenicsx.problem.observed import Observed, observe
 from ldg_fenicsx.problem.problem import Problem, build_problem
 from ldg_fenicsx.problem.setup import Setup
 from ldg_fenicsx.problem.solving import build_solver
+from ldg_fenicsx.progress import stage
 
 log = logging.getLogger(__name__)
 
@@ -43,15 +44,19 @@ class _Verdict(NamedTuple):
 def meshed_problem(setups: Sequence[Setup], ranks: Ranks, stored: Sequence[Space] | None = None) -> Problem:
     """Return the problem, with every automatic mesh refined for it, or as it is `stored`. Collective.
 
-    The last fit starts afresh on its meshes, so that a resumed run repeats it exactly.
+    Each fit starts from that on the first meshes alone, so that a resumed run repeats the last one exactly.
     """
     observed = observe(setups, ranks)
     automatic = [index for index, setup in enumerate(setups) if setup.config.refines_mesh]
+    first = build_problem(observed, ranks)
     if stored:
-        spaces = {index: stored[index].stored() for index in automatic}
-        return build_problem(_on_spaces(observed, spaces, ranks), ranks)
+        changed = [index for index in automatic if not stored[index].is_same(setups[index].model.space)]
+        if not changed:
+            return first
+        spaces = {index: stored[index].stored() for index in changed}
+        return build_problem(_on_spaces(observed, spaces, ranks), ranks, first)
 
-    problem = build_problem(observed, ranks)
+    problem = first
     for _ in range(_MAX_FITS - 1):
         verdicts = _judge_meshes(problem, automatic, ranks)
         spaces = {index: verdict.better_space for index, verdict in verdicts.items() if verdict.better_space}
@@ -62,7 +67,7 @@ def meshed_problem(setups: Sequence[Setup], ranks: Ranks, stored: Sequence[Space
         observed = _on_spaces(observed, spaces, ranks)
         sizes = ", ".join(f"{observed[index].setup.model.size.unknowns:,.0f}" for index in spaces)
         log.info("Fitting again on a better mesh, with %s unknowns", sizes)
-        problem = build_problem(observed, ranks)
+        problem = build_problem(observed, ranks, first)
     return problem
 
 
@@ -83,6 +88,7 @@ def _on_spaces(
     return moved
 
 
+@stage("Choosing the mesh")
 def _judge_meshes(problem: Problem, automatic: Sequence[int], ranks: Ranks) -> dict[int, _Verdict]:
     """Refine the mesh of each experiment at `automatic` that moves some estimate too far."""
     directions = np.reshape(list(judged_directions(problem).values()), (-1, len(problem.best.point)))

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from ldg_fenicsx.progress import stage
 from ldg_fenicsx.runs.summary import all_draws, summarise_run
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.result import stored_draws, write_posterior
 
 
+@stage("Summarising the draws")
 def assemble(folder: Path) -> None:
     """Write posterior.h5 from the checkpoints, unless that would lose draws."""
     checkpoints = Checkpoints(folder)

@@ -42,12 +42,19 @@ def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path
 
 
 def refuse_changed_problem(stored: Study, study: Study, folder: Path) -> None:
-    """Raise `InputError` if a mesh, some data, a state or what is inferred is not as it was stored."""
+    """Raise `InputError` if a mesh, some data or what is inferred is not as it was stored."""
     if stored.space.names != study.space.names:
         raise _refusal(folder, f"it infers {', '.join(stored.space.names)}")
     for before, now in zip(stored.experiments, study.experiments, strict=True):
         if change := _change_of_experiment(before, now):
             raise _refusal(folder, change)
+
+
+def refuse_changed_fit(stored: Study, study: Study, folder: Path) -> None:
+    """Raise `InputError` if a state, or its field at the best fit, is not as it was stored."""
+    for before, now in zip(stored.experiments, study.experiments, strict=True):
+        if before.state != now.state or not _is_close(before.best_q, now.best_q, _FIELD_TOLERANCE):
+            raise _refusal(folder, "the state's field has changed")
 
 
 def refuse_changed_density(state: ChainState, posterior: Posterior, folder: Path) -> None:
@@ -79,9 +86,6 @@ def _change_of_experiment(before: StoredExperiment, now: StoredExperiment) -> st
         )
     if not all(_is_close(earlier[name], present[name], _DATA_TOLERANCE) for name in earlier):
         return f"the data in {source} has changed"
-
-    if before.state != now.state or not _is_close(before.best_q, now.best_q, _FIELD_TOLERANCE):
-        return "the state's field has changed"
     return None
 
 

@@ -1,7 +1,7 @@
 """Running the chains, with checkpoints."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.inference.chain import Block, Sampler
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.progress import stage
 from ldg_fenicsx.storage.checkpoints import Checkpoints, Segment
 from ldg_fenicsx.storage.study import prefix_of
 
@@ -48,8 +49,6 @@ class Chains:
         self._checkpoints = checkpoints
         self._started = started
         self._settings = settings = problem.config.sampler
-        usual_spacing = np.clip(settings.draws * settings.chains // _FIELDS_KEPT, 1, settings.draws)
-        self._field_every = problem.config.job.field_every or int(usual_spacing)
 
         # What each chain has done since its last checkpoint.
         self._segments: dict[int, Segment] = {}
@@ -61,23 +60,30 @@ class Chains:
             else:
                 self._segments[chain] = Segment(0, sampler.init(self._stream(chain, 0)))
 
-    def run(self, progress: Progress) -> None:
-        """Take every chain to its last draw, or to a checkpoint. Collective over the group."""
-        steps = self._settings.burn_in + self._settings.draws
-        last_saved = time.monotonic()
+    def run(self, draws: int, progress: Progress) -> None:
+        """Take every chain to so many draws, or to a checkpoint. Collective over the group."""
+        steps = self._settings.burn_in + draws
         try:
-            while unfinished := [chain for chain, segment in self._segments.items() if segment.end < steps]:
-                for chain in unfinished:
-                    self._ranks.check()
-                    self._advance(chain)
-                is_due = time.monotonic() - last_saved >= self._seconds_between_checkpoints()
-                if is_due or self._holds_much():
-                    self._save()
-                    last_saved = time.monotonic()
-                fewest_steps = min(segment.end for segment in self._segments.values())
-                progress(min(1, fewest_steps / steps))
+            with stage("Sampling") as sampling:
+                for share in self._turns(steps):
+                    sampling.reach(share)
+                    progress(share)
         finally:
             self._save()
+
+    def _turns(self, steps: int) -> Iterator[float]:
+        """Give each chain a block in turn, and yield the share of the steps that all have taken."""
+        last_saved = time.monotonic()
+        while unfinished := [chain for chain, segment in self._segments.items() if segment.end < steps]:
+            for chain in unfinished:
+                self._ranks.check()
+                self._advance(chain)
+            is_due = time.monotonic() - last_saved >= self._seconds_between_checkpoints()
+            if is_due or self._holds_much():
+                self._save()
+                last_saved = time.monotonic()
+            fewest_steps = min(segment.end for segment in self._segments.values())
+            yield min(1, fewest_steps / steps)
 
     def _advance(self, chain: int) -> None:
         """A block that is interrupted leaves no trace, and is done again on resuming."""
@@ -101,13 +107,22 @@ class Chains:
         """Each experiment's field at a few of the draws, by its prefix in the file and the draw's number."""
         fields = {}
         for draw, point in enumerate(block.points, first_draw):
-            if draw < 0 or (draw + 1) % self._field_every != 0:
+            if draw < 0 or (draw + 1) % self._field_spacing(draw) != 0:
                 continue
             for index, experiment in enumerate(self._problem.experiments):
                 field = experiment.forward.field_at(experiment.model_point(point))
                 prefix = prefix_of(index, is_joint=self._problem.is_joint)
                 fields[prefix, draw] = experiment.shown(field, point)
         return fields
+
+    def _field_spacing(self, draw: int) -> int:
+        """By default it doubles whenever a run has had to double its length."""
+        if given := self._problem.config.job.field_every:
+            return given
+        least = self._settings.draws
+        at_first = int(np.clip(least * self._settings.chains // _FIELDS_KEPT, 1, least))
+        doublings = (draw // least).bit_length()
+        return at_first * 2**doublings
 
     def _seconds_between_checkpoints(self) -> float:
         if given := self._problem.config.job.checkpoint_seconds:

@@ -18,6 +18,7 @@ from ldg_fenicsx.parameters.wording import own_name, shared_first
 from ldg_fenicsx.runs.warnings import (
     SEVERE,
     convergence_notices,
+    disagreement_notices,
     failure_notices,
     incomplete_notice,
     reason_to_withhold,
@@ -153,9 +154,13 @@ def summarise_run(study: Study, history: History, analysis: Analysis | None) -> 
     moments: dict[str, Any] = {name: statistics(values) for name, values in draws.items()}
     tests: dict[str, Any] = {name: stationarity(values) for name, values in inferred.items()}
 
+    # The chains of an improper posterior must wander apart, and the likelihood still gives its bound.
+    improper = analysis["improper"] if analysis else []
+    proper = {name: moments[name] for name in inferred if name not in improper}
     notices = [
         *failure_notices(study, kept, history.failures),
         *convergence_notices(study, moments, tests),
+        *disagreement_notices(proper, length),
     ]
     if analysis is None:
         notices.append(incomplete_notice(study, length))

@@ -14,6 +14,7 @@ from ldg_fenicsx.forward.surrogate.interpolant import Box
 from ldg_fenicsx.inference.fitting import Fit
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.progress import stage
 from ldg_fenicsx.runs.crossings import Crossing, find_crossing
 
 log = logging.getLogger(__name__)
@@ -26,8 +27,14 @@ _MAX_TOLERANCE = 1e-6
 _USUAL_DISTANCE = 0.3
 
 
+@stage("Tabulating the solutions")
 def with_surrogates(
-    problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks, *, looseness: float = 1.0
+    problem: Problem,
+    boxes: Sequence[Box],
+    ridge: Sequence[Fit],
+    ranks: Ranks,
+    *,
+    looseness: Sequence[float] | None = None,
 ) -> tuple[Problem, list[Crossing]]:
     """Build a surrogate for each experiment. Collective.
 
@@ -36,14 +43,15 @@ def with_surrogates(
         boxes: For each experiment, the region of its model's parameters that holds the posterior.
         ridge: Fits along the posterior.
         ranks: They share the solves.
-        looseness: A factor on the tolerance, for a sampler that does without SNES's check.
+        looseness: For each experiment, a factor on the tolerance in place of its model's own.
 
     Returns:
         The problem with the surrogates, and the critical curves that they reach across.
     """
+    looseness = looseness or [experiment.model.residual_allowance for experiment in problem.experiments]
     crossings = []
     for index, box in enumerate(boxes):
-        tolerance = _tolerance(problem, index, looseness)
+        tolerance = _tolerance(problem, index) * looseness[index]
         forward, crossing = _covered(problem, index, box, ridge, tolerance, ranks)
         problem = problem.with_forward_model(index, forward)
         if crossing:
@@ -61,14 +69,13 @@ def without_rough_patches(problem: Problem) -> Problem:
     return problem
 
 
-def _tolerance(problem: Problem, index: int, looseness: float) -> float:
+def _tolerance(problem: Problem, index: int) -> float:
     """A narrow posterior gets a tolerance that is still far below its width."""
     experiment = problem.experiments[index]
     information = np.diag(problem.best.information) * problem.is_of_models
     largest = information[experiment.depends_on].max(initial=0)
     narrowest_width = 1 / np.sqrt(largest + np.finfo(float).tiny)
-    tolerance = float(np.clip(_TOLERANCE_OVER_WIDTH * narrowest_width, _MIN_TOLERANCE, _MAX_TOLERANCE))
-    return tolerance * looseness * experiment.model.residual_allowance
+    return float(np.clip(_TOLERANCE_OVER_WIDTH * narrowest_width, _MIN_TOLERANCE, _MAX_TOLERANCE))
 
 
 def _covered(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import Notice
-from ldg_fenicsx.inference.diagnostics import convergence_problems
+from ldg_fenicsx.inference.diagnostics import chains_disagree, convergence_problems
 from ldg_fenicsx.storage.records import NoticeRecord
 from ldg_fenicsx.storage.study import Study
 from ldg_fenicsx.storage.summaries import FitSummary
@@ -15,6 +15,7 @@ from ldg_fenicsx.storage.summaries import FitSummary
 # The warnings under which the intervals cannot be quoted as they stand, in the order they are shown.
 SEVERE = (
     "not_converged",
+    "chains_disagree",
     "incomplete",
     "experiment_disagrees",
     "misfit",
@@ -41,7 +42,11 @@ SEVERE = (
     "boundary_from_data",
 )
 # Under these no estimate is given, or none of a constant, and tables show this in its place.
-_WITHHOLDING = {"experiment_disagrees": "experiments disagree", "misfit": "model does not fit"}
+_WITHHOLDING = {
+    "chains_disagree": "chains disagree",
+    "experiment_disagrees": "experiments disagree",
+    "misfit": "model does not fit",
+}
 _WITHHOLDING_CONSTANTS = {"implausible_constants": "implausible"}
 
 _MAX_PROBLEMS_NAMED = 8
@@ -93,6 +98,17 @@ def convergence_notices(
     if study.config["sampler"]["method"] == "metropolis":
         remedy += ", or use 'method: auto'"
     yield Notice("not_converged", f"The chains have not converged: {named}. {remedy}.")
+
+
+def disagreement_notices(moments: Mapping[str, Any], length: int) -> Iterator[Notice]:
+    """Warn if chains of this length lie apart in any of some parameters, given the `statistics` of each."""
+    if apart := [name for name in moments if chains_disagree(moments[name], length)]:
+        yield Notice(
+            "chains_disagree",
+            f"The chains give different answers for {', '.join(apart[:_MAX_PROBLEMS_NAMED])}, so no estimate"
+            " is given. If more draws do not mend that, the data may fit in several ways: narrow the priors"
+            " with what you know.",
+        )
 
 
 def incomplete_notice(study: Study, draws: int) -> Notice:

@@ -10,7 +10,12 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.cell.config.cell import CELL_VALUES
 from ldg_fenicsx.cell.models.parameters import CELL_PARAMETERS
 from ldg_fenicsx.config.json_schema import schema_text
-from ldg_fenicsx.optics.berreman import Layer, jones_matrices, normal_transmission
+from ldg_fenicsx.optics.berreman import (
+    Layer,
+    characteristic_matrix,
+    jones_matrices,
+    normal_transmission,
+)
 from reference.cell import any_cell, excess_index, planar_cell
 
 POSITIVE = {"K1": 6.2e-12, "K3": 8.2e-12, "eps_parallel": 18.5, "eps_perpendicular": 7}
@@ -108,7 +113,7 @@ def test_two_waves_at_normal_incidence_are_berreman_s():
     whole = jones_matrices(layers, 0.633, incident_index=1.52, exit_index=1.52).transmission
     indices = np.array([1.5 + excess_index(np.sin(tilts) ** 2, 1.5, 0.2), np.full(7, 1.5)])
     np.testing.assert_allclose(
-        normal_transmission(indices, 2 * np.pi / 0.633 * indices * thicknesses, 1.52),
+        normal_transmission(characteristic_matrix(indices, 2 * np.pi / 0.633 * indices * thicknesses), 1.52),
         np.diag(whole),
         atol=1e-12,
     )

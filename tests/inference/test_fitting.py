@@ -28,6 +28,9 @@ class Squares:
     def __init__(self, residuals, depends_on=(True, True, True), edge=np.inf):
         self.residuals, self.depends_on, self.edge, self.calls = residuals, np.array(depends_on), edge, 0
 
+    def following(self):
+        return self
+
     def bend(self, start, end, movable):
         return end
 
@@ -117,7 +120,7 @@ def test_a_ridge_that_runs_into_another_parameter_s_limit_gives_no_bound():
 
 def test_a_bound_holds_where_another_parameter_meets_its_limit_on_a_plateau():
     """Beyond x = 0 the best y is infinite, but its limit does as well. The bound is where exp(x) = 2.96."""
-    found = profile_of_x(lambda point: np.array([np.exp(point[0]) - 1 + np.exp(-point[1]), point[2]]))
+    found = profile_of_x(lambda point: np.array([np.exp(point[0]) - 1 + np.exp(-point[1] / 2), point[2]]))
     assert found.points[-1, 1] == pytest.approx(9) and found.crossing(0, INTERVAL_DROP) is None
     assert found.crossing(1, INTERVAL_DROP)[0] == pytest.approx(np.log(2.96), abs=0.05)
 

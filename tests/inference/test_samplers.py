@@ -6,10 +6,11 @@ from scipy import stats
 
 from ldg_fenicsx.inference.adaptive import Adaptive
 from ldg_fenicsx.inference.diagnostics import statistics
-from ldg_fenicsx.inference.importance_sampling import fit_proposal
-from ldg_fenicsx.inference.independence import Independence
+from ldg_fenicsx.inference.importance_sampling import Effort, fit_proposal
+from ldg_fenicsx.inference.independence import Independence, Thinned
 from ldg_fenicsx.inference.metropolis import Metropolis
 from ldg_fenicsx.inference.mixture import Mixture
+from ldg_fenicsx.inference.warping import WarpedMixture
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
 
@@ -42,8 +43,25 @@ class WithoutJacobian(Skewed):
         return super().log_density(point) - point[..., 0]
 
 
+class Unwarped:
+    def warped(self, points):
+        return points, np.zeros(len(points))
+
+    unwarped = warped
+
+
+def fitted(target):
+    guess = WarpedMixture(Mixture(np.ones(1), CENTRE[None], COVARIANCE[None]), Unwarped())
+    return fit_proposal(target.approximate, guess, 2, Effort([2000] * 6, 0.95), np.random.default_rng(0))
+
+
 def proposal(target):
-    return fit_proposal(target, Mixture(np.ones(1), CENTRE[None], COVARIANCE[None]), np.random.default_rng(0))
+    return fitted(target).proposal
+
+
+def thinned(target):
+    """It keeps a tenth of the draws in a part of the bulk."""
+    return Thinned(proposal(target), lambda points: np.where(points[:, 0] > 1.3, 0.1, 1.0))
 
 
 def draw(sampler, steps):
@@ -64,16 +82,16 @@ def is_right(block):
 
 SAMPLERS = {
     "metropolis": (lambda: Metropolis(Skewed(), SPACE, CENTRE, np.array([[6.0, 5], [5, 12]])), True),
-    "independence": (lambda: Independence(Skewed(0.7), proposal(Skewed(0.7)).mixture, CENTRE), True),
+    "independence": (lambda: Independence(Skewed(0.7), proposal(Skewed(0.7)), CENTRE), True),
     "adaptive": (lambda: Adaptive(Skewed(0.7), CENTRE, np.eye(2) / 50, 500), True),
-    "surrogate": (lambda: Independence(Skewed(), proposal(Skewed()).mixture, CENTRE, exact=False), True),
-    "surrogate adaptive": (lambda: Adaptive(Skewed(), CENTRE, COVARIANCE, 500, exact=False), True),
+    "surrogate": (lambda: Independence(Skewed(), proposal(Skewed()), CENTRE, exact=False), True),
+    "thinned": (lambda: Independence(Skewed(), thinned(Skewed()), CENTRE), True),
     "no Jacobian": (
         lambda: Metropolis(WithoutJacobian(), SPACE, CENTRE, np.array([[3.0, 2.5], [2.5, 4]])),
         False,
     ),
     "uncorrected": (
-        lambda: Independence(Skewed(0.7), proposal(Skewed()).mixture, CENTRE, exact=False),
+        lambda: Independence(Skewed(0.7), proposal(Skewed()), CENTRE, exact=False),
         False,
     ),
 }
@@ -94,11 +112,9 @@ def test_adaptation_ends_with_the_burn_in():
 
 
 def test_the_fitted_proposal_gives_almost_independent_draws():
-    fitted = proposal(Skewed())
-    assert (
-        fitted.efficiency > 0.85
-        and draw(Independence(Skewed(), fitted.mixture, CENTRE), 2000).accepted.mean() > 0.85
-    )
+    found = fitted(Skewed())
+    assert found.efficiency > 0.85
+    assert draw(Independence(Skewed(), found.proposal, CENTRE), 2000).accepted.mean() > 0.85
 
 
 def test_the_mixture_s_density_matches_scipy():
@@ -108,5 +124,7 @@ def test_the_mixture_s_density_matches_scipy():
         share * stats.multivariate_normal(mean, covariance).pdf(points)
         for share, mean, covariance in zip(mixture.shares, mixture.means, mixture.covariances, strict=True)
     )
-    tail = stats.multivariate_t(mixture.mean, mixture.covariance, df=4).pdf(points)
-    np.testing.assert_allclose(mixture.log_density(points), np.log(0.96 * normals + 0.04 * tail))
+    cholesky = np.linalg.cholesky(mixture.covariance)
+    whitened = np.linalg.solve(cholesky, (points - mixture.mean).T)
+    tail = stats.t(3).pdf(whitened).prod(axis=0) / np.linalg.det(cholesky)
+    np.testing.assert_allclose(mixture.log_density(points), np.log(0.85 * normals + 0.15 * tail))

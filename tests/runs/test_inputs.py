@@ -76,7 +76,7 @@ def test_bad_inputs_are_refused_by_name(words):
 
 
 def test_the_errors_of_a_and_the_length_add_in_quadrature_and_the_budget_says_so(tmp_path):
-    exact = run(small(material={"A": -4e5, "length": 5e-8}), tmp_path).summary
+    exact = run(small({"sampler.draws": 5000}, material={"A": -4e5, "length": 5e-8}), tmp_path).summary
     assert exact["error_budget"]["L"]["data"] > 0.999
     material = {"A": {"mean": -4e5, "sd": "6%"}, "length": {"lower": "48 nm", "upper": "52 nm"}}
     result = run(small({"sampler.draws": 2000}, material=material), tmp_path)

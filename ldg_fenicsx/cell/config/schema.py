@@ -13,7 +13,7 @@ from ldg_fenicsx.kinds import kinds_by_model
 from ldg_fenicsx.nematic.config import NematicConfig
 from ldg_fenicsx.nematic.material import OF_CELL, Material
 
-# They give an ESS of over 2,000, in a few seconds.
+# A cell's draws are slower than a well's.
 _USUAL_SAMPLER = {"draws": 900, "burn_in": 100}
 _NOT_FOR_A_CELL = "a cell takes neither job.ranks_per_chain nor 'noise: empirical'. Remove that."
 
@@ -78,9 +78,14 @@ class CellConfig(NematicConfig):
         filled = dict(given)
         if isinstance(domain := given.get("domain", {}), dict):
             filled["domain"] = {"cells": "auto"} | domain
-        if isinstance(sampler := given.get("sampler", {}), dict) and not given.get("experiments"):
-            filled["sampler"] = _USUAL_SAMPLER | sampler
         return filled
+
+    @model_validator(mode="after")
+    def _with_fewer_draws(self) -> Self:
+        if not self.experiments:
+            # A config is frozen, and a validator must return the instance that it was given.
+            object.__setattr__(self, "sampler", self.sampler.with_defaults(**_USUAL_SAMPLER))
+        return self
 
     @model_validator(mode="after")
     def _keys_fit_a_cell(self) -> Self:

@@ -1,24 +1,22 @@
 """The first fit of a cell's curves, as the engine asks for it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.cell.data.curve import Curve
-from ldg_fenicsx.cell.fitting.scan import SAME_ORDER, CellExperiment, Guess, point_near, scan, waves_at_rest
+from ldg_fenicsx.cell.fitting.scan import SAME_ORDER, CellExperiment, waves_at_rest
+from ldg_fenicsx.cell.fitting.starts import fits_from, fits_from_scans
 from ldg_fenicsx.cell.measurement.noise import CurveNoise
 from ldg_fenicsx.cell.measurement.observer import CellObserver
 from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
 from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.config.priors import Uncertain
-from ldg_fenicsx.errors import Notice, SolveError
+from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.fitting import Fit, Objective
-from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.measurement.likelihood import Likelihood
-from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.choice import AMBIGUOUS_MARGIN, Choice
 from ldg_fenicsx.problem.experiment import residual_runs
 from ldg_fenicsx.problem.fitter import FitTask, Fitter
@@ -31,8 +29,7 @@ class CellFitter(Fitter[CellModel, Curve]):
     """Fits from each of a scan's guesses, and then weighs each channel by the runs of its residuals."""
 
     def first_fit(self, task: FitTask[CellModel, Curve]) -> tuple[Choice[CellModel, Curve], list[Notice]]:
-        experiment = task.experiment(task.true_branch())
-        fits = _fits_from_scan(experiment, task.prior, task.ranks)
+        experiment, fits = _fits_on_this_mesh(task)
         notices = list(_competing_orders(experiment, fits))
 
         # From now on every solve is near the best fit, and soonest reached from there.
@@ -42,7 +39,8 @@ class CellFitter(Fitter[CellModel, Curve]):
 
         free = experiment.link.depends_on
         best = Objective(task.prior, [experiment], with_prior=True, free=free).maximise(point)
-        return Choice(experiment, best, free), [*notices, *of_runs, *_beyond_reach(experiment, best)]
+        choice = Choice(experiment, best, free, other_peaks=[fit.point for fit in fits[1:]])
+        return choice, [*notices, *of_runs, *_beyond_reach(experiment, best)]
 
     def assumptions(self, experiment: CellExperiment) -> Iterator[Notice]:
         if "capacitance" not in experiment.observations.channels:
@@ -57,21 +55,15 @@ class CellFitter(Fitter[CellModel, Curve]):
         )
 
 
-def _fits_from_scan(experiment: CellExperiment, prior: Prior, ranks: Ranks) -> list[Fit]:
-    """The fit from each guess, the best first. Collective."""
-    objective = Objective(prior, [experiment], with_prior=True, free=experiment.link.depends_on)
-
-    def fitted(guess: Guess) -> Fit | None:
-        with suppress(SolveError):
-            return objective.maximise(point_near(guess, experiment, prior))
-        return None
-
-    fits = [fit for fit in ranks.share(fitted, scan(experiment, prior)) if fit]
-    if not fits:
-        raise SolveError(
-            "No fit of the curve was found. Check the cell's alignment, the units and the priors."
-        )
-    return sorted(fits, key=lambda fit: -fit.value)
+def _fits_on_this_mesh(task: FitTask[CellModel, Curve]) -> tuple[CellExperiment, list[Fit]]:
+    """Return the experiment with its best fit and any rivals, from those on the first mesh if there are."""
+    if task.earlier and (branch := task.earlier_branch()):
+        experiment = task.experiment(branch)
+        starts = [task.earlier.alone.point, *task.earlier.other_peaks]
+        if fits := fits_from(starts, experiment, task.prior, task.ranks):
+            return experiment, fits
+    experiment = task.experiment(task.true_branch())
+    return experiment, fits_from_scans(experiment, task.prior, task.ranks)
 
 
 def _discounted_for_runs(experiment: CellExperiment, point: Floats) -> tuple[CellExperiment, list[Notice]]:

@@ -18,7 +18,7 @@ from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.measurement.noise import level_names
 from ldg_fenicsx.cell.measurement.observer import LIGHT_GAIN, LIGHT_OFFSET, CellObserver
 from ldg_fenicsx.cell.models.constants import threshold_of
-from ldg_fenicsx.cell.models.parameters import CONTRAST, FAULTS
+from ldg_fenicsx.cell.models.parameters import CONTRAST, FAULTS, REDUCED_ANCHORING, WALL_TILT
 from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.cell.reader import rough_threshold
 from ldg_fenicsx.errors import SolveError
@@ -38,6 +38,11 @@ _WAVES_APART = 0.04
 _MAX_WAVES = 40
 _MAX_READINGS_SCANNED = 320
 _ORDERS_FITTED = 4
+_ORDERS_FITTED_AGAIN = 3
+# Relative to the threshold of a fit.
+_NEARBY_THRESHOLDS = np.geomspace(0.8, 1.25, 21)
+# What a scan does not vary, though it shapes the curves.
+_SHAPING = (CONTRAST.name, REDUCED_ANCHORING.name, "pretilt")
 
 
 class Guess(NamedTuple):
@@ -55,9 +60,14 @@ class _Line(NamedTuple):
     rms: Floats
 
 
-def scan(experiment: CellExperiment, prior: Prior) -> list[Guess]:
-    """Return the best guess for each of the likeliest fringe orders. With no light there is just one."""
-    typical = experiment.values(prior.space.typical.clip(*prior.bounds))
+def scan(experiment: CellExperiment, prior: Prior, typical: dict[str, float]) -> list[Guess]:
+    """Return the best guess for each of the likeliest fringe orders. With no light there is just one.
+
+    Args:
+        experiment: The curves.
+        prior: Gives the range of the birefringence.
+        typical: The values of the experiment's parameters, for all that is not scanned.
+    """
     link = experiment.link
     is_ratio_inferred = link.varies[link.local.names.index("bend_over_splay")]
     guesses: list[Guess] = []
@@ -65,13 +75,53 @@ def scan(experiment: CellExperiment, prior: Prior) -> list[Guess]:
         values = typical | {"bend_over_splay": ratio}
         with suppress(SolveError):
             field = experiment.forward.solution_at(experiment.model.parameters.point(values)).field
-            guesses += _scan_at_one_ratio(experiment, prior, field, values)
+            # The shapes are those of an ideal cell.
+            ideal = {name: value for name, value in values.items() if name not in FAULTS}
+            thresholds = rough_threshold(experiment.observations) * _TRIAL_THRESHOLDS
+            guesses += _scan_at_one_ratio(experiment, prior, field, values, ideal, thresholds)
 
+    kept = {name: typical[name] for name in _SHAPING if name in typical}
+    return [
+        guess._replace(values=kept | guess.values) for guess in _best_orders(experiment, guesses, typical)
+    ]
+
+
+def rescan(experiment: CellExperiment, prior: Prior, point: Floats) -> list[Floats]:
+    """Return starts at the likeliest other fringe orders, for a cell whose tilt is as fitted at a point."""
+    cell = experiment.model.config.cell
+    values = experiment.values(point)
+    field = experiment.solution(point).field
+    # `_fit_light` adds the offset by itself.
+    shaping = {name: value for name, value in values.items() if name != "retardance_offset"}
+    thresholds = threshold_of(cell, values) * _NEARBY_THRESHOLDS
+    guesses = list(_scan_at_one_ratio(experiment, prior, field, values, shaping, thresholds))
+
+    starts = []
+    for guess in _best_orders(experiment, guesses, values)[:_ORDERS_FITTED_AGAIN]:
+        if abs(waves_at_rest(cell, values | guess.values) - waves_at_rest(cell, values)) > SAME_ORDER:
+            of_light = {name: value for name, value in guess.values.items() if not name.startswith("eps")}
+            kept = {name: values[name] for name in _SHAPING if name in values}
+            starts.append(point_near(guess._replace(values=kept | of_light), experiment, prior, point))
+    return starts
+
+
+def with_shape(experiment: CellExperiment, values: Values, name: str, value: float) -> dict[str, float]:
+    """Return the values with another `contrast`, `anchoring` or `pretilt`, and with all that goes with it."""
+    changed = {**values, name: value}
+    if name == "pretilt":
+        changed[WALL_TILT.name] = value
+    if name == CONTRAST.name:
+        smaller, larger = sorted(["eps_parallel", "eps_perpendicular"], key=values.__getitem__)
+        changed[larger] = values[smaller] * (1 + value)
+    return changed
+
+
+def _best_orders(experiment: CellExperiment, guesses: list[Guess], values: dict[str, float]) -> list[Guess]:
     cell = experiment.model.config.cell
     chosen: list[Guess] = []
     orders: list[float] = []
     for guess in sorted(guesses, key=lambda guess: -guess.score):
-        waves = waves_at_rest(cell, typical | guess.values)
+        waves = waves_at_rest(cell, values | guess.values)
         if all(abs(waves - other) > SAME_ORDER for other in orders):
             chosen.append(guess)
             orders.append(waves)
@@ -83,15 +133,18 @@ def waves_at_rest(cell: Cell, values: Values) -> float:
     return values.get("birefringence", 0.0) * values["thickness"] / (cell.wavelength or np.inf)
 
 
-def point_near(guess: Guess, experiment: CellExperiment, prior: Prior) -> Floats:
-    """Return the point that comes closest to a guess, as far as the fixed values and the priors allow."""
+def point_near(guess: Guess, experiment: CellExperiment, prior: Prior, start: Floats | None = None) -> Floats:
+    """Return the point that comes closest to a guess, as far as the fixed values and the priors allow.
+
+    What the guess leaves open stays as at `start`, which by default is the typical point.
+    """
     local = experiment.link.local
     cell = experiment.model.config.cell
-    start = prior.space.typical.clip(*prior.bounds)
+    origin = prior.space.typical.clip(*prior.bounds) if start is None else start
 
     wanted = {name: value for name, value in guess.values.items() if name in local.names}
-    if "eps_parallel" not in wanted:
-        wanted[CONTRAST.name] = experiment.values(start)[CONTRAST.name]
+    if "eps_parallel" in wanted:
+        del wanted[CONTRAST.name]  # The two permittivities give it.
     rows = [local.names.index(name) for name in wanted]
     targets = [
         local[name].transform.coordinate(np.clip(value, *local[name].limits))
@@ -103,24 +156,35 @@ def point_near(guess: Guess, experiment: CellExperiment, prior: Prior) -> Floats
     def mismatch(point: Floats) -> Floats:
         of_threshold = np.log(threshold_of(cell, experiment.values(point)) / guess.values["threshold"])
         of_values = experiment.link(point)[rows] - np.array(targets)
-        return np.concatenate([[10 * of_threshold], of_values, stiffness * (point - start)])
+        return np.concatenate([[10 * of_threshold], of_values, stiffness * (point - origin)])
 
-    inside = start.clip(prior.bounds[0] + 1e-9, prior.bounds[1] - 1e-9)
+    inside = origin.clip(prior.bounds[0] + 1e-9, prior.bounds[1] - 1e-9)
     return least_squares(mismatch, inside, bounds=tuple(prior.bounds), ftol=1e-4).x
 
 
 def _scan_at_one_ratio(
-    experiment: CellExperiment, prior: Prior, field: Floats, values: dict[str, float]
+    experiment: CellExperiment,
+    prior: Prior,
+    field: Floats,
+    values: dict[str, float],
+    shaping: Values,
+    thresholds: Floats,
 ) -> Iterator[Guess]:
-    """The best guess at each trial birefringence, from the `field` that was solved at `values`."""
+    """Yield the best guess at each trial birefringence.
+
+    Args:
+        experiment: The curves.
+        prior: Gives the range of the birefringence.
+        field: The solution at `values`.
+        values: Those of the experiment's parameters.
+        shaping: Those of them that go into the shape of each channel.
+        thresholds: The voltages to try as the threshold.
+    """
     cell = experiment.model.config.cell
     curve = experiment.observations
     observer = experiment.likelihood.observer
     assert isinstance(observer, CellObserver)
     samples = observer.operator @ field.ravel()
-    thresholds = rough_threshold(curve) * _TRIAL_THRESHOLDS
-    # The shapes are those of an ideal cell.
-    bare = {name: value for name, value in values.items() if name not in FAULTS}
 
     scores = np.zeros((len(thresholds), 1))
     tables: dict[str, Floats] = {}
@@ -131,7 +195,7 @@ def _scan_at_one_ratio(
         # Another threshold only stretches the axis of the voltage.
         voltages = np.outer(threshold_of(cell, values) / thresholds, channel.voltages[thinned])
         shown = "capacitance" if name == "capacitance" else "retardance"
-        shape = observer.curves(samples, bare, voltages.ravel(), [shown])[shown].reshape(
+        shape = observer.curves(samples, shaping, voltages.ravel(), [shown])[shown].reshape(
             len(thresholds), 1, -1
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Complexes, Floats
 from ldg_fenicsx.cell.config.cell import Cell
-from ldg_fenicsx.optics.berreman import normal_transmission
+from ldg_fenicsx.optics.berreman import characteristic_matrix, in_series, normal_transmission
 from ldg_fenicsx.parameters.parameter import Values
 
 
@@ -30,11 +30,13 @@ class Polariscope:
         assert wavelength is not None
         vacuum_phase = 2 * np.pi * values["thickness"] / wavelength
 
-        extraordinary = self._amplitudes(indices, vacuum_phase * indices * widths)
-        extraordinary *= np.exp(-2j * np.pi * values.get("retardance_offset", 0.0) / wavelength)
-        # To the ordinary wave the nematic is one slab, which is the same at every voltage.
-        n_o = np.full((1, 1), values["n_o"])
-        ordinary = self._amplitudes(n_o, vacuum_phase * n_o)
+        # The ordinary wave is the same at every voltage, and goes with the others as one more row.
+        indices = np.vstack([indices, np.full_like(indices[0], values["n_o"])])
+        widths = np.vstack([widths, widths[0]])
+        amplitudes = self._amplitudes(indices, vacuum_phase * indices * widths)
+        offset = np.exp(-2j * np.pi * values.get("retardance_offset", 0.0) / wavelength)
+        extraordinary = amplitudes[:, :-1] * offset
+        ordinary = amplitudes[:, -1:]
 
         sign = 1 if self._cell.analyser == "parallel" else -1
         intensities = np.abs(extraordinary + sign * ordinary) ** 2
@@ -53,12 +55,19 @@ class Polariscope:
         Returns:
             The complex amplitudes, (2, voltage).
         """
-        # Its axes are: index or phase, which of the two cells, voltage, layer.
-        layers = np.array([[indices, indices], [phases, phases]])
-        middle_slab = phases.shape[1] // 2
-        layers[1, 1, :, middle_slab] += np.pi / 2
+        # Its axes are: index or phase, voltage, layer.
+        layers = np.array([indices, phases])
         if self._coatings.size:
-            shape = (*layers.shape[:3], self._coatings.shape[1])
-            coatings = np.broadcast_to(self._coatings[:, None, None], shape)
+            shape = (2, len(indices), self._coatings.shape[1])
+            coatings = np.broadcast_to(self._coatings[:, None], shape)
             layers = np.concatenate([coatings, layers, coatings[..., ::-1]], axis=-1)
-        return normal_transmission(layers[0], layers[1], self._cell.plate_index)
+        # The quarter wave goes in the middle, so the two cells share the matrices of both halves.
+        halves = characteristic_matrix(*layers.reshape(2, len(indices), 2, -1))
+        lower = halves[..., 0]
+        upper = halves[..., 1]
+        middle_index = indices[:, indices.shape[1] // 2, None]
+        quarter_wave = characteristic_matrix(middle_index, np.full_like(middle_index, np.pi / 2))
+
+        thinner = in_series(lower, upper)
+        thicker = in_series(in_series(lower, quarter_wave), upper)
+        return normal_transmission(np.stack([thinner, thicker], axis=1), self._cell.plate_index)

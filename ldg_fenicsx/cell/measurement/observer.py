@@ -32,7 +32,7 @@ LIGHT_OFFSET = Parameter("light_offset", 0.0, (-3, 3), (-30, 30), Linear(0.3), "
 
 # The drive under alignment layers is first read from a table, and then refined by the chord method.
 _TABLE_SIZE = 400
-_CHORD_STEPS = 3
+_CHORD_STEPS = 2
 # In radians. Up to this, the turn from the plates' direction is interpolated as its square.
 _MAX_SMALL_TURN = 1.0
 
@@ -65,7 +65,8 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         self._channel_numbers = observations.channel_numbers
 
         self._table_drives = _drives_between(self._stack.drives)
-        self._table_mixing = self._stack.mixing(self._table_drives)
+        unit_values = np.eye(len(self._stack.drives))
+        self._copies_to_table = self._stack.across_drives(unit_values)(self._table_drives)
 
     @classmethod
     def settings(cls, config: CellConfig, observations: Curve, model: CellModel) -> Settings:
@@ -110,19 +111,22 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         capacitances = None
         if "capacitance" in channels or "layer_capacitance" in values:
             capacitances = self._nematic_capacitances(sin_squared, values)
-        mixing = self._stack.mixing(self._drives(voltages, capacitances, values))
+        drives = self._drives(voltages, capacitances, values)
+
+        def at_voltages(of_copies: Floats) -> Floats:
+            return self._stack.across_drives(of_copies)(drives)
 
         curves = {}
         if "capacitance" in channels and capacitances is not None:
-            curves["capacitance"] = _measured_capacitance(mixing @ capacitances, values)
+            curves["capacitance"] = _measured_capacitance(at_voltages(capacitances), values)
         if "retardance" in channels or "intensity" in channels:
             # Each slab's retardance over the cell's thickness, (copy, slab).
             delays = _effective_birefringence(sin_squared, values) * self._widths
             if "retardance" in channels:
-                of_nematic = values["thickness"] * (mixing @ delays.sum(axis=1))
+                of_nematic = values["thickness"] * at_voltages(delays.sum(axis=1))
                 curves["retardance"] = of_nematic + values.get("retardance_offset", 0.0)
             if "intensity" in channels:
-                curves["intensity"] = self._intensity(mixing @ delays, mixing @ self._widths, values)
+                curves["intensity"] = self._intensity(at_voltages(delays), at_voltages(self._widths), values)
         return curves
 
     def tilts(self, field: Floats, values: Values, voltages: Floats, heights: Floats) -> Floats:
@@ -138,13 +142,14 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         if "layer_capacitance" in values:
             sin_squared = self._sin_squared(self.operator @ field.ravel())
             capacitances = self._nematic_capacitances(sin_squared, values)
-        mixing = self._stack.mixing(self._drives(voltages, capacitances, values))
+        drives = self._drives(voltages, capacitances, values)
 
         at_rest = np.pi / 2 if self._cell.alignment == "homeotropic" else 0.0
         turns_of_copies = np.abs(self._stack.at_heights(field[:, 0], heights) - at_rest)
-        direct = mixing @ turns_of_copies
+        direct = self._stack.across_drives(turns_of_copies)(drives)
         # Past a threshold the turn rises as a square root, which a spline follows badly.
-        from_squares = np.sqrt(np.maximum(mixing @ turns_of_copies**2, 0))
+        squares = self._stack.across_drives(turns_of_copies**2)(drives)
+        from_squares = np.sqrt(np.maximum(squares, 0))
         turns = np.where(direct > _MAX_SMALL_TURN, direct, from_squares)
         return np.degrees(np.abs(at_rest - turns))
 
@@ -230,11 +235,14 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
             divisors: For each copy, the voltage across the whole cell over that across the nematic.
         """
         table = self._table_drives
-        applied_in_table = table * (self._table_mixing @ divisors)
+        applied_in_table = table * (self._copies_to_table @ divisors)
         drives = np.interp(applied, applied_in_table, table)
-        slopes = np.interp(drives, table, np.gradient(applied_in_table, table))
+        above = np.searchsorted(table, drives).clip(1, len(table) - 1)
+        slopes = (applied_in_table[above] - applied_in_table[above - 1]) / (table[above] - table[above - 1])
+
+        divisors_at = self._stack.across_drives(divisors)
         for _ in range(_CHORD_STEPS):
-            mismatch = drives * (self._stack.mixing(drives) @ divisors) - applied
+            mismatch = drives * divisors_at(drives) - applied
             drives -= mismatch / slopes
         return drives
 

@@ -13,13 +13,15 @@ from ldg_fenicsx.config.priors import Inferred, Setting
 from ldg_fenicsx.nematic.elastic import K1, K3, ORDER_PARAMETER, as_input, elastic_inputs
 from ldg_fenicsx.nematic.material import Material
 from ldg_fenicsx.parameters.parameter import Parameter, Settings
-from ldg_fenicsx.parameters.transforms import Linear, SignedLogarithm, Width
+from ldg_fenicsx.parameters.transforms import Linear, Saturating, SignedLogarithm, Width
 
 # Those of the equations, beside K3/K1.
 # The larger permittivity over the smaller, less 1.
 CONTRAST = Parameter("contrast", typical=1.0, broad=(0.01, 100), limits=(1e-3, 1e3))
-# W d / K.
-REDUCED_ANCHORING = Parameter("anchoring", typical=200.0, broad=(1, 1e6), limits=(0.1, 1e9))
+# W d / K, in a coordinate in which all strong anchorings are close together, as their fields are.
+REDUCED_ANCHORING = Parameter(
+    "anchoring", typical=200.0, broad=(1, 1e6), limits=(0.1, 1e9), transform=Saturating(30.0)
+)
 # The pretilt, in the coordinate in which the copies next to the threshold are smooth.
 WALL_TILT = Parameter("wall_tilt", typical=2.0, broad=(0.01, 45), limits=(1e-4, 90))
 

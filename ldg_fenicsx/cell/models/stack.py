@@ -5,6 +5,7 @@ drives, which crowd round 1, where the curve has its corner. No copy ever crosse
 is smooth in the material's constants.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,10 +90,12 @@ class Stack(IntervalSpace):
         sampled = self.evaluate(values, points.reshape(-1, 1))
         return sampled.reshape(points.shape)
 
-    def mixing(self, drives: Floats) -> Floats:
-        """Return the spline's weights that carry values from the copies to other drives, (drive, copy)."""
-        within_reach = np.minimum(drives, self.drives[-1])
-        return self._spline(_stretched(within_reach))
+    def across_drives(self, values: Floats) -> Callable[[Floats], Floats]:
+        """Return the spline that carries values from the copies, (copy, ...), to any drives."""
+        cardinal = self._cardinal_splines
+        spline = BSpline.construct_fast(cardinal.t, cardinal.c @ values, cardinal.k)
+        highest = self.drives[-1]
+        return lambda drives: spline(_stretched(np.minimum(drives, highest)))
 
     def refined(self) -> "Stack":
         """Return the stack with twice as many intervals in each copy."""
@@ -100,8 +103,8 @@ class Stack(IntervalSpace):
         return Stack.of(count, 2 * len(self.cells) // count)
 
     @cached_property
-    def _spline(self) -> BSpline:
-        """The cardinal splines of the stretched drive: each is 1 at one copy, and 0 at the others."""
+    def _cardinal_splines(self) -> BSpline:
+        """Splines of the stretched drive, of which each is 1 at one copy, and 0 at the others."""
         identity = np.eye(len(self.drives))
         return make_interp_spline(_stretched(self.drives), identity, _SPLINE_DEGREE)
 

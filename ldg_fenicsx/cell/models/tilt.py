@@ -20,7 +20,7 @@ from ldg_fenicsx.equations.states import Start, States
 from ldg_fenicsx.equations.wall import wall_on_a_line
 from ldg_fenicsx.kinds import register
 from ldg_fenicsx.nematic.elastic import BEND_OVER_SPLAY
-from ldg_fenicsx.parameters.parameter import Values
+from ldg_fenicsx.parameters.parameter import Parameter, Values
 from ldg_fenicsx.parameters.transforms import SignedLogarithm
 
 _QUADRATURE_DEGREE = 5
@@ -80,9 +80,9 @@ class CellModel(Model):
     states_class = CellStates
     constants_class: ClassVar[type[Constants]] = CellConstants
     is_banded = True
-    # Its residual is that of many voltages together, and each reading rests on one. Its errors are then
-    # still a thousandth of the noise.
-    residual_allowance = 50.0
+    # Its residual is that of many voltages together, and each reading rests on one. The log-likelihood then
+    # still errs by about 0.001.
+    residual_allowance = 3000.0
 
     config: CellConfig
     space: Stack
@@ -100,10 +100,7 @@ class CellModel(Model):
         parameters = [BEND_OVER_SPLAY, CONTRAST]
         if self.is_anchored_weakly:
             parameters.append(REDUCED_ANCHORING)
-        # A logarithm cannot hold a pretilt of exactly zero.
-        parameters.append(
-            replace(WALL_TILT, transform=SignedLogarithm(0.03)) if cell.has_no_pretilt else WALL_TILT
-        )
+        parameters.append(_wall_tilt(cell))
         self.settings = dict.fromkeys(parameters, Inferred())
 
         # The state is a maximum in the potential, which is free at every node but the plates'.
@@ -145,6 +142,10 @@ class CellModel(Model):
         tilts = plate_tilts(self.config.cell, values[WALL_TILT.name])[self._plate_numbers]
         return np.column_stack([tilts, np.zeros(len(tilts))])
 
+    def wall_stiffness(self, values: Values) -> float:
+        # The softest distortion of the bulk has a stiffness of π².
+        return 1 + values[REDUCED_ANCHORING.name] / np.pi**2
+
     def omissions(self, field: Floats, values: Values) -> list[Omission]:
         if self.is_anchored_weakly:
             return [self._other_pretilt(values)]
@@ -178,6 +179,17 @@ class CellModel(Model):
             value=strength,
             wall_change=slopes * np.array([1, 0]),  # The potential stays as it is.
         )
+
+
+def _wall_tilt(cell: Cell) -> Parameter:
+    """Return the pretilt, in a coordinate in which this cell's field is smooth."""
+    if cell.has_no_pretilt:
+        # A logarithm cannot hold exactly zero.
+        return replace(WALL_TILT, transform=SignedLogarithm(0.03))
+    if cell.alignment == "hybrid":
+        # It has no threshold for a small pretilt to blur.
+        return replace(WALL_TILT, transform=SignedLogarithm(10.0))
+    return WALL_TILT
 
 
 def plate_tilts(cell: Cell, pretilt: float) -> Floats:

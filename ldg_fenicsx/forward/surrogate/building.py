@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Floats, Share
 from ldg_fenicsx.forward.model import ForwardModel
 from ldg_fenicsx.forward.pitchfork import BoxBesideCurve
 from ldg_fenicsx.forward.surrogate.growing import (
     Node,
     NodeSolver,
-    Share,
     grow_patch,
-    relative_residual,
     solve_node,
 )
 from ldg_fenicsx.forward.surrogate.interpolant import Box, Degrees, Interpolant, Patch
@@ -21,6 +19,8 @@ from ldg_fenicsx.forward.surrogate.surrogate import Surrogate
 
 # The solves to spend on a box, by its number of axes. The last holds for any more.
 _BUDGETS = (150, 150, 900, 2500)
+# Continuation is quick there too.
+_BUDGET_IF_BANDED = 1000
 _MIN_SHARE_OF_BOX = 1 / 64
 _MAX_HALVINGS_BESIDE_CURVE = 3
 # How far the symmetric state's patch reaches over the critical curve, as a share of the narrower side.
@@ -51,6 +51,8 @@ def build_surrogate(
     empty = Surrogate(tolerance=tolerance, centre=forward.by_continuation(centre))
     forward = forward.with_surrogate(empty)
     budget = _BUDGETS[min(len(box.axes), len(_BUDGETS) - 1)]
+    if forward.model.is_banded:
+        budget = min(budget, _BUDGET_IF_BANDED)
     position = box.position(centre)
 
     def distance_from_centre(part: _Pending) -> float:
@@ -112,7 +114,7 @@ def build_surrogate_across_curve(
         if interpolant.box.is_on_first_side(degrees):
             residual = np.inf
             if interpolant.degrees:
-                residual = relative_residual(forward, interpolant(degrees), point)
+                residual = forward.solver.residual_norm(interpolant(degrees), point)
             nearest = min(symmetric, key=lambda patch: patch.box.gap(point))
             return Node(nearest.field(point), residual)
         node = solve_node(forward, interpolant, degrees)

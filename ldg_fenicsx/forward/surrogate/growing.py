@@ -3,13 +3,13 @@
 This is dimension-adaptive sparse interpolation, with the equations' own residual as its error indicator.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Floats, Share
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.model import ForwardModel
 from ldg_fenicsx.forward.solver import TOLERANCE
@@ -17,7 +17,11 @@ from ldg_fenicsx.forward.surrogate.interpolant import MAX_DEGREE, Box, Degrees, 
 
 # Continuation tries many short steps before it gives up, so a failure costs as much as this many solves.
 _COST_OF_FAILURE = 10
-_MAX_NODES_IF_BANDED = 200
+# Where SNES corrects a start for little, a fair one will do. So a patch stops at this many nodes, and does
+# without any at which the state is missing.
+_MAX_NODES_IF_BANDED = 500
+# Those nodes are spent on the terms whose residual is at least this share of the latest round's worst.
+_SHARE_OF_WORST = 0.03
 # Nodes are solved, and the basis is cut off, at this share of the tolerance.
 _MARGIN = 0.01
 
@@ -40,10 +44,17 @@ _SPREAD_OF_DRAWS = 0.25
 
 
 class Node(NamedTuple):
-    """The field at a node, and the residual that the prediction had there before the node was added."""
+    """One node of an interpolant.
+
+    Attributes:
+        field: The solution there.
+        residual: That of the prediction, before the node was added.
+        was_missed: Whether the prediction was too poor for SNES to correct.
+    """
 
     field: Floats
     residual: float
+    was_missed: bool = False
 
 
 class Attempt(NamedTuple):
@@ -60,8 +71,6 @@ class Attempt(NamedTuple):
     solves: int
 
 
-# A `map` that may spread its work over ranks.
-type Share = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 type NodeSolver = Callable[[ForwardModel, Interpolant, Degrees], Node | None]
 
 
@@ -81,13 +90,13 @@ def solve_node(forward: ForwardModel, interpolant: Interpolant, degrees: Degrees
     # The first nodes come by continuation, which vouches for the branch between them.
     if interpolant.degrees:
         prediction = interpolant(degrees)
-        residual = relative_residual(forward, prediction, point)
+        residual = forward.solver.residual_norm(prediction, point)
         tolerance = max(_MARGIN * forward.surrogate.tolerance, TOLERANCE)
         field = forward.correct(prediction, point, tolerance)
         if field is not None:
             return Node(field, residual)
     with suppress(SolveError):
-        return Node(forward.by_continuation(point).field, residual)
+        return Node(forward.by_continuation(point).field, residual, was_missed=bool(interpolant.degrees))
     return None
 
 
@@ -109,27 +118,39 @@ def grow_patch(
     threshold = tolerance
     weighted_residuals: dict[Degrees, float] = {}
     worst_by_round: list[float] = []
+    left_out: list[Degrees] = []
+    missed_count = 0
 
     def next_batch() -> list[Degrees]:
-        poor = [degrees for degrees, residual in weighted_residuals.items() if residual > threshold]
-        return interpolant.next_degrees(poor)
+        least_poor = [threshold]
+        if model.is_banded:
+            least_poor.insert(0, max(threshold, _SHARE_OF_WORST * worst_by_round[-1]))
+        for least in least_poor:
+            poor = [degrees for degrees, residual in weighted_residuals.items() if residual > least]
+            if neighbours := [node for node in interpolant.next_degrees(poor) if node not in left_out]:
+                return neighbours
+        return []
 
     batch = interpolant.first_degrees()
     while True:
         nodes = share(lambda degrees: node_solver(forward, interpolant, degrees), batch)
         missing = [degrees for degrees, node in zip(batch, nodes, strict=True) if node is None]
-        solves = len(weighted_residuals) + len(batch)
-        if missing:
-            return Attempt(None, _axis_of_failures(box, missing), solves + _COST_OF_FAILURE * len(missing))
+        left_out += missing
+        solves = len(weighted_residuals) + len(batch) + _COST_OF_FAILURE * len(left_out)
+        if model.is_banded:
+            missed_count += sum(node.was_missed for node in nodes if node)
+            solves += _COST_OF_FAILURE * missed_count
+        may_go_on = model.is_banded and len(weighted_residuals) > 0
+        if missing and not may_go_on:
+            return Attempt(None, _axis_of_failures(box, missing), solves)
 
-        for degrees, node in zip(batch, nodes, strict=True):
+        found = {degrees: node for degrees, node in zip(batch, nodes, strict=True) if node}
+        for degrees, node in found.items():
             interpolant.add(degrees, node.field.ravel())
             weighted_residuals[degrees] = node.residual * _weight(degrees)
-        # Where SNES corrects a start for next to nothing, a fair one will do.
-        if model.is_banded and solves > _MAX_NODES_IF_BANDED:
-            return Attempt(interpolant.compress(_MARGIN * threshold, accurate=True), 0, solves)
-        hardest = max(batch, key=weighted_residuals.__getitem__)
-        worst_by_round.append(weighted_residuals[hardest])
+        if found:
+            hardest = max(found, key=weighted_residuals.__getitem__)
+            worst_by_round.append(weighted_residuals[hardest])
 
         batch = next_batch()
         while not batch:
@@ -142,15 +163,12 @@ def grow_patch(
             batch = next_batch()
 
         highest_degree = max(max(degrees) for degrees in batch)
-        if highest_degree > MAX_DEGREE or _is_hopeless(worst_by_round, tolerance):
+        if model.is_banded:
+            if highest_degree > MAX_DEGREE or solves > _MAX_NODES_IF_BANDED:
+                return Attempt(interpolant.compress(_MARGIN * threshold, accurate=True), 0, solves)
+        elif highest_degree > MAX_DEGREE or _is_hopeless(worst_by_round, tolerance):
             rough = interpolant.compress(threshold, accurate=False)
             return Attempt(rough, int(np.argmax(hardest)), solves)
-
-
-def relative_residual(forward: ForwardModel, field: Floats, point: Floats) -> float:
-    """Return the norm of the equations' residual at a `field` and a `point`, over the size of the field."""
-    residual = forward.solver.residual(field, point)
-    return float(np.linalg.norm(residual)) / forward.model.order
 
 
 def _weight(degrees: Degrees) -> float:
@@ -179,7 +197,7 @@ def _passes_between_nodes(forward: ForwardModel, patch: Patch) -> bool:
         positions = rng.normal(0, _SPREAD_OF_DRAWS, shape).clip(-1, 1)
     failures = 0
     for point in patch.box.point(positions):
-        if relative_residual(forward, patch.field(point), point) > forward.surrogate.tolerance:
+        if forward.solver.residual_norm(patch.field(point), point) > forward.surrogate.tolerance:
             failures += 1
     return failures <= 1
 

@@ -100,6 +100,28 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
+class BentBox(Box):
+    """A box that follows a curved ridge: each position is shifted by a polynomial of the last one.
+
+    Attributes:
+        bend: The polynomials' coefficients, from the constant up, (degree, axis). The last axis has zeros.
+    """
+
+    bend: Floats
+
+    def position(self, points: Floats) -> Floats:
+        straight = super().position(points)
+        return straight - self._shifts(straight)
+
+    def point(self, unit_position: Floats) -> Floats:
+        points = super().point(unit_position)
+        return points + self._shifts(points @ self.axes.T) @ self.axes
+
+    def _shifts(self, positions: Floats) -> Floats:
+        return positions[..., -1:] ** np.arange(len(self.bend)) @ self.bend
+
+
+@dataclass(frozen=True, eq=False)
 class Patch:
     """An interpolant in a small basis: the flat field at a point is `coefficients(point) @ basis`.
 

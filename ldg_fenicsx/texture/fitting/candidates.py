@@ -54,7 +54,7 @@ def candidate_branches(
         return None
 
     names = model.states.names or ("relaxed",)
-    found = ranks.share(anchored, () if state == "data" else names)
+    found = ranks.share(anchored, () if state == "data" else names, stage="Finding the states")
     branches = [Branch(solver, each.name, each.anchor, stable=each.stable) for each in found if each]
     if guide and (state == "data" or not model.states.names):
         with suppress(SolveError):

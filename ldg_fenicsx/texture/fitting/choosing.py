@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,8 @@ def _fit_each(started: list[_Started], prior: Prior, ranks: Ranks) -> dict[Textu
         restarted = [_with_better_start(each, leader.fit.point, prior) for each in others]
         others = [each for each in restarted if each.fit.value > threshold]
 
-    results = ranks.share(lambda each: _maximised(each, prior, rival=leader.fit.value), others)
+    fit_rival = partial(_maximised, prior=prior, rival=leader.fit.value)
+    results = ranks.share(fit_rival, others, stage="Fitting the other states")
     fitted = {favourite.experiment: leader}
     for each, result in zip(others, results, strict=True):
         fitted[each.experiment] = result

@@ -1,11 +1,14 @@
 """The first fit of a texture, as the engine asks for it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.errors import Notice, SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.refining import error_shares, split, worst_triangles
 from ldg_fenicsx.geometry.space import Space
@@ -31,6 +34,12 @@ from ldg_fenicsx.texture.reading.trimming import as_guide
 # One step of grading splits the triangles that hold a share of the error, which lies between these.
 _MIN_SHARE_SPLIT = 0.4
 _MAX_SHARE_SPLIT = 0.8
+# A singular corner can draw every step to itself. So after one in vain, this share of the triangles is split.
+_MIN_SPLIT_IF_STALLED = 0.15
+# The state of the first mesh is kept on a better one if its rivals are this far behind in log-likelihood,
+# and if it would lose its stability no nearer than this in a coordinate.
+_CLEAR_MARGIN = 50.0
+_CLEAR_OF_PITCHFORK = 0.5
 
 _EMPIRICAL_NOISE = Notice(
     "empirical_noise",
@@ -50,8 +59,10 @@ class TextureFitter(Fitter[TextureModel, Texture]):
         model = task.observed.setup.model
         all_observations = task.observed.observations
         observations, likelihood = first_likelihood(model, all_observations, task.link.local)
-        candidates = [task.experiment(branch, observations, likelihood) for branch in _branches(task)]
-        choice = choose_state(candidates, task.prior, task.ranks)
+        in_state = partial(task.experiment, observations=observations, likelihood=likelihood)
+        choice = _continued(task, in_state)
+        if choice is None:
+            choice = choose_state([in_state(branch) for branch in _branches(task)], task.prior, task.ranks)
         choice = settle_instrument(choice, all_observations, task.prior)
         if model.config.boundary.uses_data:
             return settle_wall(choice, task.prior)
@@ -83,8 +94,26 @@ class TextureFitter(Fitter[TextureModel, Texture]):
         shares = error_shares(space, coarse.solution.field, fine.solver, fine.solution, error.goals)
         share_in_excess = 1 - 1 / error.size
         share_to_split = float(np.clip(share_in_excess, _MIN_SHARE_SPLIT, _MAX_SHARE_SPLIT))
-        mesh = split(space.mesh, worst_triangles(shares, share_to_split))
+        worst = worst_triangles(shares, share_to_split, _MIN_SPLIT_IF_STALLED if error.has_stalled else 0)
+        mesh = split(space.mesh, worst)
         return TriangleSpace(snapped(mesh, domain), space.degree)
+
+
+def _continued(task: TextureTask, in_state: Callable[[Branch], TextureExperiment]) -> TextureChoice | None:
+    """Refit the state that was chosen on the first mesh, unless a better mesh might choose otherwise."""
+    earlier = task.earlier
+    if earlier is None or earlier.experiment.model.config.boundary.uses_data:
+        return None
+    if any(rival["margin"] < _CLEAR_MARGIN for rival in earlier.margins):
+        return None
+    # An anchor beside a pitchfork may lie on its symmetric side, from which the broken state is not reached.
+    if earlier.softening and abs(earlier.softening.offset) < _CLEAR_OF_PITCHFORK:
+        return None
+    with suppress(SolveError):
+        if branch := task.earlier_branch():
+            choice = task.maximised(in_state(branch), earlier.alone.point)
+            return replace(choice, margins=earlier.margins)
+    return None
 
 
 def _branches(task: TextureTask) -> list[Branch]:

@@ -49,6 +49,7 @@ STRAY_LIGHT = Parameter(
 # A start is kept within these retardances, since the light has no slope at none and at half a wave.
 _MIN_START = 0.03
 _MAX_START = 0.42
+_ROUND_OFF = 1e-12
 
 
 @register
@@ -58,6 +59,8 @@ class LightObserver(ProbeObserver):
     def __init__(self, config: TextureConfig, observations: Texture, model: TextureModel) -> None:
         assert observations.frames is not None
         self._frames = observations.frames
+        # Linear polarisers alone see only three of a plate's five terms.
+        self._is_seen = np.abs(self._frames.mixing).max(axis=0) > _ROUND_OFF
         parts: Parts = "whole" if self._frames.places is None else "mosaic"
         self.probe: InstrumentProbe = InstrumentProbe(config, observations, model, parts)
         self.operator = self.probe.operator
@@ -88,8 +91,8 @@ class LightObserver(ProbeObserver):
     def predict(self, samples: Floats, values: Values) -> Floats:
         frames = self._frames
         retardance = values[RETARDANCE.name]
-        terms = self.probe.record(samples, values, lambda q: plate_terms(retardance * q))
-        in_every_part = np.tensordot(frames.mixing, terms, 1)
+        terms = self.probe.record(samples, values, lambda q: plate_terms(retardance * q)[self._is_seen])
+        in_every_part = np.tensordot(frames.mixing[:, self._is_seen], terms, 1)
         # Each frame of a mosaic sees only its own part of a block.
         shares = in_every_part[np.arange(len(frames.empty)), frames.places or 0]
         full_light = values[BRIGHTNESS.name] / modulation(frames, retardance)
