@@ -24,6 +24,7 @@ from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.grading import Refinement
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.solving import describe_solution
+from ldg_fenicsx.progress import stage
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,7 @@ class _Findings(NamedTuple):
     trials: Trials | None
 
 
+@stage("Checking the fit")
 def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Analysis:
     """Return the results and the warnings of all checks. Collective.
 
@@ -56,9 +58,12 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Anal
     """
     log.info("Checking identifiability, the residuals, stability and the mesh")
     identifiability = revised_by_kinds(problem, judge_identifiability(problem, ranks))
-    findings = ranks.share(partial(_judge_experiment, problem, draws), range(len(problem.experiments)))
+    judge = partial(_judge_experiment, problem, draws)
+    indices = range(len(problem.experiments))
+    findings = ranks.share(judge, indices, stage="Checking the residuals and the mesh")
     mesh_shifts, mesh_notices = judge_mesh(problem, [each.refinement for each in findings if each.refinement])
-    left_out = judge_left_out(problem, [each.trials for each in findings if each.trials])
+    trials = [each.trials for each in findings if each.trials]
+    left_out = judge_left_out(problem, trials, [each.misfit for each in findings])
 
     of_experiments = [[*each.misfit.notices(left_out.cause), *each.notices] for each in findings]
     notices = [

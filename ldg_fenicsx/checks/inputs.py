@@ -20,7 +20,6 @@ def input_conflicts(problem: Problem) -> Iterator[Notice]:
     best = problem.best
     values = prior.space.values(best.point)
     covariance = np.linalg.inv(best.information + np.diag(prior.least_precision))
-    # Only a bound leaves a gradient at the best fit.
     pulls = np.abs(best.gradient) * np.sqrt(np.diag(covariance))
 
     for index in np.flatnonzero(prior.is_measured):
@@ -30,8 +29,10 @@ def input_conflicts(problem: Problem) -> Iterator[Notice]:
             finding = (
                 f"was given as {setting.mean:.4g} ± {setting.sd:.2g}, but the data pulls it to {value:.4g}"
             )
-        elif pulls[index] > _CONFLICT:
-            finding = f"is held at its bound of {value:.4g}, and the data pulls it well beyond"
+        elif pulls[index] > _CONFLICT and best.point[index] in prior.bounds[:, index]:
+            is_own_bound = np.isclose(value, setting.bounds, atol=0).any()
+            bound = "its bound" if is_own_bound else "the model's limit"
+            finding = f"is held at {bound} of {value:.4g}, and the data pulls it well beyond"
         else:
             continue
         yield Notice("input_conflict", f"{prior.space.names[index]} {finding}. Check it, or widen its prior.")

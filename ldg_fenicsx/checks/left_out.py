@@ -1,6 +1,7 @@
 """The omitted effects that the data shows, and the bias that each would cause.
 
 The effect whose score test gains the most is taken first. The others are then judged as if it were free too.
+A score test is linear, so each effect that is seen is then freed in a real fit, before it is named.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,8 +11,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.checks.misfit import Misfit
 from ldg_fenicsx.checks.quantities import answers
 from ldg_fenicsx.checks.records import EVIDENCE_TO_BE_SEEN, OmittedEffect, Shift
+from ldg_fenicsx.checks.refitting import Fitted, refitted
 from ldg_fenicsx.checks.score_tests import Finding, Quadratic, candidates_of
 from ldg_fenicsx.checks.trials import MESH, EffectPath, Smearing, Trials
 from ldg_fenicsx.errors import Notice
@@ -26,8 +29,10 @@ _LARGE_SHIFT = 2.0
 # Correlated noise matters if it widens the intervals by this factor.
 _WIDENING_THAT_MATTERS = 1.2
 _MAX_EFFECTS_TAKEN = 4
-# An effect may be the cause of a misfit, whatever the evidence, if it explains this share of the residuals.
-_SHARE_FOR_CAUSE = 0.4
+# Where the model does not fit, the residuals make any effect look significant. One is then named only if it
+# explains this share of them, or this share of the excess variance of their sums.
+_SHARE_FOR_CAUSE = 0.25
+_SHARE_OF_INFLATION = 0.5
 # An effect is taken to explain at most this share of the residuals.
 _MAX_SHARE_EXPLAINED = 0.99
 
@@ -47,8 +52,14 @@ class LeftOut:
     cause: str | None
 
 
-def judge_left_out(problem: Problem, trials: Sequence[Trials]) -> LeftOut:
-    """Judge the trials of all experiments, or of none if the check is turned off."""
+def judge_left_out(problem: Problem, trials: Sequence[Trials], misfits: Sequence[Misfit]) -> LeftOut:
+    """Judge the effects that a fit has left out. Collective over a group.
+
+    Args:
+        problem: The fit.
+        trials: Those of all experiments, or of none if the check is turned off.
+        misfits: What each experiment's residuals are like.
+    """
     if not trials:
         return LeftOut(None, [], None)
     count = sum(each.count for each in trials)
@@ -64,11 +75,97 @@ def judge_left_out(problem: Problem, trials: Sequence[Trials]) -> LeftOut:
             rows = [_noise_row(smearing), *others]
         else:
             rows.append(_noise_row(_beside_others(smearing, 2 * gain / count)))
-    table = [row for row in rows if row["effect"] != MESH]
     paths = {path.name: path for each in trials for path in each.paths}
     if smearing:
         paths[smearing.path.name] = smearing.path
-    return LeftOut(table, list(_notices(table, paths)), _cause(rows, paths))
+    rows, cause = _confirmed(problem, trials, Fitted.of(problem, misfits), rows)
+    table = [row for row in rows if row["effect"] != MESH]
+    return LeftOut(table, list(_notices(table, paths)), _cause_sentence(cause, paths) if cause else None)
+
+
+def _confirmed(
+    problem: Problem, trials: Sequence[Trials], fitted: Fitted, rows: Sequence[OmittedEffect]
+) -> tuple[list[OmittedEffect], OmittedEffect | None]:
+    """Free each effect that is seen in turn, and correct its row by the fit that follows.
+
+    Returns:
+        The rows, and the one that is the likeliest cause of a misfit, if there is one.
+    """
+    has_misfit = any(misfit.problems for misfit in fitted.misfits)
+    count = sum(each.count for each in trials)
+    confirmed = []
+    cause = None
+    for place, row in enumerate(rows):
+        is_promising = has_misfit and place == 0 and row.get("explains", 0) > _SHARE_FOR_CAUSE
+        if place >= _MAX_EFFECTS_TAKEN or not (_is_shown(row) or is_promising):
+            confirmed.append(row)
+            continue
+        # The noise's own correlation has been measured, and the mesh's effect has been solved for.
+        is_convincing = "widening" in row and row["matters"]
+        if "widening" not in row:
+            row, fitted, is_convincing = _after_refit(problem, trials, fitted, row, count)
+        if has_misfit and not is_convincing:
+            row = {**row, "matters": False}
+        if is_convincing and place == 0:
+            cause = row
+        confirmed.append(row)
+    return confirmed, cause
+
+
+def _after_refit(
+    problem: Problem, trials: Sequence[Trials], before: Fitted, row: OmittedEffect, count: int
+) -> tuple[OmittedEffect, Fitted, bool]:
+    """Return an effect's row as a fit has it, that fit, and whether the effect explains much of a misfit."""
+    name = row["effect"]
+    paths = {index: path for index, each in enumerate(trials) for path in each.paths if path.name == name}
+    indices = [row["experiment"] - 1] if row["experiment"] else list(paths)
+    after = None if name == MESH else refitted(before, paths[indices[0]], indices, row["value"])
+    if after is None:
+        return {**row, "is_refitted": False}, before, row["explains"] > _SHARE_FOR_CAUSE
+
+    gain = after.value - before.value
+    # With the noise level fitted too, this is the share by which the squared residuals have fallen.
+    explains = float(-np.expm1(-2 * gain / count))
+    inflations = [max(misfit.inflation for misfit in each.misfits) - 1 for each in (before, after)]
+    is_cured = not any(misfit.problems for misfit in after.misfits)
+    is_smoother = inflations[0] > 0 and inflations[1] < (1 - _SHARE_OF_INFLATION) * inflations[0]
+
+    shifts = _shifts_between(problem, before, after)
+    largest_shift = max((abs(shift["sds"]) for shift in shifts.values()), default=0)
+    evidence = min(float(np.sqrt(2 * gain)), row["evidence"])
+    row = {
+        **row,
+        "value": after.size_of(name, indices),
+        "evidence": evidence,
+        "explains": explains,
+        "shifts": shifts,
+        "matters": _matters(evidence, largest_shift),
+        "is_refitted": True,
+    }
+    return row, after, is_cured or is_smoother or explains > _SHARE_FOR_CAUSE
+
+
+def _shifts_between(problem: Problem, before: Fitted, after: Fitted) -> dict[str, Shift]:
+    best = problem.best
+    shifts = {}
+    for name, target in answers(problem).items():
+        gradient = target.gradient(best.point)
+        old = float(target.quantity(before.values))
+        move = float(target.quantity(after.values)) - old
+        sd = float(np.sqrt(gradient @ best.covariance @ gradient))
+        shifts[name] = Shift(relative=move / (abs(old) or 1.0), sds=move / sd)
+    return shifts
+
+
+def _matters(evidence: float, largest_shift: float) -> bool:
+    """Both are in standard deviations."""
+    is_seen_and_moves = evidence > EVIDENCE_TO_BE_SEEN and largest_shift > _SHIFT_THAT_MATTERS
+    is_hinted_and_moves_far = evidence > _WEAK_EVIDENCE and largest_shift > _LARGE_SHIFT
+    return bool(is_seen_and_moves or is_hinted_and_moves_far)
+
+
+def _is_shown(row: OmittedEffect) -> bool:
+    return row["matters"] or row["evidence"] > EVIDENCE_TO_BE_SEEN
 
 
 def _ranked_effects(
@@ -83,8 +180,7 @@ def _ranked_effects(
     while findings := sorted(map(quadratic.test, candidates), key=lambda finding: -finding.gain):
         strongest = findings[0]
         row = biases.row(strongest, quadratic)
-        is_shown = row["matters"] or row["evidence"] > EVIDENCE_TO_BE_SEEN
-        if len(rows) == _MAX_EFFECTS_TAKEN or not is_shown:
+        if len(rows) == _MAX_EFFECTS_TAKEN or not _is_shown(row):
             break
         rows.append(row)
         gain += strongest.gain
@@ -123,8 +219,6 @@ class _Biases:
             # Bonferroni's correction, since testing each of many experiments gives chance many tries.
             p_value = min(ndtr(-evidence) * self._experiment_count, 0.5)
             evidence = float(min(evidence, -ndtri(p_value)))
-        is_seen_and_moves = evidence > EVIDENCE_TO_BE_SEEN and largest_shift > _SHIFT_THAT_MATTERS
-        is_hinted_and_moves_far = evidence > _WEAK_EVIDENCE and largest_shift > _LARGE_SHIFT
         return OmittedEffect(
             effect=candidate.path.name,
             experiment=candidate.experiment,
@@ -134,7 +228,7 @@ class _Biases:
             explains=min(2 * finding.gain / (self._squared_residuals or 1.0), 1.0),
             shifts=self._as_shifts(moves),
             largest_shifts=self._as_shifts(furthest_moves),
-            matters=bool(is_seen_and_moves or is_hinted_and_moves_far),
+            matters=_matters(evidence, largest_shift),
         )
 
     def _as_shifts(self, moves: Floats) -> dict[str, Shift]:
@@ -207,26 +301,23 @@ def _consequence(row: OmittedEffect) -> str:
     if not row["shifts"]:
         return f"would widen the intervals up to {row['widening']:.2g} times"
     name, shift = max(row["shifts"].items(), key=lambda item: abs(item[1]["sds"]))
+    if not row.get("is_refitted"):
+        return f"would move {name} by more than its sd"
     return (
         f"would move {name} by {100 * shift['relative']:+.2g}%, which is {abs(shift['sds']):.2g} times its sd"
     )
 
 
-def _cause(rows: Sequence[OmittedEffect], paths: Mapping[str, EffectPath]) -> str | None:
-    if not rows:
-        return None
-    first = rows[0]
-    if first["evidence"] < EVIDENCE_TO_BE_SEEN and first.get("explains", 0) < _SHARE_FOR_CAUSE:
-        return None
-    path = paths[first["effect"]]
-    return f"The likeliest cause is {_described(first, path)}. {_remedy(path)}"
+def _cause_sentence(row: OmittedEffect, paths: Mapping[str, EffectPath]) -> str:
+    path = paths[row["effect"]]
+    return f"The likeliest cause is {_described(row, path)}. {_remedy(path)}"
 
 
 def _described(row: OmittedEffect, path: EffectPath) -> str:
     where = f" in experiment {row['experiment']}" if row["experiment"] else ""
     if row["effect"] == MESH:
         return f"too coarse a mesh{where}"
-    if row["value"] is None:
+    if row["value"] is None or not row.get("is_refitted", True):
         return row["effect"] + where
     return f"{row['effect']} of about {row['value']:.3g} {path.unit}".rstrip() + where
 

@@ -56,6 +56,8 @@ class OmittedEffect(TypedDict):
         largest_shifts: The same, at the worse end of the effect's 95% interval.
         widening: For correlated noise alone, the factor by which it would widen the intervals.
         matters: Whether the run warns of it.
+        is_refitted: For one that was seen, whether its value and its shifts are those of a fit that frees it.
+            All others are those of the score test.
     """
 
     effect: str
@@ -68,6 +70,7 @@ class OmittedEffect(TypedDict):
     largest_shifts: dict[str, Shift]
     widening: NotRequired[float]
     matters: bool
+    is_refitted: NotRequired[bool]
 
 
 class ValueAlone(TypedDict):

@@ -110,12 +110,22 @@ def test_fringes_that_the_voltages_skip_over_are_said_to_compete(tmp_path):
     assert "fringe_ambiguous" in codes(summary) and not summary["reliable"]
 
 
+def test_a_misfit_that_no_effect_explains_is_blamed_on_none(tmp_path):
+    ripple = 2e-11 * np.sin(np.arange(len(VOLTAGES)) / 1.6)
+    config = config_of(tmp_path, {"capacitance": curves()["capacitance"] + ripple})
+    summary = ldg.profile(config, tmp_path / "fit")
+    assert "misfit" in codes(summary) and "missing_effect" not in codes(summary)
+    assert "likeliest cause" not in summary["warnings"][codes(summary).index("misfit")]["message"]
+
+
 @pytest.mark.slow
 def test_an_offset_voltage_is_named_and_then_fitted(tmp_path):
     shifted = {"capacitance": curves(VOLTAGES + 0.15)["capacitance"]}
     summary = fit(tmp_path, shifted)
     assert summary["left_out"][0]["effect"] == "voltage_offset" and not summary["reliable"]
+    foretold = summary["left_out"][0]["value"]
     summary = fit(tmp_path, shifted, {"voltage_offset": {}})
+    assert foretold == pytest.approx(summary["laplace"]["map"]["voltage_offset"], rel=0.02)
     assert_within_errors(summary, **MATERIAL, voltage_offset=0.15)
     assert not serious(summary)
 
