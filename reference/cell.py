@@ -9,6 +9,9 @@ from scipy.integrate import solve_bvp, trapezoid
 from scipy.interpolate import CubicSpline
 
 PLACES, WEIGHTS = np.polynomial.legendre.leggauss(120)
+FEW_PLACES, FEW_WEIGHTS = np.polynomial.legendre.leggauss(32)
+# For a pretilt near 2°, they reach from a third of the threshold to thirty times it.
+FEW_MIDDLES = np.linspace(0.25, 3.42, 70) ** 2
 
 
 def excess_index(sine_squared, n_o, birefringence):
@@ -41,6 +44,42 @@ def planar_cell(voltages, K1, K3, eps_parallel, eps_perpendicular, pretilt, n_o=
     )
     wanted = np.asarray(voltages) / (np.pi * np.sqrt(K1 / (epsilon_0 * (eps_parallel - eps_perpendicular))))
     return CubicSpline(drives, curves, axis=1)(np.maximum(wanted, drives[0]))
+
+
+def anchored_cell(K1, K3, eps_parallel, eps_perpendicular, pretilt, extrapolation_length):
+    """Voltages across a planar cell with weak anchoring, and C d / (ε0 area) at each. It is built for speed.
+
+    `extrapolation_length` is K1 / (W d), which must be small enough that the plates' tilt does not saturate.
+    """
+    kappa = K3 / K1 - 1
+    gamma = eps_parallel / eps_perpendicular - 1
+    easy = np.radians(pretilt)
+    cosines_squared = np.cos(easy) ** 2 * np.exp(-(easy**2) * np.expm1(FEW_MIDDLES))[:, None]
+    middle = 1 - cosines_squared
+    width = np.sqrt(cosines_squared)
+
+    at_wall = np.full_like(middle, np.sin(easy) ** 2)
+    for _ in range(4):
+        longest = np.arcsinh(np.arccos(np.sqrt(np.minimum(at_wall / middle, 1))) / width)
+        t = longest * (FEW_PLACES + 1) / 2
+        chi = width * np.sinh(t)
+        sines_squared = middle * np.cos(chi) ** 2
+        steps = FEW_WEIGHTS * longest / 2 * width * np.cosh(t)
+        steps /= np.sqrt(cosines_squared + middle * np.sin(chi) ** 2)
+        thicknesses = steps * np.sqrt((1 + kappa * sines_squared) * (1 + gamma * sines_squared))
+        half = thicknesses.sum(axis=1, keepdims=True)
+        # The elastic torque on each plate balances the anchoring's.
+        torque = (
+            2
+            * half
+            * np.sqrt(np.maximum(middle - at_wall, 0) * (1 + kappa * at_wall) / (1 + gamma * at_wall))
+        )
+        at_wall = np.sin(easy + np.arcsin(np.minimum(2 * extrapolation_length * torque, 1)) / 2) ** 2
+
+    drops = (thicknesses / (1 + gamma * sines_squared)).sum(axis=1)
+    drives = 2 / np.pi * np.sqrt(1 + gamma * middle[:, 0]) * drops
+    threshold = np.pi * np.sqrt(K1 / (epsilon_0 * (eps_parallel - eps_perpendicular)))
+    return threshold * drives, eps_perpendicular * half[:, 0] / drops
 
 
 def any_cell(
