@@ -78,7 +78,7 @@ def straighten(
     blocks = blocks._replace(loose=np.append(blocks.loose[is_shaped], blocks.loose[~is_shaped]))
     shaped = int(is_shaped.sum())
     marginals = [_marginal(prior, best, index, walks.get(index, [])) for index in blocks.loose]
-    guess = _laplace_mixture(prior, [best, *walked], blocks, marginals)
+    guess = _laplace_mixture(prior, [best, *walked], blocks, marginals, shaped)
     if len(blocks.loose) == 0 or len(blocks.stiff) == 0:
         return Straightened(TriangularMap(blocks, marginals, [best]), guess, shaped)
 
@@ -154,9 +154,12 @@ def _inside(prior: Prior, fit: Fit) -> Floats:
 
 
 def _laplace_mixture(
-    prior: Prior, fits: Sequence[Fit], blocks: Blocks, marginals: Sequence[Marginal]
+    prior: Prior, fits: Sequence[Fit], blocks: Blocks, marginals: Sequence[Marginal], shaped: int
 ) -> Mixture:
-    """Return a mixture of Laplace's approximations about some fits, in the warped coordinates."""
+    """Return a mixture of Laplace's approximations about some fits, in the warped coordinates.
+
+    Its components differ in the first `shaped` coordinates. In each of the others, all are standard normal.
+    """
     loose = blocks.loose
     of_loose = slice(len(loose))
     log_masses = np.array([_log_mass(prior, fit) for fit in fits])
@@ -166,13 +169,14 @@ def _laplace_mixture(
 
     points = np.array([_inside(prior, fit) for fit in kept])
     means = np.zeros_like(points)
-    for column, (index, marginal) in enumerate(zip(loose, marginals, strict=True)):
+    for column, (index, marginal) in enumerate(zip(loose[:shaped], marginals[:shaped], strict=True)):
         means[:, column] = marginal.scores(points[:, index])
     covariances = np.tile(np.eye(means.shape[1]), (len(kept), 1, 1))
     for fit, mean, covariance in zip(kept, means, covariances, strict=True):
         slopes = [marginal.slopes(score) for marginal, score in zip(marginals, mean[of_loose], strict=True)]
         # No part of a standard normal marginal is wider than the whole.
         scales = np.maximum(slopes, fit.sd[loose])
+        scales[shaped:] = fit.sd[loose[shaped:]]
         covariance[of_loose, of_loose] = fit.covariance[np.ix_(loose, loose)] / np.outer(scales, scales)
     mixture = Mixture(masses[is_kept] / masses[is_kept].sum(), means, covariances)
 

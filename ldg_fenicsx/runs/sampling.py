@@ -120,7 +120,7 @@ class Chains:
         if given := self._problem.config.job.field_every:
             return given
         least = self._settings.draws
-        at_first = int(np.clip(least * self._settings.chains // _FIELDS_KEPT, 1, least))
+        at_first = min(max(least * self._settings.chains // _FIELDS_KEPT, 1), least)
         doublings = (draw // least).bit_length()
         return at_first * 2**doublings
 
