@@ -9,6 +9,7 @@ from scipy.constants import epsilon_0
 
 from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.models.constants import threshold_of
+from ldg_fenicsx.cell.models.parameters import CELL_PARAMETERS
 from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.checks.best_fit import AtBestFit
 from ldg_fenicsx.checks.checker import Checker
@@ -78,8 +79,9 @@ class CellChecker(Checker[CellModel, Curve]):
             difference = fit.experiment.likelihood.predict(fit.solution.field, moved) - fit.predicted
             with np.errstate(divide="ignore"):
                 listed = fault.value(np.linspace(*fault.sizes, VALUES_LISTED))
+            line = f"cell: {{{fault.name}: {fault.setting}}}"
             path = EffectPath(
-                fault.name, f"cell: {{{fault.name}: {fault.setting}}}", corners=2, values=listed
+                fault.name, line, corners=2, values=listed, unit=CELL_PARAMETERS[fault.name].unit
             )
             yield TriedEffect(path, [(size - fault.size) * difference / _SMALL_SIZE for size in fault.sizes])
 

@@ -92,7 +92,6 @@ def _confirmed(
         The rows, and the one that is the likeliest cause of a misfit, if there is one.
     """
     has_misfit = any(misfit.problems for misfit in fitted.misfits)
-    count = sum(each.count for each in trials)
     confirmed = []
     cause = None
     for place, row in enumerate(rows):
@@ -103,7 +102,7 @@ def _confirmed(
         # The noise's own correlation has been measured, and the mesh's effect has been solved for.
         is_convincing = "widening" in row and row["matters"]
         if "widening" not in row:
-            row, fitted, is_convincing = _after_refit(problem, trials, fitted, row, count)
+            row, fitted, is_convincing = _after_refit(problem, trials, fitted, row)
         if has_misfit and not is_convincing:
             row = {**row, "matters": False}
         if is_convincing and place == 0:
@@ -113,7 +112,7 @@ def _confirmed(
 
 
 def _after_refit(
-    problem: Problem, trials: Sequence[Trials], before: Fitted, row: OmittedEffect, count: int
+    problem: Problem, trials: Sequence[Trials], before: Fitted, row: OmittedEffect
 ) -> tuple[OmittedEffect, Fitted, bool]:
     """Return an effect's row as a fit has it, that fit, and whether the effect explains much of a misfit."""
     name = row["effect"]
@@ -124,8 +123,8 @@ def _after_refit(
         return {**row, "is_refitted": False}, before, row["explains"] > _SHARE_FOR_CAUSE
 
     gain = after.value - before.value
-    # With the noise level fitted too, this is the share by which the squared residuals have fallen.
-    explains = float(-np.expm1(-2 * gain / count))
+    share_left = after.squared_residuals(before) / before.squared_residuals(before)
+    explains = max(1 - share_left, 0.0)
     inflations = [max(misfit.inflation for misfit in each.misfits) - 1 for each in (before, after)]
     is_cured = not any(misfit.problems for misfit in after.misfits)
     is_smoother = inflations[0] > 0 and inflations[1] < (1 - _SHARE_OF_INFLATION) * inflations[0]

@@ -59,6 +59,15 @@ class Fitted:
         values = {**problem.wiring.fixed, **problem.prior.space.named(best.point)}
         return cls(models, problem.experiments, best.point, best.value, values, misfits)
 
+    def squared_residuals(self, yardstick: "Fitted") -> float:
+        """Return their sum over all experiments, in units of the noise that another fit has found."""
+        total = 0.0
+        for own, other in zip(self.experiments, yardstick.experiments, strict=True):
+            predicted = own.likelihood.predict(own.solution(self.point).field, own.values(self.point))
+            residuals = other.likelihood.noise.residuals(predicted, other.values(yardstick.point))
+            total += float(np.sum(residuals**2))
+        return total
+
     def size_of(self, name: str, indices: Collection[int]) -> float:
         """Return the mean value of a parameter in the experiments at some indices."""
         return float(np.mean([self.experiments[index].values(self.point)[name] for index in indices]))

@@ -123,6 +123,7 @@ def test_an_offset_voltage_is_named_and_then_fitted(tmp_path):
     shifted = {"capacitance": curves(VOLTAGES + 0.15)["capacitance"]}
     summary = fit(tmp_path, shifted)
     assert summary["left_out"][0]["effect"] == "voltage_offset" and not summary["reliable"]
+    assert summary["left_out"][0]["explains"] > 0.5
     foretold = summary["left_out"][0]["value"]
     summary = fit(tmp_path, shifted, {"voltage_offset": {}})
     assert foretold == pytest.approx(summary["laplace"]["map"]["voltage_offset"], rel=0.02)
