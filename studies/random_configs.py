@@ -66,7 +66,10 @@ def texture(rng, model):
     add_observation(rng, config)
     if chance(rng, 0.2):
         config["outliers"] = True
-    if shape == "disc" and model != "director" and not config.keys() & {"field", "boundary"}:
+    # The full model's points have five components, which a turn does not act on.
+    is_picture = model == "reduced" or bool(made.keys() & {"pixels", "observe"})
+    may_turn = shape == "disc" and model != "director" and not config.keys() & {"field", "boundary"}
+    if may_turn and is_picture:
         config["parameters"]["orientation"] = {}
         made["orientation"] = float(rng.uniform(-40, 40))
     return config

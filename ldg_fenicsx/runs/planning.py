@@ -61,9 +61,8 @@ def plan_sampler(problem: Problem, ranks: Ranks) -> Plan:
 
     for restarts_left in range(_MAX_RESTARTS, -1, -1):
         ridge = trace_ridge(problem, ranks)
-        highest = max(ridge, key=lambda fit: fit.value)
-        start: Floats | None = highest.point
-        if highest.value < problem.best.value + NEW_PEAK or not restarts_left:
+        start = _higher_fit(problem, ridge)
+        if start is None or not restarts_left:
             plan, draws = _plan_with_proposal(problem, enclose(problem, ridge), ridge, ranks)
             start = _higher_point(plan.problem, draws[:_DRAWS_SEARCHED])
         if start is None or not restarts_left:
@@ -71,6 +70,16 @@ def plan_sampler(problem: Problem, ranks: Ranks) -> Plan:
         problem = problem.refitted_from(start)
         log.info("A better fit: %s", problem.prior.space.describe(problem.best.point))
     return plan
+
+
+def _higher_fit(problem: Problem, ridge: Sequence[Fit]) -> Floats | None:
+    """Return the highest point of the ridge, if that is clearly above the best fit."""
+    highest = max(ridge, key=lambda fit: fit.value)
+    if highest.value < problem.best.value + NEW_PEAK:
+        return None
+    # A walk may have followed a state to where it cannot be found again.
+    is_found = problem.posterior.log_density(highest.point) > -np.inf
+    return highest.point if is_found else None
 
 
 def _higher_point(problem: Problem, draws: Floats) -> Floats | None:

@@ -21,6 +21,7 @@ from ldg_fenicsx.runs.meshing import meshed_problem
 from ldg_fenicsx.runs.planning import plan_sampler
 from ldg_fenicsx.runs.summary import summarise_run
 from ldg_fenicsx.storage.checkpoints import Checkpoints
+from studies.random_configs import random_config
 
 # A random walk in three parameters needs more than the 900 draws that one chain of a cell has at first.
 SLOW_CELL = {
@@ -134,6 +135,14 @@ def cell_of(alignment, made, **keys):
         cell["anisotropy"] = "positive"
     made = {"K1": 1.4e-11, "K3": 1.5e-11, "pretilt": 3, "noise": 3e-4} | material | made
     return {"model": "cell", "cell": cell, "data": {"synthetic": made}}
+
+
+def test_a_fit_is_kept_only_where_its_state_is_found_again():
+    """Its pretilt falls to nothing, where a spare voltage saturates the anchoring."""
+    _, config = random_config(1001)
+    problem = meshed_problem(read_setups(ldg.load_config(config)), Ranks(MPI.COMM_SELF))
+    found = problem.prior.space.named(problem.best.point)
+    assert found["K3"] == pytest.approx(config["data"]["synthetic"]["K3"], rel=0.05, abs=0)
 
 
 HARD = {

@@ -69,8 +69,13 @@ def fits_from(
 
     def fitted(start: Floats) -> Fit | None:
         best_value = max((fit.value for fit in fits), default=-np.inf)
-        with suppress(SolveError):
-            return objective.following().maximise(start, rival=best_value - _HOPELESS_MARGIN)
+        # The quick way may follow the state to where it cannot be found again, and the sure way then serves.
+        for way in (objective.following(), objective):
+            with suppress(SolveError):
+                fit = way.maximise(start, rival=best_value - _HOPELESS_MARGIN)
+                if fit.value > best_value - _HOPELESS_MARGIN:
+                    experiment.solution(fit.point)
+                return fit
         return None
 
     # Once the first has set a mark, the others that stay far below it take few steps.
