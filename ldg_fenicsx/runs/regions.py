@@ -80,9 +80,10 @@ def walks(problem: Problem, ranks: Ranks, directions: Sequence[Floats], *, strid
 def enclose(problem: Problem, ridge: Sequence[Fit]) -> list[Box]:
     """Return, for each experiment, a box of its model's parameters that holds the posterior."""
     points = np.array([fit.point for fit in ridge])
+    walked = _worth_walking(problem)
     boxes = []
     for experiment in problem.experiments:
-        straight = _box(experiment, problem.best, points, _worth_walking(problem))
+        straight = _box(experiment, problem.best, points, walked)
         bent = _bent_box(experiment, straight, ridge)
         is_smaller = bent and _WORTH_BENDING * np.prod(bent.widths) < np.prod(straight.widths)
         boxes.append(bent if bent and is_smaller else straight)
