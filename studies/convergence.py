@@ -82,6 +82,8 @@ def errors_of(summary, has_outliers):
     for name, entry in summary["parameters"].items():
         # With outliers the noise is the scale of a Student t, and the data's is the sd of a normal.
         is_other_noise = has_outliers and name.startswith("noise")
+        # Independent noise has a length of 0, which lies below the prior's least value.
+        is_other_noise |= name.startswith("noise_length")
         is_estimated = entry["estimate"] is not None and entry["identifiability"] != "given"
         if name in summary["truth"] and is_estimated and not is_other_noise:
             truth = summary["truth"][name]

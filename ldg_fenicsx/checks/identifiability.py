@@ -26,6 +26,8 @@ from ldg_fenicsx.problem.problem import Problem
 
 # Directions that agree to this many decimals share one profile, as L's and that of a ratio do.
 _DECIMALS_OF_DIRECTION = 5
+# In a coordinate.
+_WIDE_SD = 0.1
 
 
 @dataclass(frozen=True)
@@ -111,11 +113,18 @@ def _profiles(
         for experiment in problem.experiments
     ]
 
+    has_open_prior = any(
+        problem.prior.is_open(index, side) for index in range(len(likeliest.point)) for side in (0, 1)
+    )
+
     def half_along(direction: Floats) -> Walk:
-        if direction @ likeliest.covariance @ direction < gaussian_below**2:
+        sd = float(np.sqrt(direction @ likeliest.covariance @ direction))
+        if sd < gaussian_below:
             return half_parabola(likeliest, direction)
         focused = objective.focused(direction, expansions)
-        return half_profile(focused, likeliest, direction, is_costly=problem.is_costly)
+        # A wide profile soon leaves the surrogate. Its far tail matters only if a prior is open.
+        is_costly = problem.is_costly or (sd > _WIDE_SD and not has_open_prior)
+        return half_profile(focused, likeliest, direction, is_costly=is_costly)
 
     keys = {name: _as_key(direction) for name, direction in directions.items()}
     distinct = list(dict.fromkeys(keys.values()))

@@ -23,6 +23,7 @@ from ldg_fenicsx.problem.problem import Problem
 # These are in standard deviations. An effect that is seen matters if it moves some answer by this much.
 _SHIFT_THAT_MATTERS = 1.0
 # One that the data can hardly tell from the material matters on weaker evidence, if it moves one further.
+# That evidence is for one such effect alone.
 _WEAK_EVIDENCE = 2.3
 _LARGE_SHIFT = 2.0
 
@@ -65,26 +66,27 @@ def judge_left_out(problem: Problem, trials: Sequence[Trials], misfits: Sequence
     count = sum(each.count for each in trials)
     # A noise level that is fitted to few values comes out too low.
     degrees_of_freedom = max(count - len(problem.best.point), 1)
-    rows, gain = _ranked_effects(problem, trials, inflation=count / degrees_of_freedom)
+    biases = _Biases(problem, trials, inflation=count / degrees_of_freedom)
+    rows, gain = _ranked_effects(problem, trials, biases)
 
     # Smeared noise makes every other effect look significant, and any of those makes the noise look smeared.
     if smearing := _pooled_smearing(trials):
         gain_to_beat = max(_with_noise_refitted(gain, count), EVIDENCE_TO_BE_SEEN**2 / 2)
         if _gain_of(smearing) > gain_to_beat:
-            others, _ = _ranked_effects(problem, trials, inflation=smearing.widening**2)
+            others, _ = _ranked_effects(problem, trials, _Biases(problem, trials, smearing.widening**2))
             rows = [_noise_row(smearing), *others]
         else:
             rows.append(_noise_row(_beside_others(smearing, 2 * gain / count)))
     paths = {path.name: path for each in trials for path in each.paths}
     if smearing:
         paths[smearing.path.name] = smearing.path
-    rows, cause = _confirmed(problem, trials, Fitted.of(problem, misfits), rows)
+    rows, cause = _confirmed(biases, trials, Fitted.of(problem, misfits), rows)
     table = [row for row in rows if row["effect"] != MESH]
     return LeftOut(table, list(_notices(table, paths)), _cause_sentence(cause, paths) if cause else None)
 
 
 def _confirmed(
-    problem: Problem, trials: Sequence[Trials], fitted: Fitted, rows: Sequence[OmittedEffect]
+    biases: "_Biases", trials: Sequence[Trials], fitted: Fitted, rows: Sequence[OmittedEffect]
 ) -> tuple[list[OmittedEffect], OmittedEffect | None]:
     """Free each effect that is seen in turn, and correct its row by the fit that follows.
 
@@ -102,7 +104,7 @@ def _confirmed(
         # The noise's own correlation has been measured, and the mesh's effect has been solved for.
         is_convincing = "widening" in row and row["matters"]
         if "widening" not in row:
-            row, fitted, is_convincing = _after_refit(problem, trials, fitted, row)
+            row, fitted, is_convincing = _after_refit(biases, trials, fitted, row)
         if has_misfit and not is_convincing:
             row = {**row, "matters": False}
         if is_convincing and place == 0:
@@ -112,7 +114,7 @@ def _confirmed(
 
 
 def _after_refit(
-    problem: Problem, trials: Sequence[Trials], before: Fitted, row: OmittedEffect
+    biases: "_Biases", trials: Sequence[Trials], before: Fitted, row: OmittedEffect
 ) -> tuple[OmittedEffect, Fitted, bool]:
     """Return an effect's row as a fit has it, that fit, and whether the effect explains much of a misfit."""
     name = row["effect"]
@@ -129,7 +131,7 @@ def _after_refit(
     is_cured = not any(misfit.problems for misfit in after.misfits)
     is_smoother = inflations[0] > 0 and inflations[1] < (1 - _SHARE_OF_INFLATION) * inflations[0]
 
-    shifts = _shifts_between(problem, before, after)
+    shifts = biases.between(before, after)
     largest_shift = max((abs(shift["sds"]) for shift in shifts.values()), default=0)
     evidence = min(float(np.sqrt(2 * gain)), row["evidence"])
     row = {
@@ -138,28 +140,16 @@ def _after_refit(
         "evidence": evidence,
         "explains": explains,
         "shifts": shifts,
-        "matters": _matters(evidence, largest_shift),
+        "matters": _matters(evidence, largest_shift, biases.hint),
         "is_refitted": True,
     }
     return row, after, is_cured or is_smoother or explains > _SHARE_FOR_CAUSE
 
 
-def _shifts_between(problem: Problem, before: Fitted, after: Fitted) -> dict[str, Shift]:
-    best = problem.best
-    shifts = {}
-    for name, target in answers(problem).items():
-        gradient = target.gradient(best.point)
-        old = float(target.quantity(before.values))
-        move = float(target.quantity(after.values)) - old
-        sd = float(np.sqrt(gradient @ best.covariance @ gradient))
-        shifts[name] = Shift(relative=move / (abs(old) or 1.0), sds=move / sd)
-    return shifts
-
-
-def _matters(evidence: float, largest_shift: float) -> bool:
-    """Both are in standard deviations."""
+def _matters(evidence: float, largest_shift: float, hint: float) -> bool:
+    """All three are in standard deviations. `hint` is the evidence that suffices for a large shift."""
     is_seen_and_moves = evidence > EVIDENCE_TO_BE_SEEN and largest_shift > _SHIFT_THAT_MATTERS
-    is_hinted_and_moves_far = evidence > _WEAK_EVIDENCE and largest_shift > _LARGE_SHIFT
+    is_hinted_and_moves_far = evidence > hint and largest_shift > _LARGE_SHIFT
     return bool(is_seen_and_moves or is_hinted_and_moves_far)
 
 
@@ -168,11 +158,10 @@ def _is_shown(row: OmittedEffect) -> bool:
 
 
 def _ranked_effects(
-    problem: Problem, trials: Sequence[Trials], inflation: float
+    problem: Problem, trials: Sequence[Trials], biases: "_Biases"
 ) -> tuple[list[OmittedEffect], float]:
-    """The rows, and the gain of the effects that were taken, for noise of `inflation` times its variance."""
+    """Return the rows, and the gain of the effects that were taken."""
     quadratic = Quadratic(problem, trials)
-    biases = _Biases(problem, trials, inflation)
     candidates = list(candidates_of(trials))
     rows: list[OmittedEffect] = []
     gain = 0.0
@@ -190,7 +179,11 @@ def _ranked_effects(
 
 
 class _Biases:
-    """Works out how far a finding would move each answer."""
+    """Works out how far a finding would move each answer, for noise of `inflation` times its variance.
+
+    Attributes:
+        hint: The least evidence, in standard deviations, on which an effect can matter.
+    """
 
     def __init__(self, problem: Problem, trials: Sequence[Trials], inflation: float) -> None:
         best = problem.best
@@ -198,12 +191,13 @@ class _Biases:
         self._inflation = inflation
         self._experiment_count = len(trials)
         self._squared_residuals = sum(each.squares for each in trials)
-        self._names = list(targets)
+        self._targets = targets
         gradients = [target.gradient(best.point) for target in targets.values()]
         self._gradients = np.reshape(gradients, (len(targets), len(best.point)))
         self._sizes = np.array([abs(float(target.value(best.point))) or 1.0 for target in targets.values()])
         variances = np.einsum("ai,ij,aj->a", self._gradients, best.covariance, self._gradients)
         self._sds = np.sqrt(variances)
+        self.hint = self._corrected_hint(Quadratic(problem, trials), trials)
 
     def row(self, finding: Finding, quadratic: Quadratic) -> OmittedEffect:
         """Return a finding as a row of the table."""
@@ -227,13 +221,27 @@ class _Biases:
             explains=min(2 * finding.gain / (self._squared_residuals or 1.0), 1.0),
             shifts=self._as_shifts(moves),
             largest_shifts=self._as_shifts(furthest_moves),
-            matters=_matters(evidence, largest_shift),
+            matters=_matters(evidence, largest_shift, self.hint),
         )
+
+    def between(self, before: Fitted, after: Fitted) -> dict[str, Shift]:
+        """Return how far each answer has moved from one fit to another."""
+        quantities = [target.quantity for target in self._targets.values()]
+        return self._as_shifts(np.array([each(after.values) - each(before.values) for each in quantities]))
+
+    def _corrected_hint(self, quadratic: Quadratic, trials: Sequence[Trials]) -> float:
+        """Bonferroni's correction, for the number of effects that weak evidence would make matter."""
+        confounded = set()
+        for finding in map(quadratic.test, candidates_of(trials)):
+            shifts = self._gradients @ quadratic.steps @ finding.weights / self._sds
+            if np.abs(shifts).max(initial=0) > np.sqrt(2 * finding.gain) * _LARGE_SHIFT / _WEAK_EVIDENCE:
+                confounded.add(finding.candidate.path.name)
+        return float(-ndtri(ndtr(-_WEAK_EVIDENCE) / max(len(confounded), 1)))
 
     def _as_shifts(self, moves: Floats) -> dict[str, Shift]:
         return {
             name: Shift(relative=float(move / size), sds=float(move / sd))
-            for name, move, size, sd in zip(self._names, moves, self._sizes, self._sds, strict=True)
+            for name, move, size, sd in zip(self._targets, moves, self._sizes, self._sds, strict=True)
         }
 
 

@@ -11,9 +11,9 @@ from ldg_fenicsx.parallel.ranks import MPI, Ranks
 from ldg_fenicsx.parallel.threads import one_thread
 from ldg_fenicsx.problem.cost import refuse_too_large, sizes_of
 from ldg_fenicsx.problem.setup import read_setups
+from ldg_fenicsx.runs.accuracy import covered_for_walks
 from ldg_fenicsx.runs.meshing import meshed_problem
-from ldg_fenicsx.runs.regions import enclose, trace_ridge
-from ldg_fenicsx.runs.surrogates import with_surrogates
+from ldg_fenicsx.runs.regions import survey
 
 
 class LogPosterior:
@@ -42,8 +42,7 @@ class LogPosterior:
             loaded = load_config(config)
             refuse_too_large(loaded, sizes_of(loaded), fits=False)
             problem = meshed_problem(read_setups(loaded), ranks)
-            ridge = trace_ridge(problem, ranks)
-            problem, _ = with_surrogates(problem, enclose(problem, ridge), ridge, ranks)
+            problem = covered_for_walks(problem, survey(problem, ranks, scatters_wide=False), ranks)
         self._posterior = problem.posterior
         self._space = problem.prior.space
         slopes = self._space.slopes(problem.best.point)

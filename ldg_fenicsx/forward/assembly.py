@@ -119,9 +119,9 @@ class Assembler:
         if change_of_energy:
             self._residual_change = compile_form(ufl.derivative(change_of_energy, self._field), self.comm)
 
-    def new_matrix(self) -> PETSc.Mat:
-        """Return an empty symmetric matrix with the Jacobian's pattern."""
-        matrix = fem_petsc.create_matrix(self._jacobian)
+    def new_matrix(self, *, has_blocks: bool = False) -> PETSc.Mat:
+        """Return an empty symmetric matrix with the Jacobian's pattern, which may be stored node by node."""
+        matrix = fem_petsc.create_matrix(self._jacobian, PETSc.Mat.Type.BAIJ if has_blocks else None)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         return matrix

@@ -16,7 +16,7 @@ from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.stability import lowest_modes
-from ldg_fenicsx.forward.surrogate.interpolant import Box, Degrees, Interpolant, Patch
+from ldg_fenicsx.forward.surrogate.interpolant import Box, Degrees, Interpolant, PolynomialPatch
 
 # A softening matters if it lies within this many times a box's half-width.
 _HALF_WIDTHS_THAT_MATTER = 3
@@ -90,7 +90,7 @@ class CriticalCurve:
     """
 
     pitchfork: Pitchfork
-    critical_values: Patch
+    critical_values: PolynomialPatch
 
     @property
     def sign(self) -> float:

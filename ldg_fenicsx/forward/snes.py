@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.forward.assembly import Assembler
+from ldg_fenicsx.forward.band import BandCholesky
 from ldg_fenicsx.forward.solution import Solution
 
 _SNES_OPTIONS = {"snes_linesearch_type": "none", "snes_rtol": 0, "snes_stol": 1e-13, "snes_max_it": 80}
@@ -44,7 +45,8 @@ _CONTRACTION_TO_KEEP = 0.15
 _CONTRACTION_TO_KEEP_IF_SHARED = 0.4
 _serial_numbers = itertools.count()
 
-type Method = Literal["banded", "sparse", "iterative"]
+# PETSc's own factorisation in the order of the nodes; a band by LAPACK; MUMPS; or MINRES.
+type Method = Literal["line", "band", "sparse", "iterative"]
 
 
 class Iteration:
@@ -157,8 +159,7 @@ class PetscSolvers:
         self._given = dict(given)
         # PETSc's options are global, so each solver has its own under a prefix.
         self._prefix = f"ldg{next(_serial_numbers)}_"
-        changes_linear_solver = any(not key.startswith("snes_") for key in given)
-        options = _options(given, changes_linear_solver, method)
+        options = _options(given, method)
         database = PETSc.Options(self._prefix)
         for key, value in options.items():
             database[key] = value
@@ -169,13 +170,22 @@ class PetscSolvers:
         self.snes.setFunction(iteration.residual, residual)
         self.snes.setJacobian(iteration.jacobian, matrix)
         self.linear = self.snes.getKSP()
-        if changes_linear_solver:
+        if changes_linear_solver(given):
             self.linear = PETSc.KSP().create(matrix.comm)
             self.linear.setOptionsPrefix(f"{self._prefix}direct_")
             self.linear.setFromOptions()
         self._refusing_bad_options(self.snes.setFromOptions)
+        self._band = self._use_band(matrix) if method == "band" else None
         self.snes.setLineSearchPreCheck(iteration.limit_step)
         self.user_tolerance = self.snes.atol if "snes_atol" in given else None
+
+    @property
+    def negative_count(self) -> int:
+        """The number of negative eigenvalues of the matrix that `linear` has last factorised."""
+        if self._band:
+            return self._band.negative_count
+        count, _, _ = self.linear.getPC().getFactorMatrix().getInertia()
+        return count
 
     def try_options(self, solve: Callable[[], object]) -> None:
         """Refuse the user's options if they fail in one solve, or go unused. Many are read only then."""
@@ -186,6 +196,14 @@ class PetscSolvers:
                 raise InputError(
                     f"solver.petsc.{key}: PETSc did not use this option. Check its spelling, without a dash."
                 )
+
+    def _use_band(self, matrix: PETSc.Mat) -> BandCholesky:
+        fallback = PETSc.PC().create(matrix.comm)
+        fallback.setOptionsPrefix(f"{self._prefix}direct_")
+        fallback.setFromOptions()
+        band = BandCholesky(matrix.block_size, fallback)
+        self.linear.setPC(PETSc.PC().createPython(band, matrix.comm))
+        return band
 
     def _refusing_bad_options(self, work: Callable[[], object]) -> None:
         try:
@@ -198,21 +216,28 @@ class PetscSolvers:
             raise InputError(f"solver.petsc: PETSc refused {self._given}: {reason}") from None
 
 
-def _options(given: Mapping[str, Any], changes_linear_solver: bool, method: Method) -> dict[str, Any]:
-    """The user's options over ours. If they change the linear solver, ours goes on under `direct_`."""
+def changes_linear_solver(given: Mapping[str, Any]) -> bool:
+    """Tell whether a user's options for PETSc go beyond the SNES itself."""
+    return any(not key.startswith("snes_") for key in given)
+
+
+def _options(given: Mapping[str, Any], method: Method) -> dict[str, Any]:
+    """The user's options over ours. Behind their linear solver or a band, ours goes on under `direct_`."""
     ours = _linear_options(method)
-    if not changes_linear_solver:
+    behind = {f"direct_{key}": value for key, value in ours.items()}
+    if method == "band":
+        return _SNES_OPTIONS | {"ksp_type": "preonly"} | behind | dict(given)
+    if not changes_linear_solver(given):
         return _SNES_OPTIONS | ours | dict(given)
     is_iterative = given.get("pc_type", "lu") not in ("lu", "cholesky")
     for_snes = {"ksp_type": "gmres" if is_iterative else "preonly", "pc_type": "lu"}
-    for_tangents = {f"direct_{key}": value for key, value in ours.items()}
-    return _SNES_OPTIONS | for_snes | for_tangents | dict(given)
+    return _SNES_OPTIONS | for_snes | behind | dict(given)
 
 
 def _linear_options(method: Method) -> dict[str, Any]:
     if method == "iterative":
         return _ITERATIVE_OPTIONS
-    if method == "banded":
+    if method == "line":
         return _DIRECT_OPTIONS | {
             "pc_factor_mat_solver_type": "petsc",
             "pc_factor_mat_ordering_type": "natural",

@@ -12,7 +12,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.equations.model import Model
 from ldg_fenicsx.equations.omission import Omission
 from ldg_fenicsx.forward.assembly import Assembler
-from ldg_fenicsx.forward.snes import Iteration, Method, PetscSolvers
+from ldg_fenicsx.forward.snes import Iteration, Method, PetscSolvers, changes_linear_solver
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.parameters.space import DIFFERENCE_STEP
 
@@ -24,6 +24,7 @@ LONGEST_STEP = 0.4
 _WALL_STEP = 1e-7
 # Far below the share of a random load that one mode has.
 _PROBE_TOLERANCE = 1e-7
+_MAX_UNKNOWNS_IN_A_BAND = 10_000
 
 
 class Solver:
@@ -47,14 +48,15 @@ class Solver:
     ) -> None:
         self.model = model
         self.assembler = Assembler(model, comm)
-        self.matrix = self.assembler.new_matrix()
+        petsc_options = petsc_options or {}
+        method = _method_for(model, comm, petsc_options)
+        self._has_blocks = method == "band"
+        self.matrix = self.assembler.new_matrix(has_blocks=self._has_blocks)
         self._x, self._right_side = self.matrix.createVecs()
         self._step, snes_residual = self.matrix.createVecs()
         self._iteration = Iteration(self.assembler)
         self.is_iterative = model.size.is_solved_iteratively
-        self._petsc = PetscSolvers(
-            self._iteration, self.matrix, snes_residual, petsc_options or {}, method=_method_for(model)
-        )
+        self._petsc = PetscSolvers(self._iteration, self.matrix, snes_residual, petsc_options, method=method)
         self.snes = self._petsc.snes
         self.linear = self._petsc.linear
         self._petsc.try_options(
@@ -185,8 +187,7 @@ class Solver:
         self.linear.setUp()
         if self.is_iterative:
             return int(not self._is_positive_definite())
-        negative_count, _, _ = self.linear.getPC().getFactorMatrix().getInertia()
-        return negative_count - self.model.maximised_count
+        return self._petsc.negative_count - self.model.maximised_count
 
     def newton_step(self) -> Floats:
         """Return Newton's step from the field that was last factorised."""
@@ -226,7 +227,7 @@ class Solver:
     @cached_property
     def mass(self) -> PETSc.Mat:
         """The matrix against which eigenvalues are taken."""
-        matrix = self.assembler.new_matrix()
+        matrix = self.assembler.new_matrix(has_blocks=self._has_blocks)
         self.assembler.mass(matrix)
         return matrix
 
@@ -267,7 +268,12 @@ class Solver:
         return self.assembler.gather(self._step)
 
 
-def _method_for(model: Model) -> Method:
-    if model.size.is_solved_iteratively:
+def _method_for(model: Model, comm: MPI.Intracomm, petsc_options: Mapping[str, Any]) -> Method:
+    size = model.size
+    if size.is_solved_iteratively:
         return "iterative"
-    return "banded" if model.is_banded else "sparse"
+    if model.is_banded:
+        return "line"
+    is_small = size.dimension == 2 and size.unknowns <= _MAX_UNKNOWNS_IN_A_BAND
+    is_ours_alone = comm.size == 1 and not changes_linear_solver(petsc_options)
+    return "band" if is_small and is_ours_alone else "sparse"

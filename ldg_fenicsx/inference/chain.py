@@ -23,8 +23,8 @@ class Target(Protocol):
 class Proposal(Protocol):
     """A distribution that is easy to draw from, and whose density is known."""
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return independent draws, (count, d)."""
+    def sample_with_densities(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Return independent draws (count, d), and what `log_density` gives at them."""
 
     def log_density(self, points: Floats) -> Floats:
         """Return the log-densities (n,) at points (n, d), up to a constant."""

@@ -22,6 +22,7 @@ _TRUNCATED_ONE_IN = 25
 _USABLE_ONE_IN = 20
 # How many draws from the posterior come with a fitted proposal.
 _RESAMPLED_DRAWS = 1000
+_NEARLY_ALL = 0.99
 
 # From the third round on, a smaller gain than this ends the rounds, once the efficiency is fair.
 _SMALL_GAIN = 0.03
@@ -51,11 +52,15 @@ class FittedProposal:
             for a perfect match, and 0 if too few draws had a weight.
         draws: Draws from the posterior (n, d), by importance resampling. There are none if the efficiency
             is 0.
+        log_mean_weight: The logarithm of the mean importance weight, which is the posterior's integral.
+        high_weight: The weight, over that mean, below which nearly all of the posterior's mass lies.
     """
 
     proposal: WarpedMixture
     efficiency: float
     draws: Floats
+    log_mean_weight: float = 0.0
+    high_weight: float = 1.0
 
 
 def fit_proposal(
@@ -97,7 +102,8 @@ def fit_proposal(
     efficiencies = sample.efficiencies()
     best = int(np.argmax(efficiencies))
     draws, _ = warp.unwarped(rng.choice(sample.points, _RESAMPLED_DRAWS, p=sample.weights()))
-    return FittedProposal(WarpedMixture(sample.mixtures[best], warp), efficiencies[best], draws)
+    proposal = WarpedMixture(sample.mixtures[best], warp)
+    return FittedProposal(proposal, efficiencies[best], draws, sample.log_mass, sample.high_weight(best))
 
 
 class _PooledSample:
@@ -133,9 +139,19 @@ class _PooledSample:
         self._own_log_weights = self._log_densities - of_mixtures
         self._log_weights = self._log_densities - of_blend
 
+    @property
+    def log_mass(self) -> float:
+        """The logarithm of the posterior's integral."""
+        return float(logsumexp(self._log_weights))
+
+    def high_weight(self, index: int) -> float:
+        """Return `FittedProposal.high_weight` for the mixture at an index."""
+        own = self._own_log_weights[index] - self.log_mass
+        return float(np.exp(np.quantile(own, _NEARLY_ALL, weights=self.weights(), method="inverted_cdf")))
+
     def weights(self) -> Floats:
         """Return the points' weights (n,), which add up to 1."""
-        return np.exp(self._log_weights - logsumexp(self._log_weights))
+        return np.exp(self._log_weights - self.log_mass)
 
     def truncated_weights(self) -> Floats:
         """Return `weights`, but for a few huge ones, which would shrink the next fit to a point."""
@@ -148,6 +164,5 @@ class _PooledSample:
 
     def efficiencies(self) -> list[float]:
         """Estimate each mixture's efficiency, (∫ p)² / ∫ p²/q, from the draws of all of them."""
-        log_mass = logsumexp(self._log_weights)
         log_squares = logsumexp(self._log_weights + self._own_log_weights, axis=1)
-        return np.minimum(np.exp(2 * log_mass - log_squares), 1).tolist()
+        return np.minimum(np.exp(2 * self.log_mass - log_squares), 1).tolist()

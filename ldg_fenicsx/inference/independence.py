@@ -23,23 +23,28 @@ class Thinned:
 
     Attributes:
         proposal: The other.
-        chances: Gives the chance (n,) that a draw is kept, at points (n, d).
+        chances: Gives the chance (n,) that a draw is kept, from points (n, d) and the other's log-densities.
     """
 
     proposal: Proposal
-    chances: Callable[[Floats], Floats]
+    chances: Callable[[Floats, Floats], Floats]
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return independent draws, (count, d)."""
-        kept: list[Floats] = []
-        while len(kept) < count:
-            points = self.proposal.sample(rng, count + _SPARE_DRAWS)
-            kept.extend(points[rng.random(len(points)) < self.chances(points)])
-        return np.array(kept[:count])
+    def sample_with_densities(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Return independent draws (count, d), and the log-density at each."""
+        kept_points: list[Floats] = []
+        kept_densities: list[float] = []
+        while len(kept_points) < count:
+            points, log_densities = self.proposal.sample_with_densities(rng, count + _SPARE_DRAWS)
+            chances = self.chances(points, log_densities)
+            is_kept = rng.random(len(points)) < chances
+            kept_points.extend(points[is_kept])
+            kept_densities.extend((log_densities + np.log(chances))[is_kept])
+        return np.array(kept_points[:count]), np.array(kept_densities[:count])
 
     def log_density(self, points: Floats) -> Floats:
         """Return the log-densities (n,) at points (n, d), up to a constant."""
-        return self.proposal.log_density(points) + np.log(self.chances(points))
+        log_densities = self.proposal.log_density(points)
+        return log_densities + np.log(self.chances(points, log_densities))
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Independence:
 
     def init(self, rng: np.random.Generator) -> ChainState:
         """Return the state at a draw from the proposal."""
-        draws = self.proposal.sample(rng, _START_ATTEMPTS)
+        draws, _ = self.proposal.sample_with_densities(rng, _START_ATTEMPTS)
         for point in [*draws, self.centre]:
             (log_density,) = self._log_densities(point[None])
             if log_density > -np.inf:
@@ -70,10 +75,10 @@ class Independence:
     def advance(self, state: ChainState, rng: np.random.Generator, steps: int) -> tuple[ChainState, Block]:
         """Take some steps, as `Sampler.advance` describes."""
         # No proposal depends on the last, so all are evaluated at once. Row 0 is where the chain is now.
-        proposed = self.proposal.sample(rng, steps)
+        proposed, of_proposed = self.proposal.sample_with_densities(rng, steps)
         points = np.vstack([state.point, proposed])
         log_densities = np.append(state.log_density, self._log_densities(proposed))
-        log_weights = log_densities - self.proposal.log_density(points)
+        log_weights = log_densities - np.append(self.proposal.log_density(points[:1]), of_proposed)
 
         thresholds = log_uniforms(rng, steps)
         rows = _visited_rows(log_weights.tolist(), thresholds.tolist())

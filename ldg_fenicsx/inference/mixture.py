@@ -17,7 +17,7 @@ from ldg_fenicsx.arrays import Floats
 _TAIL_SHARE = 0.15
 _TAIL_DEGREES_OF_FREEDOM = 3
 
-_MAX_COMPONENTS = 6
+_MAX_COMPONENTS = 8
 # A component is added for so many effective draws for each number that it has to learn.
 _DRAWS_PER_NUMBER = 8
 _EM_STEPS = 25
@@ -49,7 +49,7 @@ class _Components(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """A `Proposal` of normal components, and a Student t that is scaled to cover them all.
+    """A distribution of normal components, and a Student t that is scaled to cover them all.
 
     Attributes:
         shares: The normal components' shares (k,), which add up to 1.
@@ -79,10 +79,10 @@ class Mixture:
         between = offsets.T @ (offsets * self.shares[:, None])
         return within + between
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return independent draws, (count, d)."""
+    def sample(self, rng: np.random.Generator, count: int, *, with_tail: bool = True) -> Floats:
+        """Return independent draws (count, d), which may be from the normal components alone."""
         shares, means, choleskys, _ = self._components
-        thresholds = shares.cumsum()[:-1]
+        thresholds = (shares if with_tail else self.shares).cumsum()[:-1]
         chosen = np.searchsorted(thresholds, rng.random(count))
         whitened = rng.standard_normal((count, self.dimension))
         is_from_tail = chosen == len(self.shares)

@@ -1,20 +1,19 @@
 """Gaussian-process regression of smooth functions of a few coordinates, from their values and slopes.
 
-The kernel is the squared exponential, and the ratio of signal to noise maximises the marginal
-likelihood (Rasmussen and Williams 2006, sections 5.4 and 9.4). In the shapes of arrays, k is the number of
-coordinates and m that of the functions.
+The ratio of signal to noise maximises the marginal likelihood (Rasmussen and Williams 2006, section 5.4). In
+the shapes of arrays, k is the number of coordinates and m that of the functions.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import exprel
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.parameters import kernel
 
 # The kernel's length. Coordinates are chosen so that a step of 1 is a large change, so one serves for all.
-_LENGTH = 2.0
+_LENGTH = 4.0
 # The variances of the noise that are tried, relative to the kernel's largest eigenvalue.
 _NOISE_VARIANCES = np.geomspace(1e-14, 1, 29)
 
@@ -23,7 +22,7 @@ _LEAST_SPREAD = 0.1
 _LEAST_SLOPE = 1e-9
 _MAX_EXPONENT = 2
 # A transformed coordinate is scaled down to span at most this.
-_MAX_SPAN = 2 * _LENGTH
+_MAX_SPAN = 4.0
 # This is far outside any prior, and keeps a power from overflowing.
 _MAX_OFFSET = 30
 
@@ -34,7 +33,7 @@ class Regression:
 
     Attributes:
         points: Where they were given, (n, k).
-        weights: Those of the kernel about each point (n, m), and then of any slopes of it, (n k, m).
+        weights: Those of the kernel about each point (n, m), and then of any slopes of it, (k n, m).
     """
 
     points: Floats
@@ -42,9 +41,9 @@ class Regression:
 
     def __call__(self, points: Floats) -> Floats:
         """Return the functions' values (n, m) at points (n, k)."""
-        if len(self.weights) == len(self.points):
-            return _kernel(points, self.points) @ self.weights
-        return _kernel_with_slopes(points, self.points) @ self.weights
+        has_slopes = len(self.weights) > len(self.points)
+        covariances = kernel.with_values_and_slopes if has_slopes else kernel.with_values
+        return covariances(points / _LENGTH, self.points / _LENGTH) @ self.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +93,8 @@ class BoxCox:
 
 def fit_values(points: Floats, values: Floats) -> Regression:
     """Fit functions to their values (n, m) at points (n, k)."""
-    return Regression(points, _weights(_kernel(points, points), values, errors=np.ones(len(points))))
+    covariance = kernel.with_values(points / _LENGTH, points / _LENGTH)
+    return Regression(points, _weights(covariance, values, errors=np.ones(len(points))))
 
 
 def fit_values_and_slopes(points: Floats, values: Floats, slopes: Floats, slope_errors: Floats) -> Regression:
@@ -106,31 +106,10 @@ def fit_values_and_slopes(points: Floats, values: Floats, slopes: Floats, slope_
         slopes: Their derivatives by each coordinate, (n, k, m).
         slope_errors: The error of each derivative over that of a value, (n, k).
     """
-    count, dimension = points.shape
-    of_values = _kernel_with_slopes(points, points)
-
-    offsets = (points[:, None] - points) / _LENGTH**2
-    curvatures = np.eye(dimension) / _LENGTH**2 - offsets[..., None] * offsets[..., None, :]
-    between_slopes = curvatures * of_values[:, :count, None, None]
-    between_slopes = between_slopes.transpose(0, 2, 1, 3).reshape(count * dimension, count * dimension)
-    of_slopes = np.hstack([of_values[:, count:].T, between_slopes])
-
-    covariance = np.vstack([of_values, of_slopes])
-    observed = np.vstack([values, slopes.reshape(count * dimension, values.shape[1])])
-    errors = np.append(np.ones(count), slope_errors)
+    covariance = kernel.among_values_and_slopes(points / _LENGTH)
+    observed = kernel.stacked(values, slopes * _LENGTH)
+    errors = np.append(np.ones(len(points)), slope_errors.T * _LENGTH)
     return Regression(points, _weights(covariance, observed, errors))
-
-
-def _kernel(points: Floats, centres: Floats) -> Floats:
-    """Return the covariance of the values at points (n, k) with those at centres (c, k), as (n, c)."""
-    return np.exp(-cdist(points, centres, "sqeuclidean") / (2 * _LENGTH**2))
-
-
-def _kernel_with_slopes(points: Floats, centres: Floats) -> Floats:
-    """Return `_kernel`, and beside it the covariance with each slope at each centre, as (n, c + c k)."""
-    kernel = _kernel(points, centres)
-    with_slopes = kernel[..., None] * (points[:, None] - centres) / _LENGTH**2
-    return np.hstack([kernel, with_slopes.reshape(len(points), centres.size)])
 
 
 def _weights(covariance: Floats, observed: Floats, errors: Floats) -> Floats:

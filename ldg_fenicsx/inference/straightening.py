@@ -51,11 +51,13 @@ class Straightened(NamedTuple):
         warp: The map.
         guess: A first guess of the distribution of the warped points.
         shaped: How many of the warped coordinates, from the first, may still be far from normal together.
+        ridge: The fits that were made along the loose coordinates.
     """
 
     warp: TriangularMap
     guess: Mixture
     shaped: int
+    ridge: list[Fit]
 
 
 def straighten(
@@ -80,7 +82,7 @@ def straighten(
     marginals = [_marginal(prior, best, index, walks.get(index, [])) for index in blocks.loose]
     guess = _laplace_mixture(prior, [best, *walked], blocks, marginals, shaped)
     if len(blocks.loose) == 0 or len(blocks.stiff) == 0:
-        return Straightened(TriangularMap(blocks, marginals, [best]), guess, shaped)
+        return Straightened(TriangularMap(blocks, marginals, [best]), guess, shaped, walked)
 
     wide = replace(guess, covariances=_WIDENING**2 * guess.covariances)
     draws = [wide.sample(rng, _FITS_IN_A_ROUND) for _ in range(_MAX_ROUNDS)]
@@ -103,7 +105,7 @@ def straighten(
         maps = _both_maps(blocks, marginals, fits)
         if misses[chosen] < _MAX_MISS:
             break
-    return Straightened(maps[chosen], guess, shaped)
+    return Straightened(maps[chosen], guess, shaped, walked)
 
 
 def _both_maps(blocks: Blocks, marginals: Sequence[Marginal], fits: Sequence[Fit]) -> list[TriangularMap]:
@@ -188,7 +190,7 @@ def _laplace_mixture(
 def _refitted(objective: Objective, best: Fit, start: Floats) -> Fit | None:
     """Return the fit from a start, unless there is none or it has no mass."""
     with suppress(SolveError):
-        fit = objective.maximise(start, tolerance=_FIT_TOLERANCE, rival=best.value - _MAX_DROP)
+        fit = objective.following().maximise(start, tolerance=_FIT_TOLERANCE, rival=best.value - _MAX_DROP)
         return fit if _has_mass(fit, best) else None
     return None
 

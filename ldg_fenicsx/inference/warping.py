@@ -38,10 +38,16 @@ class WarpedMixture:
     mixture: Mixture
     warp: Warp
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Return independent draws, (count, d)."""
-        points, _ = self.warp.unwarped(self.mixture.sample(rng, count))
+    def sample(self, rng: np.random.Generator, count: int, *, with_tail: bool = True) -> Floats:
+        """Return independent draws (count, d), as `Mixture.sample` describes."""
+        points, _ = self.warp.unwarped(self.mixture.sample(rng, count, with_tail=with_tail))
         return points
+
+    def sample_with_densities(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Return what `sample` does, and the log-density at each draw."""
+        warped = self.mixture.sample(rng, count)
+        points, log_jacobian = self.warp.unwarped(warped)
+        return points, self.mixture.log_density(warped) - log_jacobian
 
     def log_density(self, points: Floats) -> Floats:
         """Return the log-densities (n,) at points (n, d)."""

@@ -1,7 +1,7 @@
 """An observer and a noise model, joined into the likelihood of a field."""
 
-from collections.abc import Callable, Iterator
-from itertools import combinations
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations, starmap
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -76,7 +76,7 @@ class Likelihood:
         """Return the derivative of `predict` by some coordinates. The arguments are those of `expand`."""
         operator = self.observer.operator
         samples = operator @ field.ravel()
-        return self._slopes(self.observer.predict, operator, samples, tangents, point, indices)
+        return self._slopes(self.observer.predict_each, operator, samples, tangents, point, indices)
 
     def on_basis(self, basis: Floats) -> OnBasis:
         """Return the log-likelihood as a fast function of the coefficients of some flat fields."""
@@ -86,14 +86,25 @@ class Likelihood:
         sampled = np.ascontiguousarray(sampled.T)
 
         def log_densities(coefficients: Floats, values: Values) -> Floats:
-            found = []
-            for samples, *numbers in zip(_in_batches(coefficients, sampled), *values.values(), strict=True):
-                own_values = dict(zip(values, numbers, strict=True))
-                predicted = self._predict(samples, own_values)
-                found.append(self._density.log_density(predicted, own_values))
-            return np.array(found)
+            each_values = _one_by_one(values)
+            predictions = self._predict_each(
+                zip(_in_batches(coefficients, sampled), each_values, strict=True)
+            )
+            return np.array(list(map(self._density.log_density, predictions, each_values)))
 
         return log_densities
+
+    def of_predictions(self, coefficients: Floats, basis: Floats, values: Values) -> Floats:
+        """Return the log-likelihoods of many predictions, which are `coefficients @ basis`.
+
+        Args:
+            coefficients: Shaped (prediction, rank).
+            basis: Shaped (rank, channel, point).
+            values: An array of each of the experiment's parameters.
+        """
+        flat = _in_batches(coefficients, basis.reshape(len(basis), -1))
+        predictions = (prediction.reshape(basis.shape[1:]) for prediction in flat)
+        return np.array(list(map(self.noise.log_density, predictions, _one_by_one(values))))
 
     def expand(
         self, field: Floats, tangents: Floats, point: Floats, varies: Booleans, level_bounds: Floats | None
@@ -122,7 +133,7 @@ class Likelihood:
         gradient = np.zeros(len(point))
         information = np.zeros((len(point), len(point)))
 
-        changes = self._slopes(self._predict, self._operator, samples, tangents, point, of_mean)
+        changes = self._slopes(self._predict_each, self._operator, samples, tangents, point, of_mean)
         score, fisher_information = self._density.score(predicted, changes, values)
         gradient[of_mean] = score
         information[np.ix_(of_mean, of_mean)] = fisher_information
@@ -142,9 +153,14 @@ class Likelihood:
             return self.observer.predict(samples, values)
         return self.observer.gain(values) * samples
 
+    def _predict_each(self, cases: Iterable[tuple[Floats, Values]]) -> Iterator[Floats]:
+        if self._density is self.noise:
+            return self.observer.predict_each(cases)
+        return starmap(self._predict, cases)
+
     def _slopes(
         self,
-        predict: Callable[[Floats, Values], Floats],
+        predict_each: Callable[[Iterable[tuple[Floats, Values]]], Iterator[Floats]],
         operator: csr_array,
         samples: Floats,
         tangents: Floats,
@@ -152,24 +168,27 @@ class Likelihood:
         indices: Integers,
     ) -> Floats:
         """A coordinate acts through the samples or the observer. A costly one is differenced on one side."""
+        is_one_sided = self.observer.is_costly
+        steps = [_PREDICTION_STEP] if is_one_sided else [_PREDICTION_STEP, -_PREDICTION_STEP]
 
-        def moved_along(index: int, change_of_samples: Floats | None, step: float) -> Floats:
-            moved_point = point + step * np.eye(len(point))[index]
-            moved_samples = samples if change_of_samples is None else samples + step * change_of_samples
-            return predict(moved_samples, self.parameters.named(moved_point))
+        def cases() -> Iterator[tuple[Floats, Values]]:
+            yield samples, self.parameters.named(point)
+            # The observer's own come first, since it may keep what they do not change.
+            for index in indices[::-1]:
+                change = operator @ tangents[index].ravel() if index < len(tangents) else None
+                for step in steps:
+                    moved_point = point.copy()
+                    moved_point[index] += step
+                    moved_samples = samples if change is None else samples + step * change
+                    yield moved_samples, self.parameters.named(moved_point)
 
-        at_point = predict(samples, self.parameters.named(point))
+        predictions = predict_each(cases())
+        at_point = next(predictions)
         slopes = np.zeros((len(indices), *at_point.shape))
-        # The observer's own come first, since it may keep what they do not change.
-        for row, index in reversed(list(enumerate(indices.tolist()))):
-            is_of_model = index < len(tangents)
-            change = operator @ tangents[index].ravel() if is_of_model else None
-            above = moved_along(index, change, _PREDICTION_STEP)
-            if self.observer.is_costly:
-                slopes[row] = (above - at_point) / _PREDICTION_STEP
-            else:
-                below = moved_along(index, change, -_PREDICTION_STEP)
-                slopes[row] = (above - below) / (2 * _PREDICTION_STEP)
+        for slope in slopes[::-1]:
+            above = next(predictions)
+            below = at_point if is_one_sided else next(predictions)
+            slope[:] = (above - below) / (len(steps) * _PREDICTION_STEP)
         return slopes
 
     def _compressed_on_basis(self, sampled: Floats, squares: SumOfSquares) -> OnBasis:
@@ -183,6 +202,12 @@ class Likelihood:
             return gaussian_log_density(total, squares.count, values[NOISE.name])
 
         return log_densities
+
+
+def _one_by_one(values: Values) -> list[Values]:
+    """Return the values at each of many points, from arrays of them by name."""
+    rows = np.column_stack(list(values.values())).tolist()
+    return [dict(zip(values, row, strict=True)) for row in rows]
 
 
 def _in_batches(coefficients: Floats, basis: Floats) -> Iterator[Floats]:

@@ -1,7 +1,7 @@
 """What an observer and a noise model must do, and how a fit chooses among them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,6 +54,8 @@ class Observer[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
     """
 
     operator: csr_array
+    # Whether its prediction is so smooth across a posterior that a few of them give all the others.
+    can_be_interpolated: ClassVar[bool] = True
 
     @abstractmethod
     def __init__(self, config: C, observations: D, model: M) -> None:
@@ -62,6 +64,11 @@ class Observer[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
     @abstractmethod
     def predict(self, samples: Floats, values: Values) -> Floats:
         """Return the prediction from `operator @ field.ravel()` and the values of the parameters."""
+
+    def predict_each(self, cases: Iterable[tuple[Floats, Values]]) -> Iterator[Floats]:
+        """Yield what `predict` gives for each pair of its arguments. Several together may take less time."""
+        for samples, values in cases:
+            yield self.predict(samples, values)
 
     def as_data(self, predicted: Floats) -> Floats:
         """Return a prediction in the shape in which the data is stored, with a row for each point."""
@@ -76,6 +83,11 @@ class Observer[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
     def is_costly(self) -> bool:
         """Whether a prediction takes so long that a fit should ask for as few as it can."""
         return False
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a prediction takes longer than SNES's check of a field, even among many others."""
+        return self.is_costly
 
     def record(self, field: Floats, values: Values) -> dict[str, Any]:
         """Return what more the report needs of the best fit, as JSON holds it."""

@@ -8,8 +8,9 @@ interface. `xi` is the refractive index times the sine of the ray's angle to z, 
 same in every layer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import factorial
 from typing import NamedTuple
 
@@ -108,31 +109,37 @@ def characteristic_matrix(indices: Floats, phases: Floats) -> Floats:
     4 × 4 matrix then falls into two of these 2 × 2 blocks.
 
     Args:
-        indices: Each layer's refractive index for this polarisation, (..., layer).
-        phases: The phase that the wave gains in each layer, in radians, (..., layer).
+        indices: Each layer's refractive index for this polarisation, (layer, ...).
+        phases: The phase that the wave gains in each layer, in radians, (layer, ...).
 
     Returns:
         The real numbers a, b, c and d of the matrix [[a, ib], [ic, d]], as (4, ...).
     """
-    cos = np.cos(phases)
-    sin = np.sin(phases)
-    matrices = np.array([cos, sin / indices, sin * indices, cos])
+    # NumPy's tangent takes a fraction of the time of its sine and cosine.
+    tan_of_half = np.tan(phases / 2)
+    twice_cos_squared = 2 / (1 + tan_of_half**2)
+    cos = twice_cos_squared - 1
+    sin = twice_cos_squared * tan_of_half
+    matrices = [cos, sin / indices, sin * indices, cos]
 
     # Multiplying neighbours in pairs halves their number in each pass.
-    while (count := matrices.shape[-1]) > 1:
-        products = in_series(matrices[..., 0 : count - 1 : 2], matrices[..., 1::2])
-        if count % 2:
-            unpaired = matrices[..., -1:]
-            products = np.concatenate([products, unpaired], axis=-1)
-        matrices = products
-    return matrices[..., 0]
+    unpaired = []
+    while len(matrices[0]) > 1:
+        if len(matrices[0]) % 2:
+            unpaired.append([entry[-1] for entry in matrices])
+        matrices = _product([entry[:-1:2] for entry in matrices], [entry[1::2] for entry in matrices])
+    return np.array(reduce(_product, reversed(unpaired), [entry[0] for entry in matrices]))
 
 
 def in_series(first: Floats, second: Floats) -> Floats:
     """Return the `characteristic_matrix` of one stack followed by another, from theirs."""
+    return np.array(_product(first, second))
+
+
+def _product(first: Iterable[Floats], second: Iterable[Floats]) -> list[Floats]:
     a, b, c, d = first
     e, f, g, h = second
-    return np.array([a * e - b * g, a * f + b * h, c * e + d * g, d * h - c * f])
+    return [a * e - b * g, a * f + b * h, c * e + d * g, d * h - c * f]
 
 
 def normal_transmission(matrix: Floats, outer_index: float) -> Complexes:

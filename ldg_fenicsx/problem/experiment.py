@@ -1,7 +1,7 @@
 """One experiment of a fit: a model in one state, an observer, a noise model and the data."""
 
 from dataclasses import dataclass, field, replace
-from typing import Generic, Self, cast
+from typing import Generic, NamedTuple, Self, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +13,7 @@ from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.model import ForwardModel
 from ldg_fenicsx.forward.pitchfork import CLEARANCE
 from ldg_fenicsx.forward.solution import Solution
-from ldg_fenicsx.forward.surrogate.interpolant import Patch
+from ldg_fenicsx.forward.surrogate.patch import Patch
 from ldg_fenicsx.measurement.likelihood import Likelihood, OnBasis
 from ldg_fenicsx.measurement.observations import DataT, Observations
 from ldg_fenicsx.measurement.parts import NOISE, NoiseModel, Observer, choose
@@ -28,6 +28,13 @@ _BENDING_STEPS = 4
 _LEAST_SLOPE = 0.02
 
 
+class Predictor(NamedTuple):
+    """An interpolant of an observer's flat prediction, and the shape of that prediction."""
+
+    patch: Patch
+    shape: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment(Generic[ModelT, DataT]):
     """One term of the posterior. Every `point` here is a point of the whole fit.
@@ -38,6 +45,7 @@ class Experiment(Generic[ModelT, DataT]):
         forward: The model's solutions in the chosen state.
         link: The map from the fit's point to this experiment's.
         has_symmetric_rival: Whether the symmetric state beyond the critical curve fits about as well.
+        predictor: Interpolates the prediction of a slow observer, over the points of the fit.
     """
 
     observations: DataT
@@ -45,6 +53,7 @@ class Experiment(Generic[ModelT, DataT]):
     forward: ForwardModel
     link: Link
     has_symmetric_rival: bool = False
+    predictor: Predictor | None = None
     _on_patches: WeakKeyDictionary[Patch, OnBasis] = field(default_factory=WeakKeyDictionary, init=False)
 
     @property
@@ -97,6 +106,15 @@ class Experiment(Generic[ModelT, DataT]):
         """Return the model's solution, with its tangents."""
         return self.forward.solution_at(self.model_point(point))
 
+    def prediction(self, point: Floats) -> tuple[Floats, Floats]:
+        """Return the observer's prediction, and its derivative by each of the fit's coordinates."""
+        link = self.link
+        solution = self.solution(point)
+        varies = np.flatnonzero(link.varies)
+        local_slopes = self.likelihood.slopes(solution.field, solution.tangents, link(point), varies)
+        slopes = np.tensordot(link.jacobian(point)[:, varies], local_slopes, 1)
+        return self.likelihood.predict(solution.field, self.values(point)), slopes
+
     def shown(self, field: Floats, point: Floats) -> Floats:
         """Return what is stored of the model's field."""
         return self.model.shown(field, self.values(point))
@@ -128,8 +146,16 @@ class Experiment(Generic[ModelT, DataT]):
         model_points = local[:, : len(self.model.parameters)]
         log_likelihoods = np.full(len(points), np.nan)
         is_pending = np.ones(len(points), dtype=bool)
+        if self.predictor:
+            patch, shape = self.predictor
+            is_pending = ~patch.contains(points)
+            log_likelihoods[~is_pending] = self.likelihood.of_predictions(
+                patch.coefficients(points[~is_pending]),
+                patch.basis.reshape(-1, *shape),
+                self.link.local.named(local[~is_pending]),
+            )
         for patch in self.forward.surrogate.patches:
-            here = is_pending & patch.box.contains(model_points)
+            here = is_pending & patch.contains(model_points)
             if not here.any():
                 continue
             if patch not in self._on_patches:
@@ -145,7 +171,7 @@ class Experiment(Generic[ModelT, DataT]):
         model_points = self.model_point(points)
         is_covered = np.zeros(len(points), dtype=bool)
         for patch in self.forward.surrogate.patches:
-            is_covered |= patch.box.contains(model_points)
+            is_covered |= patch.contains(model_points)
         return is_covered
 
     def bend(self, start: Floats, end: Floats, movable: Floats) -> Floats:
@@ -244,14 +270,8 @@ def residual_runs(experiment: Experiment, point: Floats, series: Integers) -> li
         point: Where they are taken.
         series: The number from 0 of the series that each observation is in.
     """
-    likelihood = experiment.likelihood
-    link = experiment.link
-    solution = experiment.solution(point)
+    noise = experiment.likelihood.noise
     values = experiment.values(point)
-
-    varies = np.flatnonzero(link.varies)
-    local_slopes = likelihood.slopes(solution.field, solution.tangents, link(point), varies)
-    slopes = np.tensordot(link.jacobian(point)[:, varies], local_slopes, 1)
-    predicted = likelihood.predict(solution.field, values)
-    residuals = likelihood.noise.residuals(predicted, values).ravel()
-    return runs_of(residuals, likelihood.noise.effects(predicted, slopes, values), series)
+    predicted, slopes = experiment.prediction(point)
+    residuals = noise.residuals(predicted, values).ravel()
+    return runs_of(residuals, noise.effects(predicted, slopes, values), series)

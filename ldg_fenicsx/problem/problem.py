@@ -87,6 +87,11 @@ class Problem:
         """Whether some experiment's likelihood has no cheap approximation."""
         return any(experiment.is_costly for experiment in self.experiments)
 
+    @property
+    def has_slow_observer(self) -> bool:
+        """Whether some experiment has a slow observer, and no predictor to stand in for it."""
+        return any(each.likelihood.observer.is_slow and not each.predictor for each in self.experiments)
+
     @cached_property
     def names_of_models(self) -> set[str]:
         """The fit's names for what the models' equations depend on, whether it is inferred or fixed."""
@@ -113,10 +118,12 @@ class Problem:
 
     def with_forward_model(self, index: int, forward: ForwardModel) -> "Problem":
         """Return the problem with another forward model of the same state for one experiment."""
+        return self.with_experiment(index, replace(self.experiments[index], forward=forward))
+
+    def with_experiment(self, index: int, experiment: Experiment) -> "Problem":
+        """Return the problem with another way to work out one experiment's likelihood."""
         choices = list(self.choices)
-        choices[index] = replace(
-            choices[index], experiment=replace(choices[index].experiment, forward=forward)
-        )
+        choices[index] = replace(choices[index], experiment=experiment)
         posterior = Posterior(self.prior, [choice.experiment for choice in choices])
         return replace(self, choices=choices, posterior=posterior)
 

@@ -67,11 +67,7 @@ def find_crossing(
         The crossing, or None if the state does not merge into another there.
     """
     experiment = problem.experiments[index]
-    forward = experiment.forward
-    if forward.critical_curve is None:
-        pitchfork = find_pitchfork(forward.branch, problem.solutions[index], softening)
-    else:
-        pitchfork = forward.critical_curve.pitchfork
+    pitchfork = pitchfork_of(problem, index, softening)
     if pitchfork is None:
         return None
 
@@ -97,6 +93,14 @@ def find_crossing(
     if warp:
         clouds = _straightened(clouds, fits, warp, has_symmetric=bool(symmetric))
     return Crossing(curve, (-symmetric_width, broken_width), warp, clouds)
+
+
+def pitchfork_of(problem: Problem, index: int, softening: Softening) -> Pitchfork | None:
+    """Return where an experiment's state merges into another, if its softening leads there."""
+    forward = problem.experiments[index].forward
+    if forward.critical_curve is not None:
+        return forward.critical_curve.pitchfork
+    return find_pitchfork(forward.branch, problem.solutions[index], softening)
 
 
 def _symmetric_fit(problem: Problem, index: int, pitchfork: Pitchfork) -> list[Fit]:

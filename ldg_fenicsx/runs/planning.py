@@ -3,32 +3,28 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.forward.surrogate.interpolant import Box
 from ldg_fenicsx.inference.adaptive import Adaptive
 from ldg_fenicsx.inference.chain import Sampler
 from ldg_fenicsx.inference.fitting import NEW_PEAK, Fit
-from ldg_fenicsx.inference.independence import Independence, Thinned
+from ldg_fenicsx.inference.independence import Independence
 from ldg_fenicsx.inference.metropolis import Metropolis
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.progress import stage
-from ldg_fenicsx.runs.accuracy import certified_surrogate, exact_proposal
+from ldg_fenicsx.runs.accuracy import Tuned, certified_surrogate, covered_for_walks, exact_proposal
 from ldg_fenicsx.runs.random_walk import metropolis_start, step_covariance, within_reach
-from ldg_fenicsx.runs.regions import enclose, trace_ridge
-from ldg_fenicsx.runs.surrogates import with_surrogates
+from ldg_fenicsx.runs.regions import Survey, survey
+from ldg_fenicsx.runs.screening import screened
 from ldg_fenicsx.storage.records import SamplerRecord
 
 log = logging.getLogger(__name__)
 
 # A random walk takes its first covariance from the proposal's draws, if that is more efficient than this.
 _USABLE_EFFICIENCY = 0.05
-# This share of the draws is kept where no box reaches, in case the posterior does.
-_SHARE_KEPT_OUTSIDE = 0.1
 # So many of a proposal's draws are searched for a higher peak. The plan is begun again at most so often.
 _DRAWS_SEARCHED = 40
 _MAX_RESTARTS = 3
@@ -56,15 +52,16 @@ def plan_sampler(problem: Problem, ranks: Ranks) -> Plan:
     If exploring the posterior turns up a better fit than the problem's, all begins again from that.
     """
     if problem.config.sampler.method == "metropolis":
-        ridge = trace_ridge(problem, ranks)
-        return _plan_metropolis(problem, enclose(problem, ridge), ridge, ranks)
+        return _plan_metropolis(problem, survey(problem, ranks, scatters_wide=False), ranks)
 
     for restarts_left in range(_MAX_RESTARTS, -1, -1):
-        ridge = trace_ridge(problem, ranks)
-        start = _higher_fit(problem, ridge)
+        surveyed = survey(problem, ranks)
+        start = _higher_fit(problem, surveyed.ridge)
         if start is None or not restarts_left:
-            plan, draws = _plan_with_proposal(problem, enclose(problem, ridge), ridge, ranks)
-            start = _higher_point(plan.problem, draws[:_DRAWS_SEARCHED])
+            plan, tuned = _plan_with_proposal(problem, surveyed, ranks)
+            start = _higher_fit(problem, [problem.best, *tuned.guess.ridge])
+            if start is None:
+                start = _higher_point(plan.problem, tuned.fitted.draws[:_DRAWS_SEARCHED])
         if start is None or not restarts_left:
             break
         problem = problem.refitted_from(start)
@@ -97,41 +94,28 @@ def _higher_point(problem: Problem, draws: Floats) -> Floats | None:
     return highest if exact > values[0] + NEW_PEAK else None
 
 
-def _plan_metropolis(problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks) -> Plan:
-    """Plan a plain random walk in the parameters' values.
-
-    Args:
-        problem: The problem, with no surrogates yet.
-        boxes: For each experiment, the region of its model's parameters that holds the posterior.
-        ridge: Fits along the ridge of the posterior.
-        ranks: The ranks that build the surrogates together.
-
-    Returns:
-        The plan.
-    """
+def _plan_metropolis(problem: Problem, surveyed: Survey, ranks: Ranks) -> Plan:
+    """Plan a plain random walk in the parameters' values, for a problem that has no surrogates yet."""
     start, notices = metropolis_start(problem)
     walker = Metropolis(problem.posterior, problem.prior.space, start, step_covariance(problem))
-    problem, _ = with_surrogates(problem, within_reach(problem, boxes, walker), ridge, ranks)
+    problem = covered_for_walks(problem, within_reach(problem, surveyed, walker), ranks)
     problem = replace(problem, notices=[*problem.notices, *notices])
     record = SamplerRecord(method="metropolis", residual_tolerance=_residual_tolerance(problem))
     return Plan(problem, replace(walker, target=problem.posterior), record)
 
 
-def _plan_with_proposal(
-    problem: Problem, boxes: Sequence[Box], ridge: Sequence[Fit], ranks: Ranks
-) -> tuple[Plan, Floats]:
-    """Fit a proposal, and plan an independence sampler, or an adaptive walk if the config asks for one.
-
-    The arguments are those of `_plan_metropolis`. With the plan come some draws from the posterior.
-    """
+def _plan_with_proposal(problem: Problem, surveyed: Survey, ranks: Ranks) -> tuple[Plan, Tuned]:
+    """Fit a proposal, and plan an independence sampler, or an adaptive walk if the config asks for one."""
     settings = problem.config.sampler
     best = problem.best
     is_exact = settings.method != "surrogate"
     surrogate_error = None
     if is_exact:
-        problem, proposal = exact_proposal(problem, boxes, ridge, ranks)
+        tuned = exact_proposal(problem, surveyed, ranks)
     else:
-        problem, proposal, surrogate_error = certified_surrogate(problem, boxes, ridge, ranks)
+        tuned, surrogate_error = certified_surrogate(problem, surveyed, ranks)
+    problem = tuned.problem
+    proposal = tuned.fitted
 
     sampler: Sampler
     if settings.method == "adaptive":
@@ -141,8 +125,7 @@ def _plan_with_proposal(
         sampler = Adaptive(problem.posterior, best.point, covariance, settings.burn_in)
     else:
         method = "independence"
-        thinned = Thinned(proposal.proposal, partial(_chances_of_keeping, problem, boxes))
-        sampler = Independence(problem.posterior, thinned, best.point, is_exact)
+        sampler = Independence(problem.posterior, screened(problem, surveyed, proposal), best.point, is_exact)
 
     record = SamplerRecord(
         method=method if is_exact else f"surrogate {method}",
@@ -151,18 +134,7 @@ def _plan_with_proposal(
     )
     if surrogate_error is not None:
         record["surrogate_error"] = surrogate_error
-    return Plan(problem, sampler, record), proposal.draws
-
-
-def _chances_of_keeping(problem: Problem, boxes: Sequence[Box], points: Floats) -> Floats:
-    """Thin the proposal's tails where the posterior has next to no mass, and each solve is slow."""
-    is_wanted = problem.prior.contains(points)
-    possible = points[is_wanted]
-    is_inside = np.ones(len(possible), dtype=bool)
-    for experiment, box in zip(problem.experiments, boxes, strict=True):
-        is_inside &= box.contains(experiment.model_point(possible)) | experiment.is_covered(possible)
-    is_wanted[is_wanted] = is_inside
-    return np.where(is_wanted, 1.0, _SHARE_KEPT_OUTSIDE)
+    return Plan(problem, sampler, record), tuned
 
 
 def _residual_tolerance(problem: Problem) -> float:

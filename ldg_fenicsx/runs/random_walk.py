@@ -1,17 +1,16 @@
 """Planning the paper's sampler: its start, its steps, and the region that its proposals reach."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import Notice
-from ldg_fenicsx.forward.surrogate.interpolant import Box
 from ldg_fenicsx.inference.adaptive import BEST_STEP
 from ldg_fenicsx.inference.metropolis import Metropolis
 from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.problem import Problem
-from ldg_fenicsx.runs.regions import widened
+from ldg_fenicsx.runs.regions import Survey, widened
 
 # A start that the state does not reach is moved halfway to the best fit, until it is this close to it.
 _AT_BEST = 0.05
@@ -65,7 +64,7 @@ def step_covariance(problem: Problem) -> Floats:
     return correlation * np.outer(steps, steps)
 
 
-def within_reach(problem: Problem, boxes: Sequence[Box], sampler: Metropolis) -> list[Box]:
+def within_reach(problem: Problem, survey: Survey, sampler: Metropolis) -> Survey:
     """Widen the boxes for a random walk, which also proposes far outside the posterior.
 
     The rarest of its proposals stay outside, and are left to continuation.
@@ -82,7 +81,8 @@ def within_reach(problem: Problem, boxes: Sequence[Box], sampler: Metropolis) ->
     proposals = np.where(np.isfinite(proposals), proposals, best.point)
     proposals = proposals.clip(*prior.bounds)
     proposals = proposals[prior.contains(proposals)]
-    return [
-        widened(box, experiment.model_point(proposals), _MISSED_SHARE)
-        for experiment, box in zip(problem.experiments, boxes, strict=True)
+    regions = [
+        replace(region, box=widened(region.box, experiment.model_point(proposals), _MISSED_SHARE))
+        for experiment, region in zip(problem.experiments, survey.regions, strict=True)
     ]
+    return replace(survey, regions=regions)

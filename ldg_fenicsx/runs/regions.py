@@ -1,18 +1,19 @@
-"""Finding where the posterior has its mass: along its ridges, and as a box for each experiment."""
+"""Finding where the posterior has its mass, and which kind of surrogate suits each experiment there."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial.polynomial import polyfit, polyval
 
 from ldg_fenicsx.arrays import Booleans, Floats
-from ldg_fenicsx.forward.surrogate.interpolant import BentBox, Box
+from ldg_fenicsx.forward.pitchfork import Softening, find_softening
+from ldg_fenicsx.forward.surrogate.interpolant import Box
 from ldg_fenicsx.inference.fitting import Fit, Objective
-from ldg_fenicsx.inference.ridge import sds_of_drop, walk
+from ldg_fenicsx.inference.ridge import walk
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
+from ldg_fenicsx.runs.crossings import pitchfork_of
 
 # A ridge is traced until the log-density has fallen by this much.
 _DEPTH = 10
@@ -31,30 +32,99 @@ _REACH_IN_SDS = 4.5
 _MAX_REACH = 0.6
 # A box is turned to lie along the posterior if that makes it this many times smaller.
 _WORTH_TURNING = 4
-# One that is this long is bent along the ridge, by polynomials, if that makes it so many times smaller.
-_MIN_BENT_LENGTH = 1.0
-_DEGREE_OF_BEND = 4
-_WORTH_BENDING = 2
+# One whose sides add up to more than this takes many solves to fill, and is mostly empty.
+_WIDE_BOX = 3.0
 # It keeps a box from having no width where the data is exact.
 _SLACK = 1e-10
 
 
-def trace_ridge(problem: Problem, ranks: Ranks) -> list[Fit]:
-    """Return the best fit, and fits along each of the models' parameters out to where the mass ends."""
-    axes = np.eye(len(problem.best.point))[_worth_walking(problem)]
+@dataclass(frozen=True)
+class Region:
+    """Where one experiment's model has to be solved.
+
+    Attributes:
+        box: One that holds the posterior, in the model's coordinates. It is only Laplace's guess if the
+            region is scattered and far from any pitchfork.
+        is_scattered: Whether its surrogate is to have its nodes at draws, and not on a grid in the box.
+        softening: Where its state may lose its stability, if it can.
+    """
+
+    box: Box
+    is_scattered: bool
+    softening: Softening | None
+
+    @property
+    def near_softening(self) -> Softening | None:
+        """The softening, if that is in the box or just outside it."""
+        return self.softening if self.softening and self.softening.is_near(self.box) else None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What is known of the posterior's extent before any draw.
+
+    Attributes:
+        regions: That of each experiment.
+        ridge: The best fit, and fits along some of the models' parameters out to where the mass ends.
+    """
+
+    regions: Sequence[Region]
+    ridge: Sequence[Fit]
+
+
+def survey(problem: Problem, ranks: Ranks, *, scatters_wide: bool = True) -> Survey:
+    """Trace the ridge along the parameters of each experiment that needs a box. Collective.
+
+    Args:
+        problem: The fit.
+        ranks: They share the walks.
+        scatters_wide: Whether every wide region is to be scattered, and not only those of a model on a line.
+    """
+    softenings = [_softening(problem, index) for index in range(len(problem.experiments))]
+
+    def regions_of(ridge: Sequence[Fit], walked: list[int]) -> list[Region]:
+        regions = []
+        for experiment, softening in zip(problem.experiments, softenings, strict=True):
+            box = _box(experiment, problem.best, np.array([fit.point for fit in ridge]), walked)
+            sds = np.sqrt(np.abs(np.linalg.eigvalsh(_covariance_of_model(experiment, problem.best))))
+            is_wide = max(box.widths.sum(), 2 * _REACH_IN_SDS * sds.sum()) > _WIDE_BOX
+            # On a line a solve is cheap, and a cell's fields have kinks that no polynomial follows.
+            is_scattered = experiment.model.is_banded or bool(scatters_wide and is_wide)
+            regions.append(Region(box, is_scattered, softening))
+        return regions
+
+    is_needed = np.zeros(len(problem.best.point), dtype=bool)
+    for index, guess in enumerate(regions_of([problem.best], [])):
+        if not guess.is_scattered or _has_pitchfork(problem, index, guess.near_softening):
+            is_needed |= problem.experiments[index].depends_on
+    walked = _worth_walking(problem.best, is_needed & problem.is_of_models)
+    axes = np.eye(len(is_needed))[walked]
     sides = walks(problem, ranks, [*axes, *-axes], stride=_STRIDE)
     ridge = [problem.best, *(fit for fits in sides for fit in fits)]
     if problem.is_costly:
-        return [fit for fit in ridge if not problem.best.value - fit.value > _DROP_OFF_RIDGE]
-    return ridge
+        ridge = [fit for fit in ridge if not problem.best.value - fit.value > _DROP_OFF_RIDGE]
+    return Survey(regions_of(ridge, walked), ridge)
 
 
-def _worth_walking(problem: Problem) -> list[int]:
-    """Return the models' parameters, less each whose ridge is that of a wider one."""
-    best = problem.best
+def _softening(problem: Problem, index: int) -> Softening | None:
+    """The experiment's own fit has found it already, unless other experiments have moved the best fit."""
+    known = problem.choices[index].softening
+    centre = problem.solutions[index]
+    if known is not None and np.array_equal(known.point, centre.point):
+        return known
+    experiment = problem.experiments[index]
+    return find_softening(experiment.forward.branch, centre, experiment.model_varies)
+
+
+def _has_pitchfork(problem: Problem, index: int, softening: Softening | None) -> bool:
+    return bool(softening and pitchfork_of(problem, index, softening))
+
+
+def _worth_walking(best: Fit, is_wanted: Booleans) -> list[int]:
+    """Return the wanted coordinates, less each whose ridge is that of a wider one."""
     correlations = best.covariance / np.outer(best.sd, best.sd)
     walked: list[int] = []
-    for index in sorted(np.flatnonzero(problem.is_of_models).tolist(), key=lambda index: -best.sd[index]):
+    for index in sorted(np.flatnonzero(is_wanted).tolist(), key=lambda index: -best.sd[index]):
         if (np.abs(correlations[index, walked]) < _SAME_RIDGE).all():
             walked.append(index)
     return sorted(walked)
@@ -77,19 +147,6 @@ def walks(problem: Problem, ranks: Ranks, directions: Sequence[Floats], *, strid
     return ranks.share(fits_along, directions, stage="Exploring the posterior")
 
 
-def enclose(problem: Problem, ridge: Sequence[Fit]) -> list[Box]:
-    """Return, for each experiment, a box of its model's parameters that holds the posterior."""
-    points = np.array([fit.point for fit in ridge])
-    walked = _worth_walking(problem)
-    boxes = []
-    for experiment in problem.experiments:
-        straight = _box(experiment, problem.best, points, walked)
-        bent = _bent_box(experiment, straight, ridge)
-        is_smaller = bent and _WORTH_BENDING * np.prod(bent.widths) < np.prod(straight.widths)
-        boxes.append(bent if bent and is_smaller else straight)
-    return boxes
-
-
 def widened(box: Box, points: Floats, quantile: float) -> Box:
     """Return a box that also holds all but this share of `points` on each side."""
     lower, upper = np.quantile(box.position(points), [quantile, 1 - quantile], axis=0)
@@ -106,7 +163,7 @@ def _box(experiment: Experiment, best: Fit, ridge: Floats, walked: list[int]) ->
     covariances = axes @ jacobian.T @ best.covariance
     variances = np.diag(covariances @ jacobian @ axes.T)
     explained = covariances[:, walked] ** 2 / np.diag(best.covariance)[walked]
-    unexplained_sds = np.sqrt(np.maximum(variances - explained.max(axis=1), 0))
+    unexplained_sds = np.sqrt(np.maximum(variances - explained.max(axis=1, initial=0), 0))
     beyond_walks = np.minimum(_REACH_IN_SDS * unexplained_sds, _MAX_REACH)
 
     offsets = (experiment.model_point(ridge) - centre) @ axes.T
@@ -116,34 +173,9 @@ def _box(experiment: Experiment, best: Fit, ridge: Floats, walked: list[int]) ->
     return Box(lower, upper, axes, origin=np.where(experiment.model_varies, 0.0, centre))
 
 
-def _bent_box(experiment: Experiment, straight: Box, ridge: Sequence[Fit]) -> BentBox | None:
-    """Return the box that follows the ridge along the longest side of a straight one, if that is long."""
-    if len(straight.axes) < 2 or straight.widths.max() < _MIN_BENT_LENGTH:
-        return None
-    order = np.argsort(straight.widths)
-    axes = straight.axes[order]
-    positions = experiment.model_point(np.array([fit.point for fit in ridge])) @ axes.T
-    drops = np.array([max(ridge[0].value - fit.value, 0) for fit in ridge])
-    lengthwise = positions[:, -1]
-    if len(np.unique(lengthwise)) <= 2 * _DEGREE_OF_BEND:
-        return None
-    bend = polyfit(lengthwise, positions, _DEGREE_OF_BEND, w=1 / (1 + drops)).astype(float)
-    bend[:, -1] = 0
-    offsets = positions - polyval(lengthwise, bend).T
-
-    # Across the ridge, each fit reaches as far as its own Laplace approximation does before the mass ends.
-    reaches = []
-    for fit, drop in zip(ridge, drops, strict=True):
-        jacobian = experiment.link.jacobian(fit.point)[:, : axes.shape[1]] @ axes.T
-        covariance = jacobian.T @ fit.covariance @ jacobian
-        variances = np.diag(covariance) - covariance[-1] ** 2 / covariance[-1, -1]
-        reach = sds_of_drop(max(_DEPTH - drop, 0)) * np.sqrt(np.maximum(variances, 0))
-        reaches.append(np.minimum(reach, _MAX_REACH) + _SLACK)
-    lower = (offsets - reaches).min(axis=0)
-    upper = (offsets + reaches).max(axis=0)
-    lower[-1] = straight.lower[order[-1]]
-    upper[-1] = straight.upper[order[-1]]
-    return BentBox(lower, upper, axes, straight.origin, bend)
+def _covariance_of_model(experiment: Experiment, best: Fit) -> Floats:
+    jacobian = experiment.link.jacobian(best.point)[:, : len(experiment.model.parameters)]
+    return jacobian.T @ best.covariance @ jacobian
 
 
 def _axes_of_box(varies: Booleans, jacobian: Floats, covariance: Floats) -> Floats:

@@ -1,23 +1,20 @@
 """Giving each experiment's forward model a surrogate that covers the posterior."""
 
-import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.forward.model import ForwardModel
-from ldg_fenicsx.forward.pitchfork import Softening, find_softening
 from ldg_fenicsx.forward.surrogate.building import build_surrogate, build_surrogate_across_curve
-from ldg_fenicsx.forward.surrogate.interpolant import Box
-from ldg_fenicsx.inference.fitting import Fit
+from ldg_fenicsx.forward.surrogate.scattering import Scattering
 from ldg_fenicsx.parallel.ranks import Ranks
+from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.progress import stage
 from ldg_fenicsx.runs.crossings import Crossing, find_crossing
-
-log = logging.getLogger(__name__)
+from ldg_fenicsx.runs.regions import Survey
 
 # The solver's tolerance is this share of the posterior's narrowest width, within a range.
 _TOLERANCE_OVER_WIDTH = 3e-5
@@ -27,38 +24,77 @@ _MAX_TOLERANCE = 1e-6
 _USUAL_DISTANCE = 0.3
 
 
+@dataclass(frozen=True)
+class Tabulated:
+    """A problem with its surrogates.
+
+    Attributes:
+        problem: The problem.
+        crossings: The critical curves that they reach across.
+        scatterings: Those that have their nodes at draws, and can still grow, by the experiment's index.
+    """
+
+    problem: Problem
+    crossings: Sequence[Crossing]
+    scatterings: Mapping[int, Scattering]
+
+    @stage("Tabulating the solutions")
+    def grown(self, draw: Callable[[int], Floats], share_refused: float, ranks: Ranks) -> "Tabulated":
+        """Add nodes to the scattered surrogates. Collective.
+
+        Args:
+            draw: Returns about so many new points of the fit.
+            share_refused: The share of them at which SNES may have to take a step.
+            ranks: They share the solves.
+        """
+        problem = self.problem
+        for index, scattering in self.scatterings.items():
+            experiment = problem.experiments[index]
+            scattering.grow(partial(_model_points, experiment, draw), share_refused, ranks.share)
+            problem = problem.with_forward_model(index, scattering.forward)
+        return replace(self, problem=problem)
+
+
 @stage("Tabulating the solutions")
 def with_surrogates(
-    problem: Problem,
-    boxes: Sequence[Box],
-    ridge: Sequence[Fit],
-    ranks: Ranks,
-    *,
-    looseness: Sequence[float] | None = None,
-) -> tuple[Problem, list[Crossing]]:
-    """Build a surrogate for each experiment. Collective.
+    problem: Problem, survey: Survey, ranks: Ranks, *, looseness: Sequence[float] | None = None
+) -> Tabulated:
+    """Build the surrogate of each experiment that has a box, and begin those of the others. Collective.
 
     Args:
         problem: The whole fit.
-        boxes: For each experiment, the region of its model's parameters that holds the posterior.
-        ridge: Fits along the posterior.
+        survey: Where its posterior lies.
         ranks: They share the solves.
         looseness: For each experiment, a factor on the tolerance in place of its model's own.
-
-    Returns:
-        The problem with the surrogates, and the critical curves that they reach across.
     """
     looseness = looseness or [experiment.model.residual_allowance for experiment in problem.experiments]
     crossings = []
-    for index, box in enumerate(boxes):
+    scatterings = {}
+    for index, region in enumerate(survey.regions):
+        experiment = problem.experiments[index]
+        forward = experiment.forward
+        centre = experiment.model_point(problem.best.point)
         tolerance = _tolerance(problem, index) * looseness[index]
-        forward, crossing = _covered(problem, index, box, ridge, tolerance, ranks)
+        softening = region.near_softening
+        is_stable_around = softening is None
+
+        across = None
+        if softening and (crossing := find_crossing(problem, index, softening, survey.ridge)):
+            forward = forward.with_critical_curve(crossing.curve)
+            looser = tolerance * _steepness(crossing, centre)
+            if across := build_surrogate_across_curve(forward, crossing.ends, centre, looser, ranks.share):
+                crossings.append(crossing)
+        if across:
+            forward = forward.with_surrogate(across)
+        elif region.is_scattered:
+            solution = forward.by_continuation(centre)
+            varies = experiment.model_varies
+            scatterings[index] = Scattering(forward, solution, varies, tolerance, is_stable_around)
+        else:
+            surrogate = build_surrogate(forward, region.box, centre, tolerance, ranks.share)
+            forward = forward.with_surrogate(replace(surrogate, may_extrapolate=is_stable_around))
         problem = problem.with_forward_model(index, forward)
-        if crossing:
-            crossings.append(crossing)
-    patches = [patch for each in problem.experiments for patch in each.forward.surrogate.patches]
-    log.info("Surrogate: %d terms in %d patches", sum(len(patch.degrees) for patch in patches), len(patches))
-    return problem, crossings
+    return Tabulated(problem, crossings, scatterings)
 
 
 def without_rough_patches(problem: Problem) -> Problem:
@@ -78,34 +114,8 @@ def _tolerance(problem: Problem, index: int) -> float:
     return float(np.clip(_TOLERANCE_OVER_WIDTH * narrowest_width, _MIN_TOLERANCE, _MAX_TOLERANCE))
 
 
-def _covered(
-    problem: Problem, index: int, box: Box, ridge: Sequence[Fit], tolerance: float, ranks: Ranks
-) -> tuple[ForwardModel, Crossing | None]:
-    experiment = problem.experiments[index]
-    forward = experiment.forward
-    centre = experiment.model_point(problem.best.point)
-    softening = _softening(problem, index)
-    may_turn_unstable = softening is not None and softening.is_near(box)
-
-    crossing = find_crossing(problem, index, softening, ridge) if softening and may_turn_unstable else None
-    if crossing:
-        forward = forward.with_critical_curve(crossing.curve)
-        looser = tolerance * _steepness(crossing, centre)
-        across = build_surrogate_across_curve(forward, crossing.ends, centre, looser, ranks.share)
-        if across:
-            return forward.with_surrogate(across), crossing
-    surrogate = build_surrogate(forward, box, centre, tolerance, ranks.share)
-    return forward.with_surrogate(replace(surrogate, may_extrapolate=not may_turn_unstable)), None
-
-
-def _softening(problem: Problem, index: int) -> Softening | None:
-    """The experiment's own fit has found it already, unless other experiments have moved the best fit."""
-    known = problem.choices[index].softening
-    centre = problem.solutions[index]
-    if known is not None and np.array_equal(known.point, centre.point):
-        return known
-    experiment = problem.experiments[index]
-    return find_softening(experiment.forward.branch, centre, experiment.model_varies)
+def _model_points(experiment: Experiment, draw: Callable[[int], Floats], count: int) -> Floats:
+    return experiment.model_point(draw(count))
 
 
 def _steepness(crossing: Crossing, centre: Floats) -> float:

@@ -112,8 +112,9 @@ def test_two_waves_at_normal_incidence_are_berreman_s():
     ]
     whole = jones_matrices(layers, 0.633, incident_index=1.52, exit_index=1.52).transmission
     indices = np.array([1.5 + excess_index(np.sin(tilts) ** 2, 1.5, 0.2), np.full(7, 1.5)])
+    phases = 2 * np.pi / 0.633 * indices * thicknesses
     np.testing.assert_allclose(
-        normal_transmission(characteristic_matrix(indices, 2 * np.pi / 0.633 * indices * thicknesses), 1.52),
+        normal_transmission(characteristic_matrix(indices.T, phases.T), 1.52),
         np.diag(whole),
         atol=1e-12,
     )

@@ -106,7 +106,7 @@ def test_no_patch_covers_where_the_state_does_not_exist():
     forward, _ = covered("R4", [0.003, 1], [0.03, 1], [0.004, 1])
     beyond = np.log([0.025, 1])
     assert forward.surrogate.patches and not any(
-        patch.box.contains(beyond) for patch in forward.surrogate.patches
+        patch.contains(beyond) for patch in forward.surrogate.patches
     )
     with pytest.raises(SolveError, match="R4 does not exist"):
         forward.field_at(beyond)

@@ -61,7 +61,7 @@ def proposal(target):
 
 def thinned(target):
     """It keeps a tenth of the draws in a part of the bulk."""
-    return Thinned(proposal(target), lambda points: np.where(points[:, 0] > 1.3, 0.1, 1.0))
+    return Thinned(proposal(target), lambda points, _: np.where(points[:, 0] > 1.3, 0.1, 1.0))
 
 
 def draw(sampler, steps):

@@ -90,7 +90,7 @@ def test_the_loose_coordinates_are_those_that_the_data_leaves_open(straightened)
 
 
 def test_the_map_follows_a_ridge_that_is_a_thousand_times_longer_than_it_is_wide(straightened):
-    best, (warp, guess, shaped) = straightened
+    best, (warp, guess, shaped, _) = straightened
     found = fitted(WarpedMixture(guess, warp), shaped)
     assert found.efficiency > 0.8
 
@@ -105,7 +105,7 @@ def test_the_map_follows_a_ridge_that_is_a_thousand_times_longer_than_it_is_wide
 
 
 def test_the_map_has_an_inverse_and_the_jacobian_that_it_states(straightened):
-    _, (warp, _, _) = straightened
+    _, (warp, *_) = straightened
     warped = np.random.default_rng(3).standard_t(3, (20, 3))
     points, log_jacobians = warp.unwarped(warped)
     again, same_log_jacobians = warp.warped(points)

@@ -14,29 +14,29 @@ class Polariscope:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         wavenumber = 2 * np.pi / (cell.wavelength or np.inf)
-        indices = [coating.index for coating in cell.coatings]
-        phases = [wavenumber * coating.index * coating.thickness for coating in cell.coatings]
-        self._coatings = np.array([indices, phases])  # (2, coating)
+        indices = np.array([coating.index for coating in cell.coatings])
+        phases = wavenumber * indices * [coating.thickness for coating in cell.coatings]
+        # The matrices of the coatings on the lower and on the upper plate.
+        self._coatings: list[Floats] = []
+        if cell.coatings:
+            self._coatings = [characteristic_matrix(indices[::way], phases[::way]) for way in (1, -1)]
 
     def transmittance(self, indices: Floats, widths: Floats, values: Values) -> Floats:
-        """Return the share of the polarised light that passes the analyser, (voltage,).
+        """Return the share of the polarised light that passes the analyser, (case, voltage).
 
         Args:
-            indices: The index that the extraordinary wave meets in each slab of nematic, (voltage, slab).
-            widths: Each slab's share of the thickness, (voltage, slab).
-            values: The cell's inputs.
+            indices: The index that the extraordinary wave meets in each slab, (slab, case, voltage).
+            widths: Each slab's share of the thickness, likewise.
+            values: The cell's inputs, as numbers or as columns (case, 1).
         """
         wavelength = self._cell.wavelength
         assert wavelength is not None
         vacuum_phase = 2 * np.pi * values["thickness"] / wavelength
-
-        # The ordinary wave is the same at every voltage, and goes with the others as one more row.
-        indices = np.vstack([indices, np.full_like(indices[0], values["n_o"])])
-        widths = np.vstack([widths, widths[0]])
-        amplitudes = self._amplitudes(indices, vacuum_phase * indices * widths)
         offset = np.exp(-2j * np.pi * values.get("retardance_offset", 0.0) / wavelength)
-        extraordinary = amplitudes[:, :-1] * offset
-        ordinary = amplitudes[:, -1:]
+        extraordinary = offset * self._amplitudes(indices, vacuum_phase * indices * widths)
+        # The ordinary wave meets one index throughout, so two halves serve as its slabs.
+        n_o = np.broadcast_to(values["n_o"], (2, indices.shape[1], 1))
+        ordinary = self._amplitudes(n_o, vacuum_phase * n_o / 2)
 
         sign = 1 if self._cell.analyser == "parallel" else -1
         intensities = np.abs(extraordinary + sign * ordinary) ** 2
@@ -49,24 +49,21 @@ class Polariscope:
         the plates.
 
         Args:
-            indices: Each slab's refractive index, (voltage, slab).
-            phases: The phase that the wave gains in each slab, (voltage, slab).
+            indices: Each slab's refractive index, (slab, case, voltage).
+            phases: The phase that the wave gains in each slab, likewise.
 
         Returns:
-            The complex amplitudes, (2, voltage).
+            The complex amplitudes, (2, case, voltage).
         """
-        # Its axes are: index or phase, voltage, layer.
-        layers = np.array([indices, phases])
-        if self._coatings.size:
-            shape = (2, len(indices), self._coatings.shape[1])
-            coatings = np.broadcast_to(self._coatings[:, None], shape)
-            layers = np.concatenate([coatings, layers, coatings[..., ::-1]], axis=-1)
         # The quarter wave goes in the middle, so the two cells share the matrices of both halves.
-        halves = characteristic_matrix(*layers.reshape(2, len(indices), 2, -1))
-        lower = halves[..., 0]
-        upper = halves[..., 1]
-        middle_index = indices[:, indices.shape[1] // 2, None]
-        quarter_wave = characteristic_matrix(middle_index, np.full_like(middle_index, np.pi / 2))
+        middle = len(indices) // 2
+        lower = characteristic_matrix(indices[:middle], phases[:middle])
+        upper = characteristic_matrix(indices[middle:], phases[middle:])
+        if self._coatings:
+            lower = in_series(self._coatings[0], lower)
+            upper = in_series(upper, self._coatings[1])
+        zeros = np.zeros(indices.shape[1:])
+        quarter_wave = np.array([zeros, 1 / indices[middle], indices[middle], zeros])
 
         thinner = in_series(lower, upper)
         thicker = in_series(in_series(lower, quarter_wave), upper)

@@ -127,7 +127,7 @@ class CurveNoise(NoiseModel[CellConfig, Curve, CellModel]):
 
     def _squares(self, predicted: Floats, sds: Floats) -> Floats:
         """The squared residuals from the prediction, and in a second row from the fixed one."""
-        return ((self.readings.values - np.vstack([predicted, self._best])) / sds) ** 2
+        return ((self.readings.values - np.concatenate([predicted, self._best])) / sds) ** 2
 
     def _weighed(self, squares: Floats) -> Floats:
         return self._weights * squares[0] + (1 - self._weights) * squares[1]

@@ -1,11 +1,13 @@
 """The observer of a cell's capacitance, retardance and light, at any voltages.
 
 `models/stack.py` says what the copies and their drives are. A *slab* is the part of a copy's thickness that
-one Gauss point stands for.
+one Gauss point stands for. A *case* is one field with its values, and several are worked out together: an
+array of values is then a column, (case, 1).
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import batched
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,8 @@ _TABLE_SIZE = 400
 _CHORD_STEPS = 2
 # In radians. Up to this, the turn from the plates' direction is interpolated as its square.
 _MAX_SMALL_TURN = 1.0
+# So many cases are worked out together that each array has about this size, and stays in the cache.
+_NUMBERS_AT_ONCE = 40_000
 
 # What is recorded of the best fit.
 _CURVE_POINTS = 500
@@ -48,13 +52,17 @@ _FIRST_PROFILE = 0.9
 class CellObserver(Observer[CellConfig, Curve, CellModel]):
     """Integrates each copy of the stack through the thickness, and interpolates between their drives."""
 
+    # Loose inputs move the fringes of its light too far.
+    can_be_interpolated = False
+
     def __init__(self, config: CellConfig, observations: Curve, model: CellModel) -> None:
         self._cell = config.cell
         self._stack = model.space
         self._polariscope = Polariscope(config.cell)
 
-        # The widths are shares of the thickness, (copy, slab).
-        sampling, self._widths = self._stack.slabs
+        sampling, widths = self._stack.slabs
+        # As shares of the thickness, (slab, 1, copy).
+        self._widths = widths.T[:, None]
         # Only the first of the field's two components, which is the tilt, is sampled.
         self.operator = csr_array(kron(sampling, np.array([[1.0, 0.0]])))
         self.operator.eliminate_zeros()
@@ -65,8 +73,7 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         self._channel_numbers = observations.channel_numbers
 
         self._table_drives = _drives_between(self._stack.drives)
-        unit_values = np.eye(len(self._stack.drives))
-        self._copies_to_table = self._stack.across_drives(unit_values)(self._table_drives)
+        self._copies_to_table = self._stack.weights_at(self._table_drives).T
 
     @classmethod
     def settings(cls, config: CellConfig, observations: Curve, model: CellModel) -> Settings:
@@ -90,11 +97,23 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
     def is_costly(self) -> bool:
         return True
 
+    @property
+    def is_slow(self) -> bool:
+        return "intensity" in self._channels
+
     def predict(self, samples: Floats, values: Values) -> Floats:
-        curves = self.curves(samples, values, self._voltages, self._channels)
-        by_channel = np.array(list(curves.values()))
-        readings = by_channel[self._channel_numbers, self._voltage_numbers]
-        return readings[None]
+        (readings,) = self._readings([(samples, values)])
+        return readings
+
+    def predict_each(self, cases: Iterable[tuple[Floats, Values]]) -> Iterator[Floats]:
+        if type(self) is not CellObserver:
+            # A subclass may predict something else.
+            yield from super().predict_each(cases)
+            return
+        slabs, _, copies = self._widths.shape
+        rows = max(copies, len(self._voltages)) if "intensity" in self._channels else copies
+        for batch in batched(cases, 1 + _NUMBERS_AT_ONCE // (slabs * rows)):
+            yield from self._readings(batch)
 
     def curves(
         self, samples: Floats, values: Values, voltages: Floats, channels: Collection[str]
@@ -107,27 +126,8 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
             voltages: In rms volts.
             channels: The names of the channels that are wanted.
         """
-        sin_squared = self._sin_squared(samples)
-        capacitances = None
-        if "capacitance" in channels or "layer_capacitance" in values:
-            capacitances = self._nematic_capacitances(sin_squared, values)
-        drives = self._drives(voltages, capacitances, values)
-
-        def at_voltages(of_copies: Floats) -> Floats:
-            return self._stack.across_drives(of_copies)(drives)
-
-        curves = {}
-        if "capacitance" in channels and capacitances is not None:
-            curves["capacitance"] = _measured_capacitance(at_voltages(capacitances), values)
-        if "retardance" in channels or "intensity" in channels:
-            # Each slab's retardance over the cell's thickness, (copy, slab).
-            delays = _effective_birefringence(sin_squared, values) * self._widths
-            if "retardance" in channels:
-                of_nematic = values["thickness"] * at_voltages(delays.sum(axis=1))
-                curves["retardance"] = of_nematic + values.get("retardance_offset", 0.0)
-            if "intensity" in channels:
-                curves["intensity"] = self._intensity(at_voltages(delays), at_voltages(self._widths), values)
-        return curves
+        curves = self._curves(samples[None], values, voltages, channels)
+        return {channel: of_only_case for channel, (of_only_case,) in curves.items()}
 
     def tilts(self, field: Floats, values: Values, voltages: Floats, heights: Floats) -> Floats:
         """Return the tilt in degrees, (voltage, height).
@@ -142,13 +142,14 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         if "layer_capacitance" in values:
             sin_squared = self._sin_squared(self.operator @ field.ravel())
             capacitances = self._nematic_capacitances(sin_squared, values)
-        drives = self._drives(voltages, capacitances, values)
+        (drives,) = self._drives(voltages[None], capacitances, values)
+        weights = self._stack.weights_at(drives)
 
         at_rest = np.pi / 2 if self._cell.alignment == "homeotropic" else 0.0
         turns_of_copies = np.abs(self._stack.at_heights(field[:, 0], heights) - at_rest)
-        direct = self._stack.across_drives(turns_of_copies)(drives)
+        direct = weights @ turns_of_copies
         # Past a threshold the turn rises as a square root, which a spline follows badly.
-        squares = self._stack.across_drives(turns_of_copies**2)(drives)
+        squares = weights @ turns_of_copies**2
         from_squares = np.sqrt(np.maximum(squares, 0))
         turns = np.where(direct > _MAX_SMALL_TURN, direct, from_squares)
         return np.degrees(np.abs(at_rest - turns))
@@ -185,34 +186,79 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
             "tilts": tilts.round(4).tolist(),
         }
 
+    def _readings(self, cases: Sequence[tuple[Floats, Values]]) -> Floats:
+        """Return the prediction in each case, (case, 1, reading)."""
+        samples, each_values = zip(*cases, strict=True)
+        table = np.array([list(values.values()) for values in each_values])
+        columns = dict(zip(each_values[0], table.T[..., None], strict=True))
+        curves = self._curves(np.array(samples), columns, self._voltages, self._channels)
+        by_channel = np.stack(list(curves.values()), axis=1)
+        return by_channel[:, None, self._channel_numbers, self._voltage_numbers]
+
+    def _curves(
+        self, samples: Floats, values: Values, voltages: Floats, channels: Collection[str]
+    ) -> dict[str, Floats]:
+        """Do what `curves` does for the samples of several cases. Each curve is then (case, voltage)."""
+        sin_squared = self._sin_squared(samples)
+        capacitances = None
+        if "capacitance" in channels or "layer_capacitance" in values:
+            capacitances = self._nematic_capacitances(sin_squared, values)
+        drives = self._drives(voltages[None], capacitances, values)
+
+        def at_voltages(of_copies: Floats) -> Floats:
+            return self._stack.across_drives(of_copies)(drives)
+
+        curves = {}
+        if "capacitance" in channels and capacitances is not None:
+            curves["capacitance"] = _measured_capacitance(at_voltages(capacitances), values)
+        if "retardance" in channels or "intensity" in channels:
+            # Each slab's retardance over the cell's thickness, (slab, case, copy).
+            delays = _effective_birefringence(sin_squared, values) * self._widths
+            if "retardance" in channels:
+                of_nematic = values["thickness"] * at_voltages(delays.sum(axis=0))
+                curves["retardance"] = of_nematic + values.get("retardance_offset", 0.0)
+            if "intensity" in channels:
+                curves["intensity"] = self._intensity(delays, drives, values)
+        return curves
+
     def _sin_squared(self, samples: Floats) -> Floats:
-        """Return sin² of the tilt, (copy, slab)."""
-        return np.sin(samples.reshape(self._widths.shape)) ** 2
+        """Return sin² of the tilt, (slab, case, copy)."""
+        slabs, _, copies = self._widths.shape
+        tilts = samples.reshape(-1, copies, slabs).transpose(2, 0, 1)
+        # NumPy's tangent is several times as fast as its sine.
+        tan_squared = np.tan(tilts) ** 2
+        return tan_squared / (1 + tan_squared)
 
     def _threshold(self, values: Values) -> float:
         """Return the voltage across the nematic at which the drive is 1."""
         return threshold_of(self._cell, values) * threshold_share(values)
 
     def _nematic_capacitances(self, sin_squared: Floats, values: Values) -> Floats:
-        """Return each copy's capacitance, which is that of its slabs in series."""
+        """Return each copy's capacitance, (case, copy), which is that of its slabs in series."""
         delta_eps = values["eps_parallel"] - values["eps_perpendicular"]
         eps_zz = values["eps_perpendicular"] + delta_eps * sin_squared
         empty = epsilon_0 * values["area"] / values["thickness"]
-        return empty / (self._widths / eps_zz).sum(axis=1)
+        return empty / (self._widths / eps_zz).sum(axis=0)
 
-    def _intensity(self, delays: Floats, widths: Floats, values: Values) -> Floats:
-        """Return the detector's reading, from the slabs' delays and widths, (voltage, slab)."""
-        indices = values["n_o"] + delays / widths
+    def _intensity(self, delays: Floats, drives: Floats, values: Values) -> Floats:
+        """Return the detector's reading at some drives, from the delay of each slab in each copy."""
+        weights = self._stack.weights_at(drives).mT
+
+        def at_voltages(of_copies: Floats) -> Floats:
+            return (of_copies.swapaxes(0, 1) @ weights).swapaxes(0, 1)
+
+        widths = at_voltages(self._widths)
+        indices = values["n_o"] + at_voltages(delays) / widths
         transmittance = self._polariscope.transmittance(indices, widths, values)
         gain = values.get(LIGHT_GAIN.name, 1.0)
         offset = values.get(LIGHT_OFFSET.name, 0.0)
         return offset + gain * transmittance
 
     def _drives(self, voltages: Floats, capacitances: Floats | None, values: Values) -> Floats:
-        """Return the drive across the nematic at each stated voltage.
+        """Return the drive across the nematic at each stated voltage, (case, voltage).
 
         Args:
-            voltages: In rms volts.
+            voltages: In rms volts, (1, voltage).
             capacitances: The nematic's in each copy. Only alignment layers need them.
             values: The cell's inputs.
         """
@@ -235,10 +281,10 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
             divisors: For each copy, the voltage across the whole cell over that across the nematic.
         """
         table = self._table_drives
-        applied_in_table = table * (self._copies_to_table @ divisors)
-        drives = np.interp(applied, applied_in_table, table)
-        above = np.searchsorted(table, drives).clip(1, len(table) - 1)
-        slopes = (applied_in_table[above] - applied_in_table[above - 1]) / (table[above] - table[above - 1])
+        applied_in_table = table * (divisors @ self._copies_to_table)
+        drives = np.array([np.interp(*pair, table) for pair in zip(applied, applied_in_table, strict=True)])
+        below = np.searchsorted(table[1:-1], drives)
+        slopes = np.take_along_axis(np.diff(applied_in_table) / np.diff(table), below, axis=1)
 
         divisors_at = self._stack.across_drives(divisors)
         for _ in range(_CHORD_STEPS):

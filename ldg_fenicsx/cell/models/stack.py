@@ -22,6 +22,7 @@ _STRETCHED_SPACING = 0.3
 _COPIES_BELOW_THRESHOLD = 17
 _SPARE_COPIES = 2
 _SPLINE_DEGREE = 7
+_INSIDE_LAST_COPY = 1e-10
 
 # Each copy spans 1, and the next one begins this far on.
 _COPY_PITCH = 2
@@ -90,17 +91,31 @@ class Stack(IntervalSpace):
         sampled = self.evaluate(values, points.reshape(-1, 1))
         return sampled.reshape(points.shape)
 
+    def weights_at(self, drives: Floats) -> Floats:
+        """Return the weight of each copy in a value at some drives (...), as (..., copy)."""
+        return self._cardinal_splines(self._places_of(drives))
+
     def across_drives(self, values: Floats) -> Callable[[Floats], Floats]:
-        """Return the spline that carries values from the copies, (copy, ...), to any drives."""
+        """Return the splines that carry values from the copies, (case, copy), to drives, (case, drive).
+
+        They are laid end to end as one, since each call of a spline costs as much as hundreds of points.
+        """
         cardinal = self._cardinal_splines
-        spline = BSpline.construct_fast(cardinal.t, cardinal.c @ values, cardinal.k)
-        highest = self.drives[-1]
-        return lambda drives: spline(_stretched(np.minimum(drives, highest)))
+        repeats = cardinal.k + 1
+        shifts = np.ptp(cardinal.t) * np.arange(len(values) + 1)[:, None]
+        knots = (cardinal.t[:-repeats] + shifts).ravel()[: values.size + repeats]
+        spline = BSpline.construct_fast(knots, (values @ cardinal.c.T).ravel(), cardinal.k)
+        return lambda drives: spline(self._places_of(drives) + shifts[:-1])
 
     def refined(self) -> "Stack":
         """Return the stack with twice as many intervals in each copy."""
         count = len(self.drives)
         return Stack.of(count, 2 * len(self.cells) // count)
+
+    def _places_of(self, drives: Floats) -> Floats:
+        """Return the stretched drives, kept just within the span of the copies."""
+        knots = self._cardinal_splines.t
+        return _stretched(drives).clip(knots[0], knots[-1] - _INSIDE_LAST_COPY)
 
     @cached_property
     def _cardinal_splines(self) -> BSpline:

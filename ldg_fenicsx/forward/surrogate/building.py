@@ -14,13 +14,11 @@ from ldg_fenicsx.forward.surrogate.growing import (
     grow_patch,
     solve_node,
 )
-from ldg_fenicsx.forward.surrogate.interpolant import Box, Degrees, Interpolant, Patch
+from ldg_fenicsx.forward.surrogate.interpolant import Box, Degrees, Interpolant, PolynomialPatch
 from ldg_fenicsx.forward.surrogate.surrogate import Surrogate
 
 # The solves to spend on a box, by its number of axes. The last holds for any more.
 _BUDGETS = (150, 150, 900, 2500)
-# Continuation is quick there too.
-_BUDGET_IF_BANDED = 1000
 _MIN_SHARE_OF_BOX = 1 / 64
 _MAX_HALVINGS_BESIDE_CURVE = 3
 # How far the symmetric state's patch reaches over the critical curve, as a share of the narrower side.
@@ -31,7 +29,7 @@ class _Pending(NamedTuple):
     """A box that has no patch yet, and the rough one of its parent, which serves if it gets none."""
 
     box: Box
-    inherited: Patch | None
+    inherited: PolynomialPatch | None
 
 
 def build_surrogate(
@@ -51,8 +49,6 @@ def build_surrogate(
     empty = Surrogate(tolerance=tolerance, centre=forward.by_continuation(centre))
     forward = forward.with_surrogate(empty)
     budget = _BUDGETS[min(len(box.axes), len(_BUDGETS) - 1)]
-    if forward.model.is_banded:
-        budget = min(budget, _BUDGET_IF_BANDED)
     position = box.position(centre)
 
     def distance_from_centre(part: _Pending) -> float:
@@ -60,8 +56,8 @@ def build_surrogate(
         return float(np.linalg.norm((position - nearest) / box.widths))
 
     pending = [_Pending(box, None)]
-    accurate: list[Patch] = []
-    rough: list[Patch] = []
+    accurate: list[PolynomialPatch] = []
+    rough: list[PolynomialPatch] = []
     while pending and budget > 0:
         pending.sort(key=distance_from_centre, reverse=True)
         part = pending.pop()
@@ -137,7 +133,7 @@ def _accurate_patches(
     share: Share,
     node_solver: NodeSolver,
     halvings_left: int = _MAX_HALVINGS_BESIDE_CURVE,
-) -> list[Patch]:
+) -> list[PolynomialPatch]:
     """Accurate patches that cover the whole box, or else none."""
     attempt = grow_patch(forward, box, share, node_solver)
     if attempt.patch and attempt.patch.accurate:

@@ -13,15 +13,10 @@ from ldg_fenicsx.arrays import Floats, Share
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.model import ForwardModel
 from ldg_fenicsx.forward.solver import TOLERANCE
-from ldg_fenicsx.forward.surrogate.interpolant import MAX_DEGREE, Box, Degrees, Interpolant, Patch
+from ldg_fenicsx.forward.surrogate.interpolant import MAX_DEGREE, Box, Degrees, Interpolant, PolynomialPatch
 
 # Continuation tries many short steps before it gives up, so a failure costs as much as this many solves.
-_COST_OF_FAILURE = 10
-# Where SNES corrects a start for little, a fair one will do. So a patch stops at this many nodes, and does
-# without any at which the state is missing.
-_MAX_NODES_IF_BANDED = 500
-# Those nodes are spent on the terms whose residual is at least this share of the latest round's worst.
-_SHARE_OF_WORST = 0.03
+COST_OF_FAILURE = 10
 # Nodes are solved, and the basis is cut off, at this share of the tolerance.
 _MARGIN = 0.01
 
@@ -49,12 +44,10 @@ class Node(NamedTuple):
     Attributes:
         field: The solution there.
         residual: That of the prediction, before the node was added.
-        was_missed: Whether the prediction was too poor for SNES to correct.
     """
 
     field: Floats
     residual: float
-    was_missed: bool = False
 
 
 class Attempt(NamedTuple):
@@ -66,7 +59,7 @@ class Attempt(NamedTuple):
         solves: What it cost.
     """
 
-    patch: Patch | None
+    patch: PolynomialPatch | None
     worst_axis: int
     solves: int
 
@@ -96,7 +89,7 @@ def solve_node(forward: ForwardModel, interpolant: Interpolant, degrees: Degrees
         if field is not None:
             return Node(field, residual)
     with suppress(SolveError):
-        return Node(forward.by_continuation(point).field, residual, was_missed=bool(interpolant.degrees))
+        return Node(forward.by_continuation(point).field, residual)
     return None
 
 
@@ -118,39 +111,25 @@ def grow_patch(
     threshold = tolerance
     weighted_residuals: dict[Degrees, float] = {}
     worst_by_round: list[float] = []
-    left_out: list[Degrees] = []
-    missed_count = 0
 
     def next_batch() -> list[Degrees]:
-        least_poor = [threshold]
-        if model.is_banded:
-            least_poor.insert(0, max(threshold, _SHARE_OF_WORST * worst_by_round[-1]))
-        for least in least_poor:
-            poor = [degrees for degrees, residual in weighted_residuals.items() if residual > least]
-            if neighbours := [node for node in interpolant.next_degrees(poor) if node not in left_out]:
-                return neighbours
-        return []
+        poor = [degrees for degrees, residual in weighted_residuals.items() if residual > threshold]
+        return interpolant.next_degrees(poor)
 
     batch = interpolant.first_degrees()
     while True:
         nodes = share(lambda degrees: node_solver(forward, interpolant, degrees), batch)
-        missing = [degrees for degrees, node in zip(batch, nodes, strict=True) if node is None]
-        left_out += missing
-        solves = len(weighted_residuals) + len(batch) + _COST_OF_FAILURE * len(left_out)
-        if model.is_banded:
-            missed_count += sum(node.was_missed for node in nodes if node)
-            solves += _COST_OF_FAILURE * missed_count
-        may_go_on = model.is_banded and len(weighted_residuals) > 0
-        if missing and not may_go_on:
+        found = {degrees: node for degrees, node in zip(batch, nodes, strict=True) if node}
+        missing = [degrees for degrees in batch if degrees not in found]
+        solves = len(weighted_residuals) + len(batch) + COST_OF_FAILURE * len(missing)
+        if missing:
             return Attempt(None, _axis_of_failures(box, missing), solves)
 
-        found = {degrees: node for degrees, node in zip(batch, nodes, strict=True) if node}
         for degrees, node in found.items():
             interpolant.add(degrees, node.field.ravel())
             weighted_residuals[degrees] = node.residual * _weight(degrees)
-        if found:
-            hardest = max(found, key=weighted_residuals.__getitem__)
-            worst_by_round.append(weighted_residuals[hardest])
+        hardest = max(found, key=weighted_residuals.__getitem__)
+        worst_by_round.append(weighted_residuals[hardest])
 
         batch = next_batch()
         while not batch:
@@ -163,10 +142,7 @@ def grow_patch(
             batch = next_batch()
 
         highest_degree = max(max(degrees) for degrees in batch)
-        if model.is_banded:
-            if highest_degree > MAX_DEGREE or solves > _MAX_NODES_IF_BANDED:
-                return Attempt(interpolant.compress(_MARGIN * threshold, accurate=True), 0, solves)
-        elif highest_degree > MAX_DEGREE or _is_hopeless(worst_by_round, tolerance):
+        if highest_degree > MAX_DEGREE or _is_hopeless(worst_by_round, tolerance):
             rough = interpolant.compress(threshold, accurate=False)
             return Attempt(rough, int(np.argmax(hardest)), solves)
 
@@ -187,7 +163,7 @@ def _axis_of_failures(box: Box, missing: list[Degrees]) -> int:
     return int((offsets + 1e-3 * box.widths).argmax())
 
 
-def _passes_between_nodes(forward: ForwardModel, patch: Patch) -> bool:
+def _passes_between_nodes(forward: ForwardModel, patch: PolynomialPatch) -> bool:
     rng = np.random.default_rng(0)
     axis_count = len(patch.box.axes)
     shape = (_TEST_POINTS, axis_count)

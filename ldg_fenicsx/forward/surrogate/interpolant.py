@@ -11,10 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats, Integers
+from ldg_fenicsx.forward.surrogate.patch import Patch
 
 MAX_DEGREE = 32
 # As a share of a box's side.
 _SLOPE_STEP = 1e-4
+# A polynomial is a fair guess out to this multiple of its box.
+_REACH_OF_GUESS = 2.0
 
 type Degrees = tuple[int, ...]
 
@@ -100,55 +103,29 @@ class Box:
 
 
 @dataclass(frozen=True, eq=False)
-class BentBox(Box):
-    """A box that follows a curved ridge: each position is shifted by a polynomial of the last one.
-
-    Attributes:
-        bend: The polynomials' coefficients, from the constant up, (degree, axis). The last axis has zeros.
-    """
-
-    bend: Floats
-
-    def position(self, points: Floats) -> Floats:
-        straight = super().position(points)
-        return straight - self._shifts(straight)
-
-    def point(self, unit_position: Floats) -> Floats:
-        points = super().point(unit_position)
-        return points + self._shifts(points @ self.axes.T) @ self.axes
-
-    def _shifts(self, positions: Floats) -> Floats:
-        return positions[..., -1:] ** np.arange(len(self.bend)) @ self.bend
-
-
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """An interpolant in a small basis: the flat field at a point is `coefficients(point) @ basis`.
+class PolynomialPatch(Patch):
+    """A patch that holds in a box.
 
     Attributes:
         box: Where it holds.
         degrees: Those of its polynomials, (terms, axes).
-        weights: Each polynomial's share in each field of the basis, (terms, rank).
-        basis: Flat fields, (rank, size).
-        accurate: Whether SNES should accept its fields as they are, or they only serve to screen proposals.
     """
 
     box: Box
     degrees: Integers
-    weights: Floats
-    basis: Floats
-    accurate: bool
+
+    def contains(self, points: Floats) -> Booleans:
+        return self.box.contains(points)
+
+    def is_near(self, point: Floats) -> bool:
+        box = self.box
+        twice_offset = 2 * box.position(point) - box.lower - box.upper
+        return bool((np.abs(twice_offset) < _REACH_OF_GUESS * box.widths).all())
 
     def coefficients(self, points: Floats) -> Floats:
-        """Return the coefficients of the basis at each point."""
         return self.box.polynomials(self.degrees, points) @ self.weights
 
-    def field(self, point: Floats) -> Floats:
-        """Return the flat field at a point, or at each of several."""
-        return self.coefficients(point) @ self.basis
-
     def slopes(self, point: Floats) -> Floats:
-        """Return the flat field's derivative by each coordinate, which is zero across the box's axes."""
         steps = _SLOPE_STEP * self.box.widths[:, None] * self.box.axes
         changes = self.coefficients(point + steps) - self.coefficients(point - steps)
         along_axes = changes / (2 * _SLOPE_STEP * self.box.widths[:, None])
@@ -196,12 +173,14 @@ class Interpolant:
         self._terms[len(self.degrees)] = value - self(degrees)
         self.degrees.append(degrees)
 
-    def compress(self, tolerance: float, *, accurate: bool) -> Patch:
+    def compress(self, tolerance: float, *, accurate: bool) -> PolynomialPatch:
         """Return the interpolant in the basis of its singular vectors whose values exceed `tolerance`."""
         left, sizes, right = np.linalg.svd(self._terms[: len(self.degrees)], full_matrices=False)
         rank = max(1, int(np.sum(sizes > tolerance)))
         degrees = np.array(self.degrees, dtype=np.int64)
-        return Patch(self.box, degrees, left[:, :rank] * sizes[:rank], right[:rank].copy(), accurate)
+        return PolynomialPatch(
+            left[:, :rank] * sizes[:rank], right[:rank].copy(), accurate, self.box, degrees
+        )
 
 
 def _neighbours_below(node: Degrees) -> set[Degrees]:

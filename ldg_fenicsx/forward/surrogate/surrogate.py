@@ -7,15 +7,12 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.forward.solution import Solution
 from ldg_fenicsx.forward.solver import TOLERANCE
-from ldg_fenicsx.forward.surrogate.interpolant import Patch
-
-# A lone patch's slopes are trusted out to this multiple of its box.
-_REACH_OF_SLOPES = 2.0
+from ldg_fenicsx.forward.surrogate.patch import Patch
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """Interpolants on boxes of the parameters. With no patches, it predicts nothing.
+    """Interpolants on regions of the parameters. With no patches, it predicts nothing.
 
     Attributes:
         patches: The best first. A point belongs to the first that covers it.
@@ -41,7 +38,7 @@ class Surrogate:
     def accurate_patch(self, point: Floats) -> Patch | None:
         """Return the first accurate patch that covers a point, if there is one."""
         for patch in self.patches:
-            if patch.accurate and patch.box.contains(point):
+            if patch.accurate and patch.contains(point):
                 return patch
         return None
 
@@ -50,18 +47,15 @@ class Surrogate:
         predictions: list[Floats | None] = [None] * len(points)
         # From the last, so that a better patch overwrites a worse one.
         for patch in reversed(self.patches):
-            rows = np.flatnonzero(patch.accurate & patch.box.contains(points))
+            rows = np.flatnonzero(patch.accurate & patch.contains(points))
             if len(rows):
                 for row, field in zip(rows, patch.field(points[rows]), strict=True):
                     predictions[row] = field
         return predictions
 
     def patch_for_slopes(self, point: Floats) -> Patch | None:
-        """Return the patch whose derivatives may stand for the field's, in its box or a little beyond."""
+        """Return the patch whose derivatives may stand for the field's, where it holds or a little beyond."""
         if not self.may_extrapolate or self.centre is None or len(self.patches) != 1:
             return None
         patch = self.patches[0]
-        box = patch.box
-        twice_offset = 2 * box.position(point) - box.lower - box.upper
-        is_within_reach = (np.abs(twice_offset) < _REACH_OF_SLOPES * box.widths).all()
-        return patch if patch.accurate and is_within_reach else None
+        return patch if patch.accurate and patch.is_near(point) else None

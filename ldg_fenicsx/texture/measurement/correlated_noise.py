@@ -146,13 +146,16 @@ class Correlated(TextureNoise):
 def _spectrum(by_lag: Floats, size: int) -> Floats:
     """Return the variance of each cosine wave in a row of `size` values with the covariances `by_lag`."""
     by_lag = by_lag[:size]
-    variance = by_lag[0]
-    share_of_pairs = 1 - np.arange(len(by_lag)) / size
-    cosine_sums = fft.rfft(by_lag * share_of_pairs, 2 * size).real[:size]
-    spectrum = 2 * cosine_sums - variance
+    return np.maximum(by_lag @ _spectra_of_lags(len(by_lag), size), 1e-6 * by_lag[0])
 
+
+@lru_cache(32)
+def _spectra_of_lags(count: int, size: int) -> Floats:
+    """Return what a covariance of 1 at each lag adds to that spectrum, (lag, wave)."""
+    lags = np.arange(count)[:, None]
+    wave_numbers = np.pi * np.arange(size) / size
+    spectra = 2 * (1 - lags / size) * np.cos(lags * wave_numbers)
+    spectra[0] = 1
     # The ends of the row change it a little.
-    sine_sums = fft.rfft(by_lag, 2 * size).imag[1:size]
-    wave_numbers = np.pi * np.arange(1, size) / size
-    spectrum[1:] += 2 * sine_sums / (size * np.sin(wave_numbers))
-    return np.maximum(spectrum, 1e-6 * variance)
+    spectra[:, 1:] -= 2 * np.sin(lags * wave_numbers[1:]) / (size * np.sin(wave_numbers[1:]))
+    return spectra
