@@ -233,8 +233,13 @@ class _Biases:
         """Bonferroni's correction, for the number of effects that weak evidence would make matter."""
         confounded = set()
         for finding in map(quadratic.test, candidates_of(trials)):
-            shifts = self._gradients @ quadratic.steps @ finding.weights / self._sds
-            if np.abs(shifts).max(initial=0) > np.sqrt(2 * finding.gain) * _LARGE_SHIFT / _WEAK_EVIDENCE:
+            slopes = self._gradients @ quadratic.steps / self._sds[:, None]
+            # An effect that is best left at none says only how far it could move the answers.
+            if finding.gain > 0:
+                at_weak_evidence = slopes @ finding.weights * _WEAK_EVIDENCE / np.sqrt(2 * finding.gain)
+            else:
+                at_weak_evidence = slopes @ finding.allowed.T
+            if np.abs(at_weak_evidence).max(initial=0) > _LARGE_SHIFT:
                 confounded.add(finding.candidate.path.name)
         return float(-ndtri(ndtr(-_WEAK_EVIDENCE) / max(len(confounded), 1)))
 

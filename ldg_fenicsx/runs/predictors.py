@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.surrogate.scattered import ScatteredNodes, ScatteredPatch
 from ldg_fenicsx.parallel.ranks import Ranks
@@ -16,9 +16,12 @@ from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.progress import stage
 
 # In log-likelihood. A predictor holds as far from its nodes as none of so many draws errs by more.
-_MAX_ERROR = 0.02
+_MAX_ERROR = 0.1
 _DRAWS_TESTED = 60
-# It is finished once it holds at this share of them, and is of no use below that one.
+# Within that reach its root mean square error must be below this, which then bounds the shift of any mean in
+# standard deviations.
+_RMS_ERROR = 0.02
+# It is finished once it holds at this share of the draws, and is of no use below that one.
 _ENOUGH_COVERED = 0.95
 _LEAST_COVERED = 0.4
 # It is given up if half of the draws err by more than this after the first round.
@@ -74,24 +77,30 @@ def _predictor(
 
     patch = add(best[None])
     points = _covered_draws(experiment, draw)
-    while len(points):
+    while len(points) > _LEAST_COVERED * _DRAWS_TESTED:
         patch = add(points[patch.most_remote(points, _NODES_IN_A_ROUND)])
         points = _covered_draws(experiment, draw)
         exact = experiment.approximate(points)
         interpolated = replace(experiment, predictor=Predictor(patch, predicted.shape))
         errors = np.abs(interpolated.approximate(points) - exact)
         distances = patch.distances(points)
-        nearest_miss = distances[~(errors <= _MAX_ERROR)].min(initial=np.inf)
-        is_covered = distances < nearest_miss
+        is_covered = _within_reach(distances, errors)
 
         is_spent = (len(nodes) + _NODES_IN_A_ROUND) * (1 + len(axes)) > _MAX_PREDICTIONS
-        if is_spent or is_covered.sum() >= _ENOUGH_COVERED * len(points):
-            if is_covered.sum() < _LEAST_COVERED * _DRAWS_TESTED:
-                break
+        wanted = _LEAST_COVERED if is_spent else _ENOUGH_COVERED
+        if is_covered.any() and is_covered.mean() >= wanted:
             return Predictor(replace(patch, reach=distances[is_covered].max()), predicted.shape)
-        if np.median(errors) > _HOPELESS_ERROR:
+        if is_spent or np.median(errors) > _HOPELESS_ERROR:
             break
     return None
+
+
+def _within_reach(distances: Floats, errors: Floats) -> Booleans:
+    """Tell which draws lie within the longest distance that leaves their errors small enough."""
+    order = np.argsort(distances)
+    rms_errors = np.sqrt(np.cumsum(errors[order] ** 2) / np.arange(1, len(order) + 1))
+    is_good = (rms_errors <= _RMS_ERROR) & (np.maximum.accumulate(errors[order]) <= _MAX_ERROR)
+    return distances <= distances[order][is_good].max(initial=-np.inf)
 
 
 def _whitening(problem: Problem, experiment: Experiment, points: Floats) -> Floats:
