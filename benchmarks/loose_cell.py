@@ -64,22 +64,24 @@ def write_curve(path):
     np.savetxt(path, table, delimiter=",", header="voltage (V),capacitance (pF)", comments="")
 
 
+def config_for(path):
+    return {"model": "cell", "cell": CELL, "data": {"file": path}}
+
+
 def ours(path):
     """The seconds, and the draws of each parameter."""
     started = time.monotonic()
     import ldg_fenicsx as ldg
 
     times = []
-    config = {"model": "cell", "cell": CELL, "data": {"file": path}}
+    config = config_for(path)
     with TemporaryDirectory() as folder:
         result = ldg.run(config, folder, report=False, progress=lambda share: times.append(time.monotonic()))
     return times[-1] - started, {name: result.draws[name] for name in NAMES}
 
 
-def peer(path, our_draws, steps):
-    """The same by emcee, with the differential-evolution moves that its manual suggests for hard cases."""
-    started = time.monotonic()
-    import emcee
+def by_deuling(path):
+    """The log-posterior with none of the package's code, as a function of a point."""
     import numpy as np
 
     voltages, picofarads = np.loadtxt(path, delimiter=",", skiprows=1).T
@@ -100,8 +102,41 @@ def peer(path, our_draws, steps):
             return -np.inf
         return log_prior - errors @ errors / 2 - len(errors) * np.log(values["noise"])
 
-    points = np.column_stack([our_draws[name].ravel() for name in NAMES])
-    points[:, :count] = np.log(points[:, :count])
+    return log_posterior
+
+
+def as_points(draws):
+    import numpy as np
+
+    columns = [np.log(draws[name]) if name in LOGARITHMIC else draws[name] for name in NAMES]
+    return np.column_stack([column.ravel() for column in columns])
+
+
+def weights_by_deuling(path, our_draws):
+    """At each of our draws, that posterior's density over ours. They are all equal if the two are one."""
+    import numpy as np
+
+    import ldg_fenicsx as ldg
+
+    mine = ldg.LogPosterior(config_for(path))
+    theirs = by_deuling(path)
+    points = as_points(our_draws)
+    values = np.column_stack([our_draws[name].ravel() for name in mine.names])
+    log_jacobians = points[:, : len(LOGARITHMIC)].sum(axis=1)
+    with np.errstate(all="ignore"):
+        log_weights = np.array(list(map(theirs, points))) - log_jacobians - list(map(mine, values))
+    return np.exp(log_weights - np.median(log_weights))
+
+
+def peer(path, our_draws, steps):
+    """The same by emcee, with the differential-evolution moves that its manual suggests for hard cases."""
+    started = time.monotonic()
+    import emcee
+    import numpy as np
+
+    count = len(LOGARITHMIC)
+    log_posterior = by_deuling(path)
+    points = as_points(our_draws)
     start = np.random.default_rng(0).choice(np.unique(points, axis=0), WALKERS, replace=False)
     moves = [(emcee.moves.DEMove(), 0.5), (emcee.moves.StretchMove(), 0.5)]
     sampler = emcee.EnsembleSampler(WALKERS, len(NAMES), log_posterior, moves=moves)
@@ -113,7 +148,7 @@ def peer(path, our_draws, steps):
     return time.monotonic() - started, dict(zip(NAMES, chains, strict=True))
 
 
-def compare(results):
+def compare(results, weights):
     import numpy as np
     from arviz_stats.base import array_stats
 
@@ -125,13 +160,18 @@ def compare(results):
         ess = min(array_stats.ess(standardised(each)) for each in draws.values())
         print(f"| {method} | {seconds:.1f} | {ess:,.0f} | {ess / seconds:.2f} |")
 
-    print("\n| Parameter | Difference of the medians, in sds | Ratio of the sds |\n|---|---|---|")
+    print(f"\nAt our draws, the ratio of the two densities varies by {weights.std():.1%}.")
+    print("In sds: our mean less emcee's, emcee's own error, and what reweighting by that ratio changes.")
+    print("\n| Parameter | Less emcee | Its error | Reweighted | Ratio of the sds |\n|---|---|---|---|---|")
     for name in NAMES:
         mine, theirs = (
             np.log(draws[name]) if name in LOGARITHMIC else draws[name] for _, draws in results.values()
         )
-        difference = (np.median(mine) - np.median(theirs)) / mine.std()
-        print(f"| {name} | {difference:+.2f} | {mine.std() / theirs.std():.2f} |")
+        difference = (mine.mean() - theirs.mean()) / mine.std()
+        error = array_stats.ess(standardised(theirs)) ** -0.5
+        reweighted = np.average(standardised(mine).ravel(), weights=weights)
+        ratio = mine.std() / theirs.std()
+        print(f"| {name} | {difference:+.2f} | {error:.2f} | {reweighted:+.3f} | {ratio:.2f} |")
 
 
 def main():
@@ -146,7 +186,8 @@ def main():
         alone(ours, path)  # It compiles the equations.
         results = {"auto": alone(ours, path)}
         results["emcee"] = alone(peer, path, results["auto"][1], arguments.steps)
-    compare(results)
+        weights = alone(weights_by_deuling, path, results["auto"][1])
+    compare(results, weights)
 
 
 if __name__ == "__main__":

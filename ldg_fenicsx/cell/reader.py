@@ -112,7 +112,7 @@ class CellReader(Reader[CellConfig, CellModel, Curve]):
         return blank_curve(config.cell, config.synthetic.channels)
 
     def restore_space(self, stored: StoredSpace) -> Space:
-        return Stack(stored.vertices, stored.cells)
+        return Stack.restored(stored)
 
     def refuse_priors(self, priors: Mapping[Parameter, Inferred], data: Sequence[Curve]) -> None:
         unknown = {

@@ -29,6 +29,9 @@ _SERIES_COEFFICIENTS = [
 ]
 _COFACTOR_SIGNS = np.array([[1, -1], [-1, 1]])
 
+# In radians. It keeps the matrix of a layer with no thickness finite.
+_LEAST_TURN = 1e-9
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -115,25 +118,55 @@ def characteristic_matrix(indices: Floats, phases: Floats) -> Floats:
     Returns:
         The real numbers a, b, c and d of the matrix [[a, ib], [ic, d]], as (4, ...).
     """
-    # NumPy's tangent takes a fraction of the time of its sine and cosine.
-    tan_of_half = np.tan(phases / 2)
-    twice_cos_squared = 2 / (1 + tan_of_half**2)
-    cos = twice_cos_squared - 1
-    sin = twice_cos_squared * tan_of_half
-    matrices = [cos, sin / indices, sin * indices, cos]
+    cos, sin = _cos_and_sin(phases)
+    return np.array(_product_of_layers([cos, sin / indices, sin * indices, cos]))
 
+
+def tapered_matrix(indices: Floats, phases: Floats) -> Floats:
+    """Return the `characteristic_matrix` of a stack whose index changes with no step.
+
+    Through each layer the index is exponential in the phase, for which the matrix has a closed form. Uniform
+    layers reflect at every step between them, and need to be far thinner than a wavelength.
+
+    Args:
+        indices: The refractive index at each face of the layers, (layer + 1, ...).
+        phases: The phase that the wave gains in each layer, in radians, (layer, ...).
+    """
+    # These matrices carry the fields E √n and H / √n, whose equations have constant coefficients.
+    tapers = np.diff(np.log(indices), axis=0) / 2
+    turns = np.sqrt(np.maximum(phases**2 - tapers**2, _LEAST_TURN**2))
+    cos, sin = _cos_and_sin(turns)
+    sinc = sin / turns
+    across = sinc * phases
+    along = sinc * tapers
+    a, b, c, d = _product_of_layers([cos - along, across, across, cos + along])
+
+    first = np.sqrt(indices[0])
+    last = np.sqrt(indices[-1])
+    return np.array([a * last / first, b / (first * last), c * first * last, d * first / last])
+
+
+def in_series(first: Floats, second: Floats) -> Floats:
+    """Return the `characteristic_matrix` of one stack followed by another, from theirs."""
+    return np.array(_product(first, second))
+
+
+def _cos_and_sin(angles: Floats) -> tuple[Floats, Floats]:
+    """NumPy's tangent takes a fraction of the time of its sine and cosine."""
+    tan_of_half = np.tan(angles / 2)
+    twice_cos_squared = 2 / (1 + tan_of_half**2)
+    return twice_cos_squared - 1, twice_cos_squared * tan_of_half
+
+
+def _product_of_layers(matrices: list[Floats]) -> list[Floats]:
+    """Multiply the matrices of some layers, whose four entries are each shaped (layer, ...)."""
     # Multiplying neighbours in pairs halves their number in each pass.
     unpaired = []
     while len(matrices[0]) > 1:
         if len(matrices[0]) % 2:
             unpaired.append([entry[-1] for entry in matrices])
         matrices = _product([entry[:-1:2] for entry in matrices], [entry[1::2] for entry in matrices])
-    return np.array(reduce(_product, reversed(unpaired), [entry[0] for entry in matrices]))
-
-
-def in_series(first: Floats, second: Floats) -> Floats:
-    """Return the `characteristic_matrix` of one stack followed by another, from theirs."""
-    return np.array(_product(first, second))
+    return reduce(_product, reversed(unpaired), [entry[0] for entry in matrices])
 
 
 def _product(first: Iterable[Floats], second: Iterable[Floats]) -> list[Floats]:

@@ -10,7 +10,7 @@ from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.forward.branch import Branch
 from ldg_fenicsx.forward.model import ForwardModel, SolveCounter
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.inference.fitting import Objective
+from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.measurement.likelihood import Likelihood
 from ldg_fenicsx.measurement.observations import DataT, Observations
@@ -96,6 +96,10 @@ class Fitter[M: Model, D: Observations]:
     def assumptions(self, experiment: Experiment[M, D]) -> Iterator[Notice]:
         """Yield notes on what the results rest on, and on what this data cannot determine."""
         yield from ()
+
+    def cut_space(self, experiment: Experiment[M, D], best: Fit) -> Space | None:
+        """Return the space without any parts that are costly and that a posterior about a fit never uses."""
+        return None
 
     def graded_space(self, model: M, coarse: Solved, fine: Solved, error: MeshError) -> Space | None:
         """Return a space that is finer where the error arises, or None to take the whole of the fine one.

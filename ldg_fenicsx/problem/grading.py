@@ -39,11 +39,13 @@ class MeshError(NamedTuple):
         size: In units of the tolerance.
         goals: The fields whose dot products with a solution show it.
         has_stalled: Whether the last refinement has hardly lowered it.
+        is_of_fit: Whether it is that of a fit's estimates, and not of the field itself.
     """
 
     size: float
     goals: Floats
     has_stalled: bool = False
+    is_of_fit: bool = False
 
 
 class Graded(NamedTuple):

@@ -57,6 +57,9 @@ def meshed_problem(setups: Sequence[Setup], ranks: Ranks, stored: Sequence[Space
         return build_problem(_on_spaces(observed, spaces, ranks), ranks, first)
 
     problem = first
+    if spaces := _cut_spaces(first, automatic):
+        observed = _on_spaces(observed, spaces, ranks)
+        problem = build_problem(observed, ranks, first)
     for _ in range(_MAX_FITS - 1):
         verdicts = _judge_meshes(problem, automatic, ranks)
         spaces = {index: verdict.better_space for index, verdict in verdicts.items() if verdict.better_space}
@@ -69,6 +72,16 @@ def meshed_problem(setups: Sequence[Setup], ranks: Ranks, stored: Sequence[Space
         log.info("Fitting again on a better mesh, with %s unknowns", sizes)
         problem = build_problem(observed, ranks, first)
     return problem
+
+
+def _cut_spaces(problem: Problem, automatic: Sequence[int]) -> dict[int, StoredSpace]:
+    """Return the smaller space of each experiment whose first one has parts that the fit has no use for."""
+    spaces = {}
+    for index in automatic:
+        experiment = problem.experiments[index]
+        if space := experiment.config.kind.fitter.cut_space(experiment, problem.best):
+            spaces[index] = space.stored()
+    return spaces
 
 
 def _on_spaces(
@@ -115,7 +128,7 @@ def _judge_mesh(problem: Problem, index: int, yardsticks: Floats, ranks: Ranks) 
         shifts = yardsticks @ step_of(problem, refinements[-1].pull)
         allowed = 1 if coarse is first else _MARGIN
         goals = _goals(after, fine, problem.best.point, yardsticks @ problem.best.covariance)
-        return MeshError(float(np.abs(shifts).max()) / allowed, goals)
+        return MeshError(float(np.abs(shifts).max()) / allowed, goals, is_of_fit=True)
 
     last = grade(first, measure).coarse
     better_space = None if last is first else last.solver.model.space.stored()

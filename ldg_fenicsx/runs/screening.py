@@ -14,12 +14,14 @@ from ldg_fenicsx.inference.independence import Thinned
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.runs.regions import Survey
 
-# Screening is to bring the proposal's high weight down to this. For each draw that is kept, about as many are
-# screened as the factor between them, up to a limit. Below the least factor it is not worth doing.
+# Screening is to bring the proposal's high weight down to this. With a slow observer, a draw that is screened
+# costs nearly as much as one that is kept.
 _HIGH_WEIGHT_LEFT = 2.0
+_HIGH_WEIGHT_LEFT_IF_SLOW = 6.0
+# For each draw that is kept, about as many are screened as the factor between the two weights, up to a limit.
+# Below the least factor it is not worth doing.
 _MIN_DRAWS_SCREENED = 1.3
 _MAX_DRAWS_SCREENED = 10
-_MAX_DRAWS_SCREENED_IF_SLOW = 3
 # A draw counts as having at least this weight, over the mean, in case a surrogate is wrong there.
 _LEAST_WEIGHT = 0.01
 # One that no surrogate or box reaches counts as having this weight. Its solve is slow, and seldom of use.
@@ -28,8 +30,8 @@ _WEIGHT_OUTSIDE = 0.1
 
 def screened(problem: Problem, survey: Survey, fitted: FittedProposal) -> Thinned:
     """Return the proposal that the chains draw from."""
-    most = _MAX_DRAWS_SCREENED_IF_SLOW if problem.has_slow_observer else _MAX_DRAWS_SCREENED
-    ceiling = min(fitted.high_weight / _HIGH_WEIGHT_LEFT, most)
+    weight_left = _HIGH_WEIGHT_LEFT_IF_SLOW if problem.has_slow_observer else _HIGH_WEIGHT_LEFT
+    ceiling = min(fitted.high_weight / weight_left, _MAX_DRAWS_SCREENED)
     if ceiling < _MIN_DRAWS_SCREENED:
         return Thinned(fitted.proposal, lambda points, _: _weights_by_place(problem, survey, points))
     return Thinned(fitted.proposal, partial(_chances, problem, survey, fitted.log_mean_weight, ceiling))

@@ -15,6 +15,7 @@ from ldg_fenicsx.optics.berreman import (
     characteristic_matrix,
     jones_matrices,
     normal_transmission,
+    tapered_matrix,
 )
 from reference.cell import any_cell, excess_index, planar_cell
 
@@ -118,6 +119,24 @@ def test_two_waves_at_normal_incidence_are_berreman_s():
         np.diag(whole),
         atol=1e-12,
     )
+
+
+def test_a_few_tapered_layers_transmit_as_thousands_of_uniform_ones_do():
+    def index(heights):
+        return 1.5 + 0.2 * np.cos(np.pi * heights) ** 2
+
+    def transmitted(count, *, is_tapered):
+        faces = np.linspace(0, 1, count + 1)
+        middles = index((faces[1:] + faces[:-1]) / 2)
+        phases = 2 * np.pi / 0.589 * 7.4 * middles / count
+        matrix = (
+            tapered_matrix(index(faces), phases) if is_tapered else characteristic_matrix(middles, phases)
+        )
+        return normal_transmission(matrix, 1.52)
+
+    exact = transmitted(8000, is_tapered=False)
+    # Each of forty layers is about half a wave thick, so the steps between them reflect in phase.
+    assert abs(transmitted(40, is_tapered=True) - exact) < abs(transmitted(40, is_tapered=False) - exact) / 10
 
 
 @pytest.mark.parametrize("analyser", ["crossed", "parallel"])

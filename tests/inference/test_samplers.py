@@ -64,6 +64,17 @@ def thinned(target):
     return Thinned(proposal(target), lambda points, _: np.where(points[:, 0] > 1.3, 0.1, 1.0))
 
 
+def screened(target):
+    """It keeps each draw of a poor proposal by its weight, as an approximation with a gap gives that."""
+    poor = WarpedMixture(Mixture(np.ones(1), CENTRE[None] + 0.5, 3 * np.eye(2)[None]), Unwarped())
+
+    def chances(points, log_densities):
+        weights = np.exp(target.approximate(points) - log_densities)
+        return np.nan_to_num(weights / 30, nan=0.02).clip(0.002, 1)
+
+    return Thinned(poor, chances)
+
+
 def draw(sampler, steps):
     rng = np.random.default_rng(1)
     state, _ = sampler.advance(sampler.init(rng), rng, 500)
@@ -86,6 +97,7 @@ SAMPLERS = {
     "adaptive": (lambda: Adaptive(Skewed(0.7), CENTRE, np.eye(2) / 50, 500), True),
     "surrogate": (lambda: Independence(Skewed(), proposal(Skewed()), CENTRE, exact=False), True),
     "thinned": (lambda: Independence(Skewed(), thinned(Skewed()), CENTRE), True),
+    "screened": (lambda: Independence(Skewed(), screened(Skewed(0.7)), CENTRE), True),
     "no Jacobian": (
         lambda: Metropolis(WithoutJacobian(), SPACE, CENTRE, np.array([[3.0, 2.5], [2.5, 4]])),
         False,

@@ -145,6 +145,80 @@ def test_a_fit_is_kept_only_where_its_state_is_found_again():
     assert found["K3"] == pytest.approx(config["data"]["synthetic"]["K3"], rel=0.05, abs=0)
 
 
+def test_a_cell_s_draws_have_the_same_likelihood_together_as_one_by_one():
+    made = {
+        "channels": ["capacitance", "retardance", "intensity"],
+        "birefringence": 0.2,
+        "layer_capacitance": 3e-8,
+    }
+    layers = {"mean": 3e-8, "sd": 5e-9}
+    config = cell_of(
+        "planar", made, layer_capacitance=layers, voltages={"lower": 0.1, "upper": 6, "count": 25}
+    )
+    ranks = Ranks(MPI.COMM_SELF)
+    problem = meshed_problem(read_setups(ldg.load_config(config, {"domain.cells": 8})), ranks)
+    plan = plan_sampler(problem, ranks)
+    points, _ = plan.sampler.proposal.sample_with_densities(np.random.default_rng(0), 40)
+    posterior = plan.problem.posterior
+    one_by_one = [posterior.log_density(point) for point in points]
+    np.testing.assert_allclose(posterior.log_densities(points), one_by_one, rtol=0, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_predictor_gives_the_likelihood_of_a_picture_that_is_formed_in_full():
+    made = {"alpha": 0.006, "beta": 1, "noise": 0.04, "pixels": 24, "margin": 3, "blur": 0.7, "shift_x": 0.4}
+    config = ldg.load_config({"domain": {"cells": 12}, "instrument": "auto", "data": {"synthetic": made}})
+    ranks = Ranks(MPI.COMM_SELF)
+    plan = plan_sampler(meshed_problem(read_setups(config), ranks), ranks)
+    (experiment,) = plan.problem.experiments
+    points, _ = plan.sampler.proposal.sample_with_densities(np.random.default_rng(0), 300)
+    points = points[plan.problem.prior.contains(points)]
+    assert experiment.predictor.patch.contains(points).mean() > 0.8
+
+    errors = experiment.log_likelihoods(points) - [
+        experiment.log_likelihood(each, fully=True) for each in points
+    ]
+    assert 0 < errors.std() < 0.03 and np.abs(errors).max() < 0.25
+
+
+@pytest.mark.slow
+def test_a_hint_of_one_among_several_confounded_effects_raises_no_alarm(tmp_path):
+    made = {
+        "K1": 6e-12,
+        "noise": 0.003,
+        "seed": 610,
+        "channels": ["capacitance", "retardance"],
+        "birefringence": 0.09,
+    }
+    voltages = {"lower": 0.1, "upper": 4, "count": 120, "spacing": "logarithmic"}
+    summary = ldg.run(cell_of("homeotropic", made, voltages=voltages), tmp_path, report=False).summary
+    assert 2.3 < max(row["evidence"] for row in summary["left_out"]) < 2.8
+    assert "missing_effect" not in codes(summary)
+
+
+@pytest.mark.slow
+def test_a_run_resumes_on_the_stack_that_its_fit_has_cut_and_tapered(tmp_path):
+    made = {"channels": ["capacitance", "intensity"], "birefringence": 0.2, "polar_anchoring": 1e-3}
+    voltages = {"lower": 0.1, "upper": 6, "count": 40}
+    anchoring = {"mean": 1e-3, "sd": 1e-4}
+    config = cell_of("planar", made, thickness=15e-6, polar_anchoring=anchoring, voltages=voltages)
+
+    def run(folder, draws, **options):
+        changes = {"sampler": {"draws": draws, "chains": 1}, "checks.left_out": False}
+        ldg.run(ldg.load_config(config, changes), tmp_path / folder, report=False, **options)
+
+    run("whole", 300)
+    run("cut", 100)
+    run("cut", 300, resume=True)
+    assert_same_draws(tmp_path / "whole", tmp_path / "cut")
+
+    (first,) = read_setups(ldg.load_config(config))
+    (stored,) = Checkpoints(tmp_path / "cut").read_study().experiments
+    highest_drive = 6 / (np.pi * np.sqrt(1.4e-11 / (8.854e-12 * 11.5)))
+    assert stored.space.is_tapered and not first.model.space.is_tapered
+    assert 1.2 * highest_drive < stored.space.drives[-1] < first.model.space.drives[-1]
+
+
 HARD = {
     "seven fringes in a hybrid cell": cell_of(
         "hybrid",

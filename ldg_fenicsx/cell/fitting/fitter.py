@@ -15,14 +15,22 @@ from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
 from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.errors import Notice
+from ldg_fenicsx.geometry.space import Space
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.measurement.likelihood import Likelihood
+from ldg_fenicsx.parameters.space import differentiate
 from ldg_fenicsx.problem.choice import AMBIGUOUS_MARGIN, Choice
 from ldg_fenicsx.problem.experiment import residual_runs
 from ldg_fenicsx.problem.fitter import FitTask, Fitter
+from ldg_fenicsx.problem.grading import MeshError, Solved
 
 # A channel counts for less if its residuals run together more than they would with this chance.
 _FALSE_ALARM_RATE_OF_RUNS = 0.01
+# A stack that is cut reaches so many sds beyond the highest drive, and then this factor. It is cut only if
+# that sd, in the logarithm, is small enough to be trusted.
+_SDS_OF_HEADROOM = 6
+_HEADROOM = 1.2
+_MAX_SD_OF_DRIVE = 0.06
 
 
 class CellFitter(Fitter[CellModel, Curve]):
@@ -41,6 +49,32 @@ class CellFitter(Fitter[CellModel, Curve]):
         best = Objective(task.prior, [experiment], with_prior=True, free=free).maximise(point)
         choice = Choice(experiment, best, free, other_peaks=[fit.point for fit in fits[1:]])
         return choice, [*notices, *of_runs, *_beyond_reach(experiment, best)]
+
+    def cut_space(self, experiment: CellExperiment, best: Fit) -> Space | None:
+        """Drop the spare high drives, at which weak anchoring gives way and the field has a kink."""
+        stack = experiment.model.space
+        observer = experiment.likelihood.observer
+        assert isinstance(observer, CellObserver)
+        if not experiment.model.is_anchored_weakly:
+            return None
+
+        def log_drives(points: Floats) -> Floats:
+            return np.log([observer.highest_drive(experiment.values(point)) for point in points])
+
+        gradient = differentiate(log_drives, best.point)
+        sd = np.sqrt(gradient @ best.covariance @ gradient)
+        if sd > _MAX_SD_OF_DRIVE:
+            return None
+        highest = observer.highest_drive(experiment.values(best.point))
+        cut = stack.cut_at(_HEADROOM * np.exp(_SDS_OF_HEADROOM * sd) * highest)
+        return None if cut.is_same(stack) else cut
+
+    def graded_space(self, model: CellModel, coarse: Solved, fine: Solved, error: MeshError) -> Space | None:
+        # Where a fit falls short, it is nearly always the steps between the slabs that reflect the light.
+        may_have_light = model.config.cell.wavelength is not None
+        if error.is_of_fit and may_have_light and not model.space.is_tapered:
+            return replace(model.space, is_tapered=True)
+        return None
 
     def assumptions(self, experiment: CellExperiment) -> Iterator[Notice]:
         if "capacitance" not in experiment.observations.channels:

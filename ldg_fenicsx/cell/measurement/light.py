@@ -4,15 +4,21 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Complexes, Floats
 from ldg_fenicsx.cell.config.cell import Cell
-from ldg_fenicsx.optics.berreman import characteristic_matrix, in_series, normal_transmission
+from ldg_fenicsx.optics.berreman import characteristic_matrix, in_series, normal_transmission, tapered_matrix
 from ldg_fenicsx.parameters.parameter import Values
 
 
 class Polariscope:
-    """A cell between a polariser at 45° to the director's plane, and a crossed or a parallel analyser."""
+    """A cell between a polariser at 45° to the director's plane, and a crossed or a parallel analyser.
 
-    def __init__(self, cell: Cell) -> None:
+    Args:
+        cell: Its optics.
+        is_tapered: Whether the index changes smoothly through the slabs, or is uniform in each.
+    """
+
+    def __init__(self, cell: Cell, *, is_tapered: bool) -> None:
         self._cell = cell
+        self._is_tapered = is_tapered
         wavenumber = 2 * np.pi / (cell.wavelength or np.inf)
         indices = np.array([coating.index for coating in cell.coatings])
         phases = wavenumber * indices * [coating.thickness for coating in cell.coatings]
@@ -57,8 +63,13 @@ class Polariscope:
         """
         # The quarter wave goes in the middle, so the two cells share the matrices of both halves.
         middle = len(indices) // 2
-        lower = characteristic_matrix(indices[:middle], phases[:middle])
-        upper = characteristic_matrix(indices[middle:], phases[middle:])
+        if self._is_tapered:
+            indices = _at_faces(indices)
+            lower = tapered_matrix(indices[: middle + 1], phases[:middle])
+            upper = tapered_matrix(indices[middle:], phases[middle:])
+        else:
+            lower = characteristic_matrix(indices[:middle], phases[:middle])
+            upper = characteristic_matrix(indices[middle:], phases[middle:])
         if self._coatings:
             lower = in_series(self._coatings[0], lower)
             upper = in_series(upper, self._coatings[1])
@@ -68,3 +79,25 @@ class Polariscope:
         thinner = in_series(lower, upper)
         thicker = in_series(in_series(lower, quarter_wave), upper)
         return normal_transmission(np.stack([thinner, thicker], axis=1), self._cell.plate_index)
+
+
+def _at_faces(indices: Floats) -> Floats:
+    """Return the index at each face of the slabs, (slab + 1, ...), from that at each slab's Gauss point.
+
+    Each pair of slabs is one interval of the mesh, and gives a straight line. Where two of those meet, their
+    mean is taken.
+    """
+    first = indices[0::2]
+    second = indices[1::2]
+    middles = (first + second) / 2
+    # The Gauss points lie 1/√3 of the way from the middle to the ends.
+    half_rises = (second - first) * (np.sqrt(3) / 2)
+    starts = middles - half_rises
+    ends = middles + half_rises
+
+    faces = np.empty((len(indices) + 1, *indices.shape[1:]))
+    faces[1::2] = middles
+    faces[2:-1:2] = (ends[:-1] + starts[1:]) / 2
+    faces[0] = starts[0]
+    faces[-1] = ends[-1]
+    return faces

@@ -58,7 +58,7 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
     def __init__(self, config: CellConfig, observations: Curve, model: CellModel) -> None:
         self._cell = config.cell
         self._stack = model.space
-        self._polariscope = Polariscope(config.cell)
+        self._polariscope = Polariscope(config.cell, is_tapered=self._stack.is_tapered)
 
         sampling, widths = self._stack.slabs
         # As shares of the thickness, (slab, 1, copy).

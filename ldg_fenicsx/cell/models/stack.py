@@ -6,7 +6,7 @@ is smooth in the material's constants.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.geometry.interval_space import IntervalSpace
+from ldg_fenicsx.geometry.space import Space, StoredSpace
 
 # The copies are evenly spaced in the stretched drive, asinh((drive - 1) / `_CORNER_WIDTH`).
 _CORNER_WIDTH = 0.02
@@ -32,14 +33,24 @@ _GAUSS_POINTS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
 
 @dataclass(frozen=True, eq=False)
 class Stack(IntervalSpace):
-    """P2 on some copies of [0, 1], laid end to end with gaps."""
+    """P2 on some copies of [0, 1], laid end to end with gaps.
+
+    Attributes:
+        is_tapered: Whether light is to meet an index that changes smoothly through the `slabs`. That costs
+            half as much again as uniform slabs do, and is ten times as accurate.
+    """
+
+    is_tapered: bool = False
 
     @classmethod
     def up_to(cls, drive: float, cells: int) -> "Stack":
-        """Return the stack that reaches this drive, with `cells` intervals in each copy."""
-        above_threshold = int(np.ceil(_stretched(drive) / _STRETCHED_SPACING))
-        count = _COPIES_BELOW_THRESHOLD + above_threshold + _SPARE_COPIES
-        return cls.of(count, cells)
+        """Return the stack that reaches well beyond this drive, with `cells` intervals in each copy."""
+        return cls.of(_copies_up_to(drive) + _SPARE_COPIES, cells)
+
+    @classmethod
+    def restored(cls, stored: StoredSpace) -> "Stack":
+        """Return the stack that `stored` gave."""
+        return cls(stored.vertices, stored.cells, stored.record.get("is_tapered", False))
 
     @classmethod
     def of(cls, count: int, cells: int) -> "Stack":
@@ -110,7 +121,20 @@ class Stack(IntervalSpace):
     def refined(self) -> "Stack":
         """Return the stack with twice as many intervals in each copy."""
         count = len(self.drives)
-        return Stack.of(count, 2 * len(self.cells) // count)
+        return replace(Stack.of(count, 2 * len(self.cells) // count), is_tapered=self.is_tapered)
+
+    def cut_at(self, drive: float) -> "Stack":
+        """Return the stack without the copies that are not needed to reach a drive."""
+        count = len(self.drives)
+        kept = min(_copies_up_to(drive) + 1, count)
+        return replace(Stack.of(kept, len(self.cells) // count), is_tapered=self.is_tapered)
+
+    def stored(self) -> StoredSpace:
+        stored = super().stored()
+        return stored._replace(record=stored.record | {"is_tapered": self.is_tapered})
+
+    def is_same(self, other: Space) -> bool:
+        return super().is_same(other) and isinstance(other, Stack) and self.is_tapered == other.is_tapered
 
     def _places_of(self, drives: Floats) -> Floats:
         """Return the stretched drives, kept just within the span of the copies."""
@@ -128,6 +152,11 @@ def _drives(count: int) -> Floats:
     """Return the drives of the first `count` copies. The threshold lies midway between two of them."""
     steps_from_threshold = np.arange(count) - _COPIES_BELOW_THRESHOLD + 0.5
     return 1 + _CORNER_WIDTH * np.sinh(_STRETCHED_SPACING * steps_from_threshold)
+
+
+def _copies_up_to(drive: float) -> int:
+    """Return the number of copies whose last lies within half a spacing of a drive."""
+    return _COPIES_BELOW_THRESHOLD + int(np.ceil(_stretched(drive) / _STRETCHED_SPACING))
 
 
 def _stretched(drives: Floats | float) -> Floats:
