@@ -160,22 +160,15 @@ class ForwardModel:
             self._last_solution = solution
         return solution
 
-    def by_continuation(self, point: Floats, *, near: Solution | None = None) -> Solution:
-        """Return the solution with no help from the surrogate, or raise `SolveError` if there is none.
-
-        Args:
-            point: The coordinates of the model's parameters.
-            near: A solution to continue from. The last digits then depend on it.
-        """
+    def by_continuation(self, point: Floats) -> Solution:
+        """Return the solution with no help from the surrogate, or raise `SolveError` if there is none."""
         self._counter.add()
         if self.critical_curve is not None:
             solution = self.critical_curve.solve_beside(point)
             if solution is not None:
                 return solution
             return self.branch.solve(point)
-        if near is None and self._is_following:
-            near = self._last_solution
-        return self.branch.solve(point, near=near)
+        return self.branch.solve(point, near=self._last_solution if self._is_following else None)
 
     def correct(self, prediction: Floats, point: Floats, tolerance: float) -> Floats | None:
         """Return what SNES makes of a prediction.

@@ -23,6 +23,8 @@ _USABLE_ONE_IN = 20
 # How many draws from the posterior come with a fitted proposal.
 _RESAMPLED_DRAWS = 1000
 _NEARLY_ALL = 0.99
+# It keeps a weight from overflowing.
+_MAX_LOG_WEIGHT = 100
 
 # From the third round on, a smaller gain than this ends the rounds, once the efficiency is fair.
 _SMALL_GAIN = 0.03
@@ -52,7 +54,7 @@ class FittedProposal:
             for a perfect match, and 0 if too few draws had a weight.
         draws: Draws from the posterior (n, d), by importance resampling. There are none if the efficiency
             is 0.
-        log_mean_weight: The logarithm of the mean importance weight, which is the posterior's integral.
+        log_mean_weight: The logarithm of the mean importance weight, without any few that are huge.
         high_weight: The weight, over that mean, below which nearly all of the posterior's mass lies.
     """
 
@@ -103,7 +105,7 @@ def fit_proposal(
     best = int(np.argmax(efficiencies))
     draws, _ = warp.unwarped(rng.choice(sample.points, _RESAMPLED_DRAWS, p=sample.weights()))
     proposal = WarpedMixture(sample.mixtures[best], warp)
-    return FittedProposal(proposal, efficiencies[best], draws, sample.log_mass, sample.high_weight(best))
+    return FittedProposal(proposal, efficiencies[best], draws, sample.log_mean_weight, sample.high_weight(best))
 
 
 class _PooledSample:
@@ -144,10 +146,16 @@ class _PooledSample:
         """The logarithm of the posterior's integral."""
         return float(logsumexp(self._log_weights))
 
+    @property
+    def log_mean_weight(self) -> float:
+        """The same, with the weights truncated."""
+        return self.log_mass + float(np.log(self._truncated().sum()))
+
     def high_weight(self, index: int) -> float:
         """Return `FittedProposal.high_weight` for the mixture at an index."""
-        own = self._own_log_weights[index] - self.log_mass
-        return float(np.exp(np.quantile(own, _NEARLY_ALL, weights=self.weights(), method="inverted_cdf")))
+        own = self._own_log_weights[index] - self.log_mean_weight
+        logarithm = np.quantile(own, _NEARLY_ALL, weights=self.weights(), method="inverted_cdf")
+        return float(np.exp(min(logarithm, _MAX_LOG_WEIGHT)))
 
     def weights(self) -> Floats:
         """Return the points' weights (n,), which add up to 1."""
@@ -155,14 +163,18 @@ class _PooledSample:
 
     def truncated_weights(self) -> Floats:
         """Return `weights`, but for a few huge ones, which would shrink the next fit to a point."""
-        weights = self.weights()
-        count = sum(self._counts)
-        if 1 / (weights @ weights) < _POOR_EFFICIENCY * count:
-            cap = np.sort(weights)[-ceil(count / _TRUNCATED_ONE_IN)]
-            weights = np.minimum(weights, max(cap, np.finfo(float).tiny))
+        weights = self._truncated()
         return weights / weights.sum()
 
     def efficiencies(self) -> list[float]:
         """Estimate each mixture's efficiency, (∫ p)² / ∫ p²/q, from the draws of all of them."""
         log_squares = logsumexp(self._log_weights + self._own_log_weights, axis=1)
         return np.minimum(np.exp(2 * self.log_mass - log_squares), 1).tolist()
+
+    def _truncated(self) -> Floats:
+        weights = self.weights()
+        count = sum(self._counts)
+        if 1 / (weights @ weights) >= _POOR_EFFICIENCY * count:
+            return weights
+        cap = np.sort(weights)[-ceil(count / _TRUNCATED_ONE_IN)]
+        return np.minimum(weights, max(cap, np.finfo(float).tiny))

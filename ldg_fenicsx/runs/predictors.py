@@ -60,9 +60,10 @@ def _predictor(
 ) -> Predictor | None:
     best = problem.best.point
     predicted, slopes = experiment.prediction(best)
-    if predicted.size > _MAX_SIZE:
+    cloud = draw(_DRAWS_FOR_AXES)
+    if predicted.size > _MAX_SIZE or len(cloud) < _LEAST_COVERED * _DRAWS_FOR_AXES:
         return None
-    axes = _whitening(problem, experiment, draw(_DRAWS_FOR_AXES))
+    axes = _whitening(problem, experiment, cloud)
     changes_by_sd = np.linalg.pinv(axes).T @ slopes.reshape(len(best), -1)
     nodes = ScatteredNodes(axes, _LENGTH, _CUTOFF * np.linalg.norm(changes_by_sd, axis=1).max())
 

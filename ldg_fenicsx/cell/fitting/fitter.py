@@ -62,7 +62,7 @@ class CellFitter(Fitter[CellModel, Curve]):
             return np.log([observer.highest_drive(experiment.values(point)) for point in points])
 
         gradient = differentiate(log_drives, best.point)
-        sd = np.sqrt(gradient @ best.covariance @ gradient)
+        sd = float(np.sqrt(gradient @ best.covariance @ gradient))
         if sd > _MAX_SD_OF_DRIVE:
             return None
         highest = observer.highest_drive(experiment.values(best.point))

@@ -52,7 +52,6 @@ class Scattering:
         self._may_extrapolate = may_extrapolate
         cutoff = _MARGIN * tolerance * forward.model.order
         self._nodes = ScatteredNodes(np.eye(len(varies))[varies], _LENGTH, cutoff)
-        self._solutions: list[Solution] = []
         self._solves = 0
         self._add([centre])
 
@@ -88,7 +87,6 @@ class Scattering:
 
     def _add(self, solutions: list[Solution]) -> None:
         if solutions:
-            self._solutions += solutions
             points = np.array([solution.point for solution in solutions])
             fields = np.array([solution.field.ravel() for solution in solutions])
             tangents = np.array([solution.tangents for solution in solutions])
@@ -103,12 +101,12 @@ class Scattering:
         return is_refused
 
     def _solved(self, point: Floats) -> Solution | None:
-        nearest = min(self._solutions, key=lambda solution: np.linalg.norm(solution.point - point))
         if self._patch.contains(point):
             field = self._bare.correct(self._patch.field(point), point, TOLERANCE)
             solution = None if field is None else self._bare.solver.linearise(field, point)
-            if solution and solution.morse_index == nearest.morse_index:
+            if solution and solution.morse_index == self._centre.morse_index:
                 return solution
+        # From the nearest node, a path across a pitchfork might return on its other prong.
         with suppress(SolveError):
-            return self._bare.by_continuation(point, near=nearest)
+            return self._bare.by_continuation(point)
         return None
