@@ -105,7 +105,9 @@ def fit_proposal(
     best = int(np.argmax(efficiencies))
     draws, _ = warp.unwarped(rng.choice(sample.points, _RESAMPLED_DRAWS, p=sample.weights()))
     proposal = WarpedMixture(sample.mixtures[best], warp)
-    return FittedProposal(proposal, efficiencies[best], draws, sample.log_mean_weight, sample.high_weight(best))
+    return FittedProposal(
+        proposal, efficiencies[best], draws, sample.log_mean_weight, sample.high_weight(best)
+    )
 
 
 class _PooledSample:

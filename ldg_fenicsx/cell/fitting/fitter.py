@@ -12,6 +12,7 @@ from ldg_fenicsx.cell.fitting.starts import fits_from, fits_from_scans
 from ldg_fenicsx.cell.measurement.noise import CurveNoise
 from ldg_fenicsx.cell.measurement.observer import CellObserver
 from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
+from ldg_fenicsx.cell.models.stack import Stack
 from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.errors import Notice
@@ -31,6 +32,8 @@ _FALSE_ALARM_RATE_OF_RUNS = 0.01
 _SDS_OF_HEADROOM = 6
 _HEADROOM = 1.2
 _MAX_SD_OF_DRIVE = 0.06
+# Up to this many, a fit has the mesh and so the posterior that it had in every release.
+_INTERVALS_BEFORE_TAPERING = 40
 
 
 class CellFitter(Fitter[CellModel, Curve]):
@@ -70,10 +73,12 @@ class CellFitter(Fitter[CellModel, Curve]):
         return None if cut.is_same(stack) else cut
 
     def graded_space(self, model: CellModel, coarse: Solved, fine: Solved, error: MeshError) -> Space | None:
-        # Where a fit falls short, it is nearly always the steps between the slabs that reflect the light.
+        # Where a doubling has not sufficed, it is nearly always the steps between the slabs that reflect.
+        stack = model.space
         may_have_light = model.config.cell.wavelength is not None
-        if error.is_of_fit and may_have_light and not model.space.is_tapered:
-            return replace(model.space, is_tapered=True)
+        is_fine = stack.intervals_in_a_copy >= _INTERVALS_BEFORE_TAPERING
+        if error.is_of_fit and may_have_light and is_fine and not stack.is_tapered:
+            return Stack.of(len(stack.drives), stack.intervals_in_a_copy // 2, is_tapered=True)
         return None
 
     def assumptions(self, experiment: CellExperiment) -> Iterator[Notice]:

@@ -6,7 +6,7 @@ is smooth in the material's constants.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -53,7 +53,7 @@ class Stack(IntervalSpace):
         return cls(stored.vertices, stored.cells, stored.record.get("is_tapered", False))
 
     @classmethod
-    def of(cls, count: int, cells: int) -> "Stack":
+    def of(cls, count: int, cells: int, *, is_tapered: bool = False) -> "Stack":
         """Return the stack of `count` copies, with `cells` intervals in each."""
         # A strong field leaves thin boundary layers at the plates, so a tanh map crowds the vertices there.
         strength = np.hypot(_drives(count), 0.5)
@@ -67,7 +67,7 @@ class Stack(IntervalSpace):
         first_vertex = copy * (cells + 1)
         starts = (first_vertex + np.arange(cells)).ravel()
         intervals = np.column_stack([starts, starts + 1])
-        return cls(vertices, intervals)
+        return cls(vertices, intervals, is_tapered)
 
     @cached_property
     def drives(self) -> Floats:
@@ -75,6 +75,11 @@ class Stack(IntervalSpace):
         # Each copy has one vertex more than it has intervals.
         count = len(self.vertices) - len(self.cells)
         return _drives(count)
+
+    @property
+    def intervals_in_a_copy(self) -> int:
+        """The number of intervals through the cell."""
+        return len(self.cells) // len(self.drives)
 
     @cached_property
     def copies(self) -> Integers:
@@ -120,14 +125,12 @@ class Stack(IntervalSpace):
 
     def refined(self) -> "Stack":
         """Return the stack with twice as many intervals in each copy."""
-        count = len(self.drives)
-        return replace(Stack.of(count, 2 * len(self.cells) // count), is_tapered=self.is_tapered)
+        return Stack.of(len(self.drives), 2 * self.intervals_in_a_copy, is_tapered=self.is_tapered)
 
     def cut_at(self, drive: float) -> "Stack":
         """Return the stack without the copies that are not needed to reach a drive."""
-        count = len(self.drives)
-        kept = min(_copies_up_to(drive) + 1, count)
-        return replace(Stack.of(kept, len(self.cells) // count), is_tapered=self.is_tapered)
+        count = min(_copies_up_to(drive) + 1, len(self.drives))
+        return Stack.of(count, self.intervals_in_a_copy, is_tapered=self.is_tapered)
 
     def stored(self) -> StoredSpace:
         stored = super().stored()

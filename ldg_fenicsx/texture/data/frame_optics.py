@@ -194,10 +194,9 @@ def plate_terms(plates: Floats) -> Floats:
     # The tiny addend avoids 0 / 0 where there is no sample.
     retardance = np.sqrt(plates[0] ** 2 + plates[1] ** 2) + 1e-150
     cos, sin = plates / retardance
-    # NumPy's tangent takes a fraction of the time of its sine and cosine.
-    tan_of_half = np.tan(np.pi * retardance)
-    odd = 2 * tan_of_half / (1 + tan_of_half**2)
-    even = odd * tan_of_half
+    phase = 2 * np.pi * retardance
+    even = 1 - np.cos(phase)
+    odd = np.sin(phase)
     return np.array(
         [
             even,
