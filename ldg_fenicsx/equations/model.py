@@ -33,6 +33,7 @@ class Model(ABC):
         states_class: Names its states, and says how to find them.
         constants_class: Relates its parameters to physical constants.
         is_banded: Whether its Jacobian is so narrow a band that the plainest factorisation is the fastest.
+            Solves are then so cheap that its surrogate always has scattered nodes.
         can_be_graded: Whether its mesh can be refined in places, and not only as a whole.
         residual_allowance: How many times the usual residual a surrogate's prediction may have.
 

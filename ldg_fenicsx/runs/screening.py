@@ -14,8 +14,8 @@ from ldg_fenicsx.inference.independence import Thinned
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.runs.regions import Survey
 
-# Screening is to bring the proposal's high weight down to this. With a slow observer, a draw that is screened
-# costs nearly as much as one that is kept.
+# Screening is to bring the proposal's high weight down to this. With a slow observer or several experiments,
+# a draw that is screened costs nearly as much as one that is kept.
 _HIGH_WEIGHT_LEFT = 2.0
 _HIGH_WEIGHT_LEFT_IF_SLOW = 6.0
 # For each draw that is kept, about as many are screened as the factor between the two weights, up to a limit.
@@ -30,7 +30,8 @@ _WEIGHT_OUTSIDE = 0.1
 
 def screened(problem: Problem, survey: Survey, fitted: FittedProposal) -> Thinned:
     """Return the proposal that the chains draw from."""
-    weight_left = _HIGH_WEIGHT_LEFT_IF_SLOW if problem.has_slow_observer else _HIGH_WEIGHT_LEFT
+    is_slow = problem.has_slow_observer or len(problem.experiments) > 1
+    weight_left = _HIGH_WEIGHT_LEFT_IF_SLOW if is_slow else _HIGH_WEIGHT_LEFT
     ceiling = min(fitted.high_weight / weight_left, _MAX_DRAWS_SCREENED)
     if ceiling < _MIN_DRAWS_SCREENED:
         return Thinned(fitted.proposal, lambda points, _: _weights_by_place(problem, survey, points))
