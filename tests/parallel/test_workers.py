@@ -114,7 +114,8 @@ def test_a_long_run_says_so_and_stops_at_a_signal_during_its_set_up(tmp_path):
     config = write_config(tmp_path / "c.yaml", domain={"cells": 800})
     assert "Expect roughly" in command("check", config).stdout
     with subprocess.Popen(command_line("run", config, "-o", tmp_path / "run"), stderr=subprocess.PIPE) as job:
-        assert b"GB of memory" in job.stderr.readline()
+        # On a slow machine, the reading of the data reports its progress first.
+        assert b"GB of memory" in next(line for line in job.stderr if b"so far" not in line)
         time.sleep(0.3)
         job.terminate()
         assert b"--resume" in job.stderr.read()
