@@ -125,7 +125,7 @@ def judged_directions(problem: Problem) -> dict[str, Floats]:
 
 def _is_of_mean(problem: Problem) -> Booleans:
     """Which coordinates the prediction depends on, as it does not on those of the noise."""
-    return np.array([parameter.owner != "noise" for parameter in problem.prior.space])
+    return ~problem.prior.space.is_of_noise
 
 
 def judge_mesh(

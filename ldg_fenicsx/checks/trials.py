@@ -98,7 +98,7 @@ def try_effects(fit: AtBestFit, mesh_change: Floats | None) -> Trials:
     # The fit's own parameters are scored together with the effects, to learn how far they can mimic them.
     likelihood = experiment.likelihood
     link = experiment.link
-    free = np.flatnonzero(link.varies & [parameter.owner != "noise" for parameter in link.local])
+    free = np.flatnonzero(link.varies & ~link.local.is_of_noise)
     slopes = likelihood.slopes(fit.solution.field, fit.solution.tangents, link(fit.point), free)
     changes = [change for effect in tried for change in effect.changes]
     gradient, information = likelihood.noise.score(fit.predicted, np.array([*slopes, *changes]), fit.values)

@@ -293,7 +293,7 @@ class Objective:
         """
         trial = self.at(end, hold=hold, may_raise_noise=False)
         length = np.abs(end - origin.point).max()
-        is_of_noise = np.array([parameter.owner == "noise" for parameter in self.prior.space])
+        is_of_noise = self.prior.space.is_of_noise
         with_noise_held = replace(self, free=self._is_free & ~is_of_noise)
         for _ in range(_MAX_CORRECTIONS):
             if trial.value >= enough or length == 0:

@@ -45,7 +45,6 @@ class Likelihood:
         self._density: NoiseModel | SumOfSquares = noise
         if observer.is_linear and (compressed := noise.compressed(observer.operator)):
             self._operator, self._density = compressed
-        self._is_of_noise = np.array([parameter.owner == "noise" for parameter in parameters])
 
     def log_density(self, field: Floats, values: Values) -> float:
         """Return the log-likelihood, up to a constant."""
@@ -128,8 +127,8 @@ class Likelihood:
             values = self.parameters.named(point)
 
         # The prediction's parameters and the noise's hold no information about each other.
-        of_mean = np.flatnonzero(varies & ~self._is_of_noise)
-        of_noise = np.flatnonzero(varies & self._is_of_noise)
+        of_mean = np.flatnonzero(varies & ~self.parameters.is_of_noise)
+        of_noise = np.flatnonzero(varies & self.parameters.is_of_noise)
         gradient = np.zeros(len(point))
         information = np.zeros((len(point), len(point)))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.parameters.parameter import Parameter, Values
 from ldg_fenicsx.parameters.transforms import LOGARITHM
 
@@ -21,11 +21,13 @@ class ParameterSpace:
     Attributes:
         parameters: The parameters, in the order of the coordinates.
         names: Their names.
+        is_of_noise: Which of them belong to a noise model, and so change no prediction.
     """
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self.parameters = tuple(parameters)
         self.names = tuple(parameter.name for parameter in self.parameters)
+        self.is_of_noise: Booleans = np.array([each.owner == "noise" for each in self.parameters], dtype=bool)
         # Every proposal is converted, and most transforms are the logarithm. So that is applied to the whole
         # array at once, and only these columns are then done again.
         self._other_transforms = [

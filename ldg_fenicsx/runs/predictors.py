@@ -9,7 +9,7 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
 from ldg_fenicsx.errors import SolveError
-from ldg_fenicsx.forward.surrogate.scattered import ScatteredNodes, ScatteredPatch
+from ldg_fenicsx.forward.surrogate.scattered import ScatteredNodes
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.experiment import Experiment, Predictor
 from ldg_fenicsx.problem.problem import Problem
@@ -67,19 +67,19 @@ def _predictor(
     changes_by_sd = np.linalg.pinv(axes).T @ slopes.reshape(len(best), -1)
     nodes = ScatteredNodes(axes, _LENGTH, _CUTOFF * np.linalg.norm(changes_by_sd, axis=1).max())
 
-    def add(points: Floats) -> ScatteredPatch:
-        for point, found in zip(
-            points, ranks.share(partial(_prediction, experiment), list(points)), strict=True
-        ):
-            if found:
-                value, slopes = found
-                nodes.add(point[None], value.reshape(1, -1), slopes.reshape(1, len(point), -1))
-        return nodes.patch(reach=np.inf)
+    def add(point: Floats, value: Floats, derivatives: Floats) -> None:
+        nodes.add(point[None], value.reshape(1, -1), derivatives.reshape(1, len(point), -1))
 
-    patch = add(best[None])
+    add(best, predicted, slopes)
+    patch = nodes.patch(reach=np.inf)
     points = _covered_draws(experiment, draw)
     while len(points) > _LEAST_COVERED * _DRAWS_TESTED:
-        patch = add(points[patch.most_remote(points, _NODES_IN_A_ROUND)])
+        chosen = list(points[patch.most_remote(points, _NODES_IN_A_ROUND)])
+        for point, found in zip(chosen, ranks.share(partial(_prediction, experiment), chosen), strict=True):
+            if found:
+                add(point, *found)
+        patch = nodes.patch(reach=np.inf)
+
         points = _covered_draws(experiment, draw)
         exact = experiment.approximate(points)
         interpolated = replace(experiment, predictor=Predictor(patch, predicted.shape))
@@ -106,7 +106,7 @@ def _within_reach(distances: Floats, errors: Floats) -> Booleans:
 
 def _whitening(problem: Problem, experiment: Experiment, points: Floats) -> Floats:
     """Return axes along which the draws have an sd of 1, in the coordinates that a prediction rests on."""
-    is_of_noise = np.array([parameter.owner == "noise" for parameter in problem.prior.space])
+    is_of_noise = problem.prior.space.is_of_noise
     used = np.eye(len(is_of_noise))[experiment.depends_on & ~is_of_noise]
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(used @ points.T)))
     return (directions / np.sqrt(variances)).T @ used
