@@ -124,7 +124,7 @@ def _profiles(
         focused = objective.focused(direction, expansions)
         # A wide profile soon leaves the surrogate. Its far tail matters only if a prior is open.
         is_costly = problem.is_costly or (sd > _WIDE_SD and not has_open_prior)
-        return half_profile(focused, likeliest, direction, is_costly=is_costly)
+        return half_profile(focused, likeliest, direction, is_costly=is_costly, needs_tail=has_open_prior)
 
     keys = {name: _as_key(direction) for name, direction in directions.items()}
     distinct = list(dict.fromkeys(keys.values()))

@@ -69,6 +69,11 @@ class States:
         """The direction among the coordinates in which a state's stability changes fastest."""
         return self.model.parameters.axis(self.stiffness or "")
 
+    @property
+    def other_anchors(self) -> list[Floats]:
+        """Points at which a state may exist that does not at the anchor, whatever the stiffness."""
+        return []
+
     def starts(self, state: str) -> Iterator[Start]:
         """Yield the ways to look for a state, in the order in which to try them."""
         yield Start(self.anchor, np.zeros(self.model.field_shape))

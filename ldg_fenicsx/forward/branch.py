@@ -66,13 +66,7 @@ class Branch:
             point: The coordinates of the model's parameters.
             near: A solution on the branch to continue from, in place of the lattice.
         """
-        if near is not None:
-            with suppress(_TurnedUnstable):
-                if solution := self.follow(near, point):
-                    return solution
-        spacings = np.rint((point - self.anchor.point) / _LATTICE_SPACING)
-        nearest_node = tuple(map(int, spacings))
-        solution = self._reach(point, nearest_node, tries=3)
+        solution = self._from_lattice(point) if near is None else self._from_solution(near, point)
         if solution is None:
             values = self.solver.model.parameters.describe(point)
             ends = "loses its stability or ends" if self.stable else "ends"
@@ -98,6 +92,18 @@ class Branch:
             if step < _MIN_STEP:
                 return None
         return start
+
+    def _from_solution(self, start: Solution, target: Floats) -> Solution | None:
+        try:
+            return self.follow(start, target)
+        except _TurnedUnstable:
+            # Only the lattice knows which prong of the pitchfork is this state.
+            return self._from_lattice(target)
+
+    def _from_lattice(self, target: Floats) -> Solution | None:
+        spacings = np.rint((target - self.anchor.point) / _LATTICE_SPACING)
+        nearest_node = tuple(map(int, spacings))
+        return self._reach(target, nearest_node, tries=3)
 
     def _reach(self, target: Floats, node: _Node, *, tries: int) -> Solution | None:
         """From `node`; or from nodes nearer the anchor, in case it lies past a fold or a pitchfork."""

@@ -168,7 +168,8 @@ class ForwardModel:
             if solution is not None:
                 return solution
             return self.branch.solve(point)
-        return self.branch.solve(point, near=self._last_solution if self._is_following else None)
+        near = (self._last_solution or self.surrogate.centre) if self._is_following else None
+        return self.branch.solve(point, near=near)
 
     def correct(self, prediction: Floats, point: Floats, tolerance: float) -> Floats | None:
         """Return what SNES makes of a prediction.

@@ -21,6 +21,8 @@ _SOLVED_RESIDUAL = 1e-5
 _WIDEST_SEARCH = 12
 # A noisy field is tried at each of these multiples of the anchor's stiffness.
 _STIFFNESS_LADDER = 2.0 ** np.arange(-4, 6)
+# A model's other anchors are tried at this multiple alone.
+_STIFFNESS_OF_OTHERS = 4.0
 _MAX_BRANCHES = 3
 
 
@@ -57,7 +59,11 @@ def branches_near(solver: Solver, name: str, field: Floats) -> list[Branch]:
             f"No solution was found near the field of state '{name}'. Try 'state: search' or 'state:"
             " relaxed'."
         )
-    return [Branch(solver, name, anchor, stable=anchor.is_stable) for anchor in anchors[:_MAX_BRANCHES]]
+    kept = anchors[:_MAX_BRANCHES]
+    # At the wrong parameters a saddle may come nearest, though a sample at rest is in a minimiser.
+    if not any(anchor.is_stable for anchor in kept):
+        kept[-1] = next((anchor for anchor in anchors if anchor.is_stable), kept[-1])
+    return [Branch(solver, name, anchor, stable=anchor.is_stable) for anchor in kept]
 
 
 def solve_state(branch: Branch, point: Floats) -> tuple[Solution, list[Notice]]:
@@ -113,6 +119,7 @@ def _solutions_near(solver: Solver, field: Floats) -> Iterator[Solution]:
         if solution := solver.solve_from(field, point, damped=True):
             yield solution
     # Going downhill costs more than Newton's method, so it is tried at every third rung.
-    for point in ladder[2::3]:
+    others = [model.states.stiffened(other, _STIFFNESS_OF_OTHERS) for other in model.states.other_anchors]
+    for point in [] if is_solution else [*ladder[2::3], *others]:
         if solution := relax(solver, field, point):
             yield solution

@@ -354,7 +354,7 @@ class Objective:
         room = (self.bounds - fit.point).clip(-radius, radius)
         may_move = self._is_free & (room[0] < room[1])
         if hold is not None and np.count_nonzero(hold[may_move]) <= 1:
-            # To hold a single coordinate is to fix it, which is exact where a penalty is not.
+            # To hold a single coordinate is to fix it.
             may_move &= hold == 0
             hold = None
 

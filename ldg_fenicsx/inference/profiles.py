@@ -28,6 +28,8 @@ _STRIDE = 0.7
 # A profile whose solves are costly has fewer points, and ends sooner.
 _COSTLY_STRIDE = 1.1
 _COSTLY_DEPTH = DECISIVE_DROP + 1
+# A profile that has fallen so far is not expected to rise into the interval again.
+_CLEAR_OF_INTERVAL = 2 * INTERVAL_DROP
 
 type Verdict = Literal["identifiable", "weak", "unidentifiable"]
 
@@ -107,7 +109,9 @@ class Profile:
         return samples[inside] + share * change
 
 
-def half_profile(objective: Objective, best: Fit, direction: Floats, *, is_costly: bool = False) -> Walk:
+def half_profile(
+    objective: Objective, best: Fit, direction: Floats, *, is_costly: bool = False, needs_tail: bool = True
+) -> Walk:
     """Trace one side of a profile likelihood.
 
     Args:
@@ -115,13 +119,14 @@ def half_profile(objective: Objective, best: Fit, direction: Floats, *, is_costl
         best: Its best fit.
         direction: The combination of coordinates to raise, (d,). Its negative gives the other side.
         is_costly: Whether to take few steps, and to stop as soon as the drop is decisive.
+        needs_tail: Whether to follow a plateau to its end, when the interval and the verdict are settled.
 
     Returns:
         The fits on that side, and why they end.
     """
-    if is_costly:
-        return walk(objective, best, direction, depth=_COSTLY_DEPTH, stride=_COSTLY_STRIDE)
-    return walk(objective, best, direction, depth=NEGLIGIBLE_DROP, stride=_STRIDE)
+    depth, stride = (_COSTLY_DEPTH, _COSTLY_STRIDE) if is_costly else (NEGLIGIBLE_DROP, _STRIDE)
+    far_depth = np.inf if needs_tail else _CLEAR_OF_INTERVAL
+    return walk(objective, best, direction, depth=depth, stride=stride, far_depth=far_depth)
 
 
 def half_parabola(best: Fit, direction: Floats) -> Walk:

@@ -75,6 +75,7 @@ def walk(
     *,
     depth: float,
     stride: float,
+    far_depth: float = np.inf,
     log_weight: Callable[[Floats], Any] = lambda point: 0.0,
 ) -> Walk:
     """Raise `direction @ point` step by step, fitting the rest, until the value has fallen by `depth`.
@@ -85,6 +86,7 @@ def walk(
         direction: The combination of coordinates to raise, (d,).
         depth: How far the value must fall below the highest that the walk has met.
         stride: The number of standard deviations that a step aims at. A fall of z²/2 counts as z of them.
+        far_depth: A smaller fall, which suffices once the walk is over a decade beyond that highest value.
         log_weight: What to add to the value at a point before its fall is judged, such as a prior's Jacobian.
 
     Returns:
@@ -100,6 +102,7 @@ def walk(
     objective = objective.following()
     fits = [best]
     highest = best.value + log_weight(best.point)
+    peak = best
     last_sds = 0.0
     failures = 0
     retreats = 0
@@ -140,8 +143,11 @@ def walk(
             longest_before_cliff = step
             continue
         fits.append(fit)
-        highest = max(highest, level)
-        if drop > depth:
+        if level > highest:
+            highest = level
+            peak = fit
+        is_far = direction @ (fit.point - peak.point) > DECADE
+        if drop > depth or (is_far and drop > far_depth):
             ending = "fell"
             break
 

@@ -8,8 +8,8 @@ from ldg_fenicsx.arrays import Floats
 # These are added to the diagonal to keep the model definite: one before it is scaled, and one after.
 _MIN_INFORMATION = 1e-9
 _MIN_SCALED_INFORMATION = 1e-13
-# A held direction enters the least-squares problem as a penalty, in a row of this weight.
-_HOLD_WEIGHT = 1e6
+# SciPy allows each coordinate one change between free and bound, which is too few.
+_MAX_ITERATIONS = 200
 
 
 def best_step(
@@ -35,17 +35,41 @@ def best_step(
     scales = np.sqrt(np.diag(information) + least_precision)
     scaled_information = information / np.outer(scales, scales)
     scaled_gradient = gradient / scales
-    lowest, highest = room * scales
 
     # With information = L Lᵀ, the top of the model is where |Lᵀ step - L⁻¹ gradient| is least.
     cholesky = np.linalg.cholesky(scaled_information + _MIN_SCALED_INFORMATION * identity)
     matrix = cholesky.T
     right_side = np.linalg.solve(cholesky, scaled_gradient)
-    if hold is not None:
-        scaled_hold = hold / scales
-        penalty_row = _HOLD_WEIGHT * scaled_hold / np.linalg.norm(scaled_hold)
-        matrix = np.vstack([penalty_row, matrix])
-        right_side = np.append(0.0, right_side)
+    if hold is None:
+        return _least_squares(matrix, right_side, room * scales) / scales
+    return _held_least_squares(matrix, right_side, room * scales, hold / scales, level=0.0) / scales
 
-    solution = lsq_linear(matrix, right_side, bounds=(lowest, highest), method="bvls")
-    return solution.x / scales
+
+def _least_squares(matrix: Floats, right_side: Floats, room: Floats) -> Floats:
+    if room.size == 0:
+        return np.empty(0)
+    return lsq_linear(matrix, right_side, bounds=tuple(room), method="bvls", max_iter=_MAX_ITERATIONS).x
+
+
+def _held_least_squares(
+    matrix: Floats, right_side: Floats, room: Floats, hold: Floats, level: float
+) -> Floats:
+    """Solve with `hold @ unknowns == level`, by eliminating one unknown. A heavy penalty would stall BVLS."""
+    pivot = int(np.abs(hold).argmax())
+    others = np.arange(len(hold)) != pivot
+    column = matrix[:, pivot]
+    ratios = hold[others] / hold[pivot]
+    offset = level / hold[pivot]
+    rest = _least_squares(
+        matrix[:, others] - np.outer(column, ratios), right_side - offset * column, room[:, others]
+    )
+
+    # The problem is convex, so if that unknown breaks a bound then it is best on that bound.
+    wanted = offset - ratios @ rest
+    allowed = np.clip(wanted, *room[:, pivot])
+    if allowed != wanted and ratios.any():
+        level -= hold[pivot] * allowed
+        rest = _held_least_squares(
+            matrix[:, others], right_side - allowed * column, room[:, others], hold[others], level
+        )
+    return np.insert(rest, pivot, allowed)

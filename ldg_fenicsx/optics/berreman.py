@@ -151,6 +151,12 @@ def in_series(first: Floats, second: Floats) -> Floats:
     return np.array(_product(first, second))
 
 
+def reversed_stack(matrix: Floats) -> Floats:
+    """Return the `characteristic_matrix` of a stack with its layers in the opposite order."""
+    a, b, c, d = matrix
+    return np.array([d, b, c, a])
+
+
 def _cos_and_sin(angles: Floats) -> tuple[Floats, Floats]:
     """NumPy's tangent takes a fraction of the time of its sine and cosine."""
     tan_of_half = np.tan(angles / 2)

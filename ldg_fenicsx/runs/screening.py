@@ -14,10 +14,11 @@ from ldg_fenicsx.inference.independence import Thinned
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.runs.regions import Survey
 
-# Screening is to bring the proposal's high weight down to this. With a slow observer or several experiments,
-# a draw that is screened costs nearly as much as one that is kept.
+# Screening is to bring the proposal's high weight down to this.
 _HIGH_WEIGHT_LEFT = 2.0
-_HIGH_WEIGHT_LEFT_IF_SLOW = 6.0
+# With a slow observer, even one that has a predictor, or with several experiments, a draw that is screened
+# costs nearly as much as one that is kept. Screening is then only to raise the efficiency to this.
+_ENOUGH_EFFICIENCY_IF_SLOW = 0.35
 # For each draw that is kept, about as many are screened as the factor between the two weights, up to a limit.
 # Below the least factor it is not worth doing.
 _MIN_DRAWS_SCREENED = 1.3
@@ -30,9 +31,11 @@ _WEIGHT_OUTSIDE = 0.1
 
 def screened(problem: Problem, survey: Survey, fitted: FittedProposal) -> Thinned:
     """Return the proposal that the chains draw from."""
-    is_slow = problem.has_slow_observer or len(problem.experiments) > 1
-    weight_left = _HIGH_WEIGHT_LEFT_IF_SLOW if is_slow else _HIGH_WEIGHT_LEFT
-    ceiling = min(fitted.high_weight / weight_left, _MAX_DRAWS_SCREENED)
+    first, *others = problem.experiments
+    is_slow = bool(others) or first.likelihood.observer.is_slow
+    ceiling = min(fitted.high_weight / _HIGH_WEIGHT_LEFT, _MAX_DRAWS_SCREENED)
+    if is_slow and fitted.efficiency:
+        ceiling = min(ceiling, _ENOUGH_EFFICIENCY_IF_SLOW / fitted.efficiency)
     if ceiling < _MIN_DRAWS_SCREENED:
         return Thinned(fitted.proposal, lambda points, _: _weights_by_place(problem, survey, points))
     return Thinned(fitted.proposal, partial(_chances, problem, survey, fitted.log_mean_weight, ceiling))

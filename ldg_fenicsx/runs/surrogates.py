@@ -9,6 +9,7 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.forward.surrogate.building import build_surrogate, build_surrogate_across_curve
 from ldg_fenicsx.forward.surrogate.scattering import Scattering
+from ldg_fenicsx.forward.surrogate.surrogate import Surrogate
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.problem import Problem
@@ -78,21 +79,22 @@ def with_surrogates(
         softening = region.near_softening
         is_stable_around = softening is None
 
-        across = None
+        surrogate = None
         if softening and (crossing := find_crossing(problem, index, softening, survey.ridge)):
             forward = forward.with_critical_curve(crossing.curve)
             looser = tolerance * _steepness(crossing, centre)
-            if across := build_surrogate_across_curve(forward, crossing.ends, centre, looser, ranks.share):
+            if surrogate := build_surrogate_across_curve(forward, crossing.ends, centre, looser, ranks.share):
                 crossings.append(crossing)
-        if across:
-            forward = forward.with_surrogate(across)
-        elif region.is_scattered:
+        if surrogate is None and not region.is_scattered:
+            on_box = build_surrogate(forward, region.box, centre, tolerance, ranks.share)
+            surrogate = on_box and replace(on_box, may_extrapolate=is_stable_around)
+        if surrogate is None:
             solution = forward.by_continuation(centre)
             varies = experiment.model_varies
             scatterings[index] = Scattering(forward, solution, varies, tolerance, is_stable_around)
-        else:
-            surrogate = build_surrogate(forward, region.box, centre, tolerance, ranks.share)
-            forward = forward.with_surrogate(replace(surrogate, may_extrapolate=is_stable_around))
+            # It has no patch yet, but the fits that guess the proposal can start from its centre.
+            surrogate = Surrogate(centre=solution)
+        forward = forward.with_surrogate(surrogate)
         problem = problem.with_forward_model(index, forward)
     return Tabulated(problem, crossings, scatterings)
 

@@ -38,12 +38,16 @@ def fits_from_scans(experiment: CellExperiment, prior: Prior, ranks: Ranks) -> l
     typical = prior.space.typical.clip(*prior.bounds)
     fits: list[Fit] = []
     for values in _shapes(experiment, experiment.values(typical)):
-        guesses = scan(experiment, prior, values)
-        fits = fits_from(
-            [point_near(guess, experiment, prior) for guess in guesses], experiment, prior, ranks, fits
-        )
-        fits = _with_rescans(experiment, prior, ranks, fits)
-        if fits and _is_convincing(experiment, fits[0]):
+        starts = [point_near(guess, experiment, prior) for guess in scan(experiment, prior, values)]
+        found = fits_from(starts, experiment, prior, ranks, fits)
+        is_found_twice = _has_same_top(fits, found)
+        fits = found if is_found_twice else _with_rescans(experiment, prior, ranks, found)
+        # Residuals may also run together because the model or its mesh is a little wrong.
+        if (
+            fits
+            and _explains_data(experiment, fits[0])
+            and (is_found_twice or _is_noise(experiment, fits[0]))
+        ):
             break
     if not fits:
         raise SolveError(
@@ -107,16 +111,25 @@ def _shapes(experiment: CellExperiment, typical: dict[str, float]) -> Iterator[d
             yield from (with_shape(experiment, typical, name, value) for value in trials)
 
 
-def _is_convincing(experiment: CellExperiment, fit: Fit) -> bool:
-    """Tell whether a fit's residuals are small and look like noise, so that no other could be much better."""
+def _has_same_top(earlier: Sequence[Fit], now: Sequence[Fit]) -> bool:
+    """Tell whether the best of the fits that were added is as high as the earlier best, and no higher."""
+    added = [fit for fit in now if fit not in earlier]
+    return bool(earlier and added) and abs(added[0].value - earlier[0].value) < NEW_PEAK
+
+
+def _explains_data(experiment: CellExperiment, fit: Fit) -> bool:
+    """Tell whether a fit's residuals are small beside the variation of each channel."""
     curve = experiment.observations
-    all_runs = residual_runs(experiment, fit.point, curve.channel_numbers)
-    (predicted,) = experiment.likelihood.predict(
-        experiment.solution(fit.point).field, experiment.values(fit.point)
-    )
+    field = experiment.solution(fit.point).field
+    (predicted,) = experiment.likelihood.predict(field, experiment.values(fit.point))
     data = curve.readings.values
-    for rows, runs in zip(curve.rows.values(), all_runs, strict=True):
-        unexplained = np.median((data[rows] - predicted[rows]) ** 2) / data[rows].var()
-        if runs.p_value < _FALSE_ALARM_RATE or unexplained > _MAX_UNEXPLAINED:
-            return False
-    return True
+    squares = (data - predicted) ** 2
+    return all(
+        np.median(squares[rows]) <= _MAX_UNEXPLAINED * data[rows].var() for rows in curve.rows.values()
+    )
+
+
+def _is_noise(experiment: CellExperiment, fit: Fit) -> bool:
+    """Tell whether a fit's residuals look like noise, so that no other could be much better."""
+    all_runs = residual_runs(experiment, fit.point, experiment.observations.channel_numbers)
+    return all(runs.p_value >= _FALSE_ALARM_RATE for runs in all_runs)

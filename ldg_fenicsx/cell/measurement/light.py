@@ -4,7 +4,13 @@ import numpy as np
 
 from ldg_fenicsx.arrays import Complexes, Floats
 from ldg_fenicsx.cell.config.cell import Cell
-from ldg_fenicsx.optics.berreman import characteristic_matrix, in_series, normal_transmission, tapered_matrix
+from ldg_fenicsx.optics.berreman import (
+    characteristic_matrix,
+    in_series,
+    normal_transmission,
+    reversed_stack,
+    tapered_matrix,
+)
 from ldg_fenicsx.parameters.parameter import Values
 
 
@@ -27,28 +33,29 @@ class Polariscope:
         if cell.coatings:
             self._coatings = [characteristic_matrix(indices[::way], phases[::way]) for way in (1, -1)]
 
-    def transmittance(self, indices: Floats, widths: Floats, values: Values) -> Floats:
+    def transmittance(self, indices: Floats, widths: Floats, values: Values, *, is_half: bool) -> Floats:
         """Return the share of the polarised light that passes the analyser, (case, voltage).
 
         Args:
             indices: The index that the extraordinary wave meets in each slab, (slab, case, voltage).
             widths: Each slab's share of the thickness, likewise.
             values: The cell's inputs, as numbers or as columns (case, 1).
+            is_half: Whether the slabs end in the middle, and the rest of the cell is their mirror image.
         """
         wavelength = self._cell.wavelength
         assert wavelength is not None
         vacuum_phase = 2 * np.pi * values["thickness"] / wavelength
         offset = np.exp(-2j * np.pi * values.get("retardance_offset", 0.0) / wavelength)
-        extraordinary = offset * self._amplitudes(indices, vacuum_phase * indices * widths)
+        extraordinary = offset * self._amplitudes(indices, vacuum_phase * indices * widths, is_half)
         # The ordinary wave meets one index throughout, so two halves serve as its slabs.
         n_o = np.broadcast_to(values["n_o"], (2, indices.shape[1], 1))
-        ordinary = self._amplitudes(n_o, vacuum_phase * n_o / 2)
+        ordinary = self._amplitudes(n_o, vacuum_phase * n_o / 2, is_half=False)
 
         sign = 1 if self._cell.analyser == "parallel" else -1
         intensities = np.abs(extraordinary + sign * ordinary) ** 2
         return np.mean(intensities, axis=0) / 4
 
-    def _amplitudes(self, indices: Floats, phases: Floats) -> Complexes:
+    def _amplitudes(self, indices: Floats, phases: Floats, is_half: bool) -> Complexes:
         """Return one wave's amplitudes behind the cell, and behind one thicker by a quarter of a wave.
 
         No cell is flat to that, and the mean of the two intensities has no fringes from reflections between
@@ -57,24 +64,26 @@ class Polariscope:
         Args:
             indices: Each slab's refractive index, (slab, case, voltage).
             phases: The phase that the wave gains in each slab, likewise.
+            is_half: As for `transmittance`.
 
         Returns:
             The complex amplitudes, (2, case, voltage).
         """
         # The quarter wave goes in the middle, so the two cells share the matrices of both halves.
-        middle = len(indices) // 2
+        middle = len(phases) if is_half else len(phases) // 2
+        matrix_of = tapered_matrix if self._is_tapered else characteristic_matrix
         if self._is_tapered:
             indices = _at_faces(indices)
-            lower = tapered_matrix(indices[: middle + 1], phases[:middle])
-            upper = tapered_matrix(indices[middle:], phases[middle:])
-        else:
-            lower = characteristic_matrix(indices[:middle], phases[:middle])
-            upper = characteristic_matrix(indices[middle:], phases[middle:])
+        # Tapered slabs have one face more than their number.
+        extra_faces = len(indices) - len(phases)
+        lower = matrix_of(indices[: middle + extra_faces], phases[:middle])
+        upper = reversed_stack(lower) if is_half else matrix_of(indices[middle:], phases[middle:])
         if self._coatings:
             lower = in_series(self._coatings[0], lower)
             upper = in_series(upper, self._coatings[1])
-        zeros = np.zeros(indices.shape[1:])
-        quarter_wave = np.array([zeros, 1 / indices[middle], indices[middle], zeros])
+        middle_index = indices[-1 if is_half else middle]
+        zeros = np.zeros(middle_index.shape)
+        quarter_wave = np.array([zeros, 1 / middle_index, middle_index, zeros])
 
         thinner = in_series(lower, upper)
         thicker = in_series(in_series(lower, quarter_wave), upper)

@@ -37,6 +37,8 @@ _TABLE_SIZE = 400
 _CHORD_STEPS = 2
 # In radians. Up to this, the turn from the plates' direction is interpolated as its square.
 _MAX_SMALL_TURN = 1.0
+# Relative to the largest delay of a slab. A smaller difference between a cell's halves is the solver's error.
+_MAX_ASYMMETRY = 1e-7
 # So many cases are worked out together that each array has about this size, and stays in the cache.
 _NUMBERS_AT_ONCE = 40_000
 
@@ -247,9 +249,18 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         def at_voltages(of_copies: Floats) -> Floats:
             return (of_copies.swapaxes(0, 1) @ weights).swapaxes(0, 1)
 
-        widths = at_voltages(self._widths)
+        # Most cells are their own mirror image, which halves the work. Each half must have whole intervals.
+        widths = self._widths
+        mirrored = delays[::-1]
+        is_half = len(delays) % 4 == 0 and np.abs(delays - mirrored).max() < _MAX_ASYMMETRY * delays.max()
+        if is_half:
+            middle = len(delays) // 2
+            widths = widths[:middle]
+            delays = (delays[:middle] + mirrored[:middle]) / 2
+
+        widths = at_voltages(widths)
         indices = values["n_o"] + at_voltages(delays) / widths
-        transmittance = self._polariscope.transmittance(indices, widths, values)
+        transmittance = self._polariscope.transmittance(indices, widths, values, is_half=is_half)
         gain = values.get(LIGHT_GAIN.name, 1.0)
         offset = values.get(LIGHT_OFFSET.name, 0.0)
         return offset + gain * transmittance

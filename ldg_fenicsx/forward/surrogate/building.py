@@ -17,8 +17,10 @@ from ldg_fenicsx.forward.surrogate.growing import (
 from ldg_fenicsx.forward.surrogate.interpolant import Box, Degrees, Interpolant, PolynomialPatch
 from ldg_fenicsx.forward.surrogate.surrogate import Surrogate
 
-# The solves to spend on a box, by its number of axes. The last holds for any more.
-_BUDGETS = (150, 150, 900, 2500)
+# The solves to spend on a box.
+_BUDGET = 150
+# Halving a box with more axes leaves too much of it to do again.
+_MAX_AXES_HALVED = 2
 _MIN_SHARE_OF_BOX = 1 / 64
 _MAX_HALVINGS_BESIDE_CURVE = 3
 # How far the symmetric state's patch reaches over the critical curve, as a share of the narrower side.
@@ -34,7 +36,7 @@ class _Pending(NamedTuple):
 
 def build_surrogate(
     forward: ForwardModel, box: Box, centre: Floats, tolerance: float, share: Share
-) -> Surrogate:
+) -> Surrogate | None:
     """Cover a box with patches, from the best fit outwards. Collective.
 
     A part that holds a bifurcation or the end of the branch is halved, for as long as the budget lasts.
@@ -45,10 +47,17 @@ def build_surrogate(
         centre: The best fit.
         tolerance: The residual norm that a prediction should have, relative to the field.
         share: Maps a function over some nodes.
+
+    Returns:
+        The surrogate; or None if the box has many axes, and one patch will not do.
     """
     empty = Surrogate(tolerance=tolerance, centre=forward.by_continuation(centre))
     forward = forward.with_surrogate(empty)
-    budget = _BUDGETS[min(len(box.axes), len(_BUDGETS) - 1)]
+    if len(box.axes) > _MAX_AXES_HALVED:
+        patch = grow_patch(forward, box, share).patch
+        return replace(empty, patches=(patch,)) if patch and patch.accurate else None
+
+    budget = _BUDGET
     position = box.position(centre)
 
     def distance_from_centre(part: _Pending) -> float:

@@ -92,6 +92,8 @@ class TurnedProbe(Probe):
     The field is sampled on a polar grid, which Fourier's shift turns smoothly by any angle.
     """
 
+    is_costly = True
+
     def __init__(self, observations: Texture, model: TextureModel) -> None:
         centre = centre_of_symmetry(model.space.mesh)
         assert centre is not None

@@ -35,6 +35,7 @@ _WELL_STATE_FACTORS = (1, 1 / 4, 1 / 16)
 _WORS_FACTOR = 250
 # In its coordinate: a field that is strong enough to turn a state in a disc.
 _FIELD_THAT_TURNS = 1.0
+_STRONG_FIELD = 1.5
 # Below this fraction of the wall's order, Q12 is zero but for the solver's error.
 _VANISHING = 1e-6
 
@@ -43,6 +44,14 @@ class _WellStates(States):
     @property
     def default(self) -> str:
         return "D1" if "D1" in self.names else "relaxed"
+
+    @property
+    def other_anchors(self) -> list[Floats]:
+        if not isinstance(self.model.config.settings.get(FIELD.name), Inferred):
+            return []
+        # A field can hold a defect where it would not stay otherwise.
+        change = _STRONG_FIELD * self.model.parameters.axis(FIELD.name)
+        return [self.anchor + change, self.anchor - change]
 
     def _points_to_try(self) -> tuple[Floats, Floats]:
         """Return the anchor, and then the config's own values. A state may exist at only the second."""
