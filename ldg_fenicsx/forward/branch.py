@@ -8,13 +8,15 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.forward.solution import Solution
-from ldg_fenicsx.forward.solver import LONGEST_STEP, Solver
+from ldg_fenicsx.forward.solver import LONGEST_STEP, TOLERANCE, Solver
 
 # In each coordinate.
 _LATTICE_SPACING = 0.5
 _MIN_STEP = 0.002
 _GROWTH_AFTER_SUCCESS = 1.5
 _SHRINKING_AFTER_FAILURE = 3
+# The residual norm before the last step, relative to the field.
+_TOLERANCE_ON_THE_WAY = 1e-5
 
 # Relative to the field. A solution further from the tangent's prediction belongs to another branch.
 _MAX_CORRECTION = 0.1
@@ -83,7 +85,7 @@ class Branch:
             step = min(step, remaining)
             is_last_step = step == remaining
             goal = target if is_last_step else start.point + (target - start.point) * step / remaining
-            solution = self._step(start, goal)
+            solution = self._step(start, goal, is_last=is_last_step)
             if solution is not None:
                 start = solution
                 step *= _GROWTH_AFTER_SUCCESS
@@ -97,7 +99,9 @@ class Branch:
         try:
             return self.follow(start, target)
         except _TurnedUnstable:
-            # Only the lattice knows which prong of the pitchfork is this state.
+            if self.solver.model.states.name_of(start.field) == self.name:
+                return None
+            # It may have merged into a symmetric state. Only the lattice knows which prong it is beyond.
             return self._from_lattice(target)
 
     def _from_lattice(self, target: Floats) -> Solution | None:
@@ -130,19 +134,28 @@ class Branch:
         self._nodes.move_to_end(node)
         return self._nodes[node]
 
-    def _step(self, start: Solution, goal: Floats) -> Solution | None:
-        """Predict along the tangent and correct by Newton's method. None asks for a shorter step."""
+    def _step(self, start: Solution, goal: Floats, *, is_last: bool) -> Solution | None:
+        """Predict along the tangent and correct by Newton's method. None asks for a shorter step.
+
+        Before the last step, a solution need only be good enough to go on from in the same direction.
+        """
         prediction = start.extrapolate(goal)
         amplitude = self.solver.amplitude(goal)
         if np.abs(prediction - start.field).max() >= LONGEST_STEP * amplitude:
             return None
-        field = self.solver.newton(prediction, goal)
+        field = self.solver.newton(
+            prediction, goal, tolerance=TOLERANCE if is_last else _TOLERANCE_ON_THE_WAY
+        )
         if field is None:
             return None
         correction = np.abs(field - prediction).max() / amplitude
         if correction > _MAX_CORRECTION:
             return None
 
+        if not is_last:
+            rough = self.solver.linearise_roughly(field, goal, goal - start.point)
+            if rough.morse_index == start.morse_index:
+                return rough
         solution = self.solver.linearise(field, goal)
         if solution.morse_index == start.morse_index:
             return solution

@@ -23,6 +23,8 @@ _MAX_CORRECTION = 0.02
 _MAX_ERROR_FOR_SLOPES = 1e-4
 # Within this distance in every coordinate, the Jacobian at the surrogate's centre is still a good one.
 _REACH_OF_FACTORISATION = 0.8
+# With more parameters a node of the branch's lattice seldom serves twice, so a solve starts from that centre.
+_MAX_DIMENSIONS_OF_LATTICE = 2
 _PREDICTIONS_AT_ONCE = 25
 
 
@@ -168,8 +170,10 @@ class ForwardModel:
             if solution is not None:
                 return solution
             return self.branch.solve(point)
-        near = (self._last_solution or self.surrogate.centre) if self._is_following else None
-        return self.branch.solve(point, near=near)
+        if self._is_following:
+            return self.branch.solve(point, near=self._last_solution or self.surrogate.centre)
+        uses_lattice = len(point) <= _MAX_DIMENSIONS_OF_LATTICE
+        return self.branch.solve(point, near=None if uses_lattice else self.surrogate.centre)
 
     def correct(self, prediction: Floats, point: Floats, tolerance: float) -> Floats | None:
         """Return what SNES makes of a prediction.

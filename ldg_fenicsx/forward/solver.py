@@ -59,6 +59,7 @@ class Solver:
         self._petsc = PetscSolvers(self._iteration, self.matrix, snes_residual, petsc_options, method=method)
         self.snes = self._petsc.snes
         self.linear = self._petsc.linear
+        self._keeps_factors = not (self.is_iterative or changes_linear_solver(petsc_options))
         self._petsc.try_options(
             lambda: self.newton(np.zeros(model.field_shape), model.states.anchor, damped=True)
         )
@@ -107,11 +108,22 @@ class Solver:
         tangents = []
         for name, slope in zip(parameters.names, parameters.slopes(point), strict=True):
             if name in self.model.wall_parameters:
-                tangents.append(self._tangent_with_moving_wall(field, point, parameters.axis(name)))
+                tangents.append(self._tangent_by_differences(field, point, parameters.axis(name)))
             else:
                 self.assembler.residual_change(-slope * parameters.axis(name), self._right_side)
                 tangents.append(self._back_substitute())
         return Solution(point, field, np.reshape(tangents, (-1, *field.shape)), morse_index)
+
+    def linearise_roughly(self, field: Floats, point: Floats, direction: Floats) -> Solution:
+        """Do what `linearise` does for the field that `newton` has just returned, with no new factorisation.
+
+        The Morse index is that of Newton's last Jacobian, and the tangents hold only along the `direction`.
+        """
+        if not (self._keeps_factors and self.last_step_count):
+            return self.linearise(field, point)
+        axis = direction / np.linalg.norm(direction)
+        tangents = np.multiply.outer(axis, self._tangent_by_differences(field, point, axis))
+        return Solution(point, field, tangents, self._petsc.negative_count - self.model.maximised_count)
 
     def responses(self, solution: Solution, omissions: Sequence[Omission]) -> list[Floats]:
         """Return the field's derivative by the size of each omission."""
@@ -244,7 +256,7 @@ class Solver:
         probe.destroy()
         return bool(has_converged)
 
-    def _tangent_with_moving_wall(self, field: Floats, point: Floats, axis: Floats) -> Floats:
+    def _tangent_by_differences(self, field: Floats, point: Floats, axis: Floats) -> Floats:
         """The wall's values are no UFL expression, so the residual is differenced along with them."""
         above = point + DIFFERENCE_STEP * axis
         below = point - DIFFERENCE_STEP * axis

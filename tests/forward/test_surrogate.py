@@ -92,7 +92,7 @@ def test_snes_accepts_the_predictions_as_they_are_and_they_are_the_branch_s_fiel
         iterations += forward.solver.snes.its
     assert iterations <= 3
     outside = np.log([0.001, 1, 20])
-    np.testing.assert_array_equal(forward.field_at(outside), forward.branch.solve(outside).field)
+    np.testing.assert_allclose(forward.field_at(outside), forward.branch.solve(outside).field, atol=1e-11)
 
 
 def test_a_box_is_halved_at_a_bifurcation_and_every_field_is_still_right():

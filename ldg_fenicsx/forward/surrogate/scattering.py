@@ -108,5 +108,5 @@ class Scattering:
                 return solution
         # From the nearest node, a path across a pitchfork might return on its other prong.
         with suppress(SolveError):
-            return self._bare.by_continuation(point)
+            return self.forward.by_continuation(point)
         return None
