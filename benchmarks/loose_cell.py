@@ -65,7 +65,12 @@ def write_curve(path):
 
 
 def config_for(path):
-    return {"model": "cell", "cell": CELL, "data": {"file": path}}
+    return {
+        "model": "cell",
+        "cell": CELL | {"systematics": "none"},
+        "discrepancy": "none",
+        "data": {"file": path},
+    }
 
 
 def ours(path):

@@ -46,20 +46,23 @@ def planar_cell(voltages, K1, K3, eps_parallel, eps_perpendicular, pretilt, n_o=
     return CubicSpline(drives, curves, axis=1)(np.maximum(wanted, drives[0]))
 
 
-def anchored_cell(K1, K3, eps_parallel, eps_perpendicular, pretilt, extrapolation_length):
+def anchored_cell(
+    K1, K3, eps_parallel, eps_perpendicular, pretilt, extrapolation_length, middles=FEW_MIDDLES, iterations=4
+):
     """Voltages across a planar cell with weak anchoring, and C d / (ε0 area) at each. It is built for speed.
 
     `extrapolation_length` is K1 / (W d), which must be small enough that the plates' tilt does not saturate.
+    Each of the `middles` gives one voltage. It is log(1 + log(cos² pretilt / cos² middle) / pretilt²).
     """
     kappa = K3 / K1 - 1
     gamma = eps_parallel / eps_perpendicular - 1
     easy = np.radians(pretilt)
-    cosines_squared = np.cos(easy) ** 2 * np.exp(-(easy**2) * np.expm1(FEW_MIDDLES))[:, None]
+    cosines_squared = np.cos(easy) ** 2 * np.exp(-(easy**2) * np.expm1(middles))[:, None]
     middle = 1 - cosines_squared
     width = np.sqrt(cosines_squared)
 
     at_wall = np.full_like(middle, np.sin(easy) ** 2)
-    for _ in range(4):
+    for _ in range(iterations):
         longest = np.arcsinh(np.arccos(np.sqrt(np.minimum(at_wall / middle, 1))) / width)
         t = longest * (FEW_PLACES + 1) / 2
         chi = width * np.sinh(t)

@@ -1,4 +1,4 @@
-"""Coverage of a cell's constants, from its capacitance and from its light alone.
+"""Coverage of an ideal cell's constants, from its capacitance and from its light alone.
 
 The curves come from Deuling's integrals in reference/cell.py. Name some studies to run only those.
 """
@@ -32,7 +32,8 @@ def sample(rng):
 def fitted(columns, config, seed):
     with TemporaryDirectory() as folder:
         np.savez(Path(folder, "curve.npz"), **columns)
-        return quick_summary(config | {"model": "cell", "data": {"file": Path(folder, "curve.npz")}}, seed)
+        ideal = {"model": "cell", "cell": config["cell"] | {"systematics": "none"}, "discrepancy": "none"}
+        return quick_summary(config | ideal | {"data": {"file": Path(folder, "curve.npz")}}, seed)
 
 
 def capacitance(seed):

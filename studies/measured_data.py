@@ -18,9 +18,7 @@ CELL = {"thickness": "5.55 um", "area": "1.5 cm^2"}
 CAPACITANCE = {"data.units": {"capacitance": "pF"}}
 WAYS = {
     "up to 3 V": CAPACITANCE | {"data.voltage_range": [0, 3]},
-    "up to 15 V": CAPACITANCE | {"outliers": True},
-    "with an offset": CAPACITANCE | {"outliers": True, "cell.voltage_offset": {}},
-    "with a bias": CAPACITANCE | {"outliers": True, "cell.bias_voltage": {}},
+    "up to 15 V": CAPACITANCE,
     "the light": {
         "cell": {"thickness": CELL["thickness"], "wavelength": "633 nm"},
         "data.columns": {"intensity": "photo"},

@@ -13,7 +13,8 @@ from reference.cell import planar_cell
 VOLTS = np.round(np.geomspace(0.3, 12, 36), 3)
 CELL = {
     "model": "cell",
-    "cell": {"thickness": 8e-6, "area": 1e-4},
+    "cell": {"thickness": 8e-6, "area": 1e-4, "systematics": "none"},
+    "discrepancy": "none",
     "sampler": {"chains": 1, "draws": 180, "burn_in": 20},
     "checks": {"mesh": False, "left_out": False},
     "job": {"cores": 1},

@@ -67,7 +67,9 @@ def keys_for_released_posterior(config):
     Every test that compares a new fit with a release's numbers gets its config through here. A test that
     resumes does not, since a stored run must keep its meaning with the config as its user wrote it.
     """
-    return {}  # No default that shapes a posterior has changed.
+    if config.model == "cell" and not config.experiments:
+        return {"cell.systematics": "none", "discrepancy": "none"}
+    return {}
 
 
 def load_as_released(source, overrides=None):

@@ -113,10 +113,12 @@ def _cell_section(survey: CurveSurvey, channels: list[str]) -> Iterator[str]:
         warning = "The model has no twist and no Stokes vectors, so it cannot fit a twisted cell."
         yield from comment(warning, "  ")
     yield blank("  alignment", "planar or homeotropic")
-    yield blank("  thickness", "with its error, as in {mean: 8 um, sd: 1%}")
+    hint = "with its error, as in {mean: 8 um, sd: 1%}"
+    yield blank("  thickness", hint if "capacitance" in channels else f"{hint}. If unknown, delete the line")
     if may_have_capacitance:
         hint = "of the electrodes' overlap, as in {mean: 1 cm^2, sd: 2%}"
         yield blank("  area", hint + _only_for("a capacitance", channels))
+    yield line("  # alignment_layers: {thickness: {mean: 30 nm, sd: 5 nm}}", "if known, it narrows K3/K1")
     if may_have_light or may_have_phase:
         hint = "of the light, as in 633 nm"
         yield blank("  wavelength", hint + _only_for("light or a retardance", channels))
@@ -129,7 +131,7 @@ def _cell_section(survey: CurveSurvey, channels: list[str]) -> Iterator[str]:
 
 def _material_section(channels: list[str]) -> Iterator[str]:
     yield "material:"
-    hint = "however rough, as in {mean: 6, sd: 20%}"
+    hint = "however rough, as in {mean: 6, sd: 20%}, if you gave a thickness"
     yield blank("  eps_perpendicular", hint + _only_for("light or a retardance", channels))
 
 

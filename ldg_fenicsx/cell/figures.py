@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -87,6 +88,8 @@ def _fitted_figure(experiment: StoredExperiment[Curve]) -> Figure:
         residuals = (channel.values - experiment.predicted[curve.rows[name], 0]) / unit
         of_residuals.axhline(0, color=GREY, linewidth=0.6)
         of_residuals.plot(channel.voltages, residuals, "o-", color=BLUE, markersize=3, linewidth=0.6)
+        if experiment.config.discrepancy == "auto":
+            _draw_discrepancy(of_residuals, name, experiment.record["band"], channel.voltages)
         _against_voltage(of_residuals, f"residual {label}", channel.voltages)
     axes[0, 0].legend(frameon=False, fontsize=8)
 
@@ -98,6 +101,19 @@ def _fitted_figure(experiment: StoredExperiment[Curve]) -> Figure:
         of_profiles, profiles["voltages"], np.array(profiles["heights"]), np.array(profiles["tilts"])
     )
     return figure
+
+
+def _draw_discrepancy(panel: Axes, name: str, band: Mapping[str, list[Any]], measured: Floats) -> None:
+    columns = {heading: np.array(column) for heading, column in band.items()}
+    voltages = columns["voltage (V)"]
+    rows = (columns["channel"] == name) & (measured.min() <= voltages) & (voltages <= measured.max())
+    fit, lower, upper = (
+        (columns[heading] - columns["model"])[rows] / _SHOWN[name].size
+        for heading in ("fit", "lower", "upper")
+    )
+    panel.fill_between(voltages[rows], lower, upper, color=ORANGE, alpha=0.25, linewidth=0)
+    panel.plot(voltages[rows], fit, color=ORANGE, linewidth=1, label="discrepancy")
+    panel.legend(frameon=False, fontsize=8)
 
 
 def _information_figure(curve: Curve, shares: Mapping[str, Floats]) -> Figure:

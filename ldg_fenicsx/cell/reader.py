@@ -4,17 +4,18 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.constants import epsilon_0
 
 from ldg_fenicsx.cell.config.cell import CHANNELS, Cell
 from ldg_fenicsx.cell.config.schema import CellConfig
 from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.data.reading import read_curve
+from ldg_fenicsx.cell.models.circuit import gap_capacitance
 from ldg_fenicsx.cell.models.constants import threshold_of
 from ldg_fenicsx.cell.models.parameters import CELL_PARAMETERS, WALL_TILT, cell_inputs
 from ldg_fenicsx.cell.models.stack import Stack
+from ldg_fenicsx.cell.models.systematics import IDEAL
 from ldg_fenicsx.cell.models.tilt import CellModel
-from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.priors import Assumed, Inferred
 from ldg_fenicsx.equations.size import Size
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.geometry.space import Space, StoredSpace
@@ -33,8 +34,6 @@ _HEADROOM = 2.5
 # A drive is a voltage over the threshold.
 _MIN_HIGHEST_DRIVE = 4.0
 _USUAL_COPIES = 45
-# A curve is taken to have left its start once it has gone this share of its range.
-_DEPARTURE = 0.1
 # A common factor on these leaves the tilt as it is.
 _OF_ONE_SCALE = {"K1", "K3", "eps_parallel", "eps_perpendicular"}
 
@@ -66,8 +65,12 @@ class CellSetup(Setup[CellModel, Curve]):
         known = {
             parameter.name: parameter.typical
             for parameter, setting in inputs.items()
-            if not isinstance(setting, Inferred) or setting.is_informative
+            if not isinstance(setting, Inferred) or (setting.is_informative and not _is_stand_in(setting))
         }
+        if not truth_first:
+            # A single solve is of the cell that the config describes, with no other fault.
+            assumed = [each.name for each, setting in inputs.items() if isinstance(setting, Assumed)]
+            known |= {name: IDEAL[name] for name in assumed if name in IDEAL}
         known |= {name: value for name, value in config.settings.items() if not isinstance(value, Inferred)}
         values = known | truth if truth_first else truth | known
         values |= given or {}
@@ -139,13 +142,8 @@ def blank_curve(cell: Cell, channels: Collection[str]) -> Curve:
     return Curve.of_values(voltages, dict.fromkeys(channels, np.ones(len(voltages))))
 
 
-def rough_threshold(curve: Curve) -> float:
-    """Return the voltage at which the first channel has clearly left its start."""
-    voltages, values, _ = next(iter(curve.channels.values()))
-    has_left = np.abs(values - np.median(values[:3])) > _DEPARTURE * np.ptp(values)
-    # One stray reading is no departure.
-    has_left[:-1] &= has_left[1:]
-    return float(max(voltages[has_left.argmax()], voltages[voltages > 0].min()))
+def _is_stand_in(prior: Inferred) -> bool:
+    return isinstance(prior, Assumed) and prior.is_stand_in
 
 
 def _stack_for(config: CellConfig, measured: Curve | None) -> Stack:
@@ -156,7 +154,7 @@ def _stack_for(config: CellConfig, measured: Curve | None) -> Stack:
         threshold = threshold_of(config.cell, values)
     else:
         highest_voltage = float(measured.readings.voltages.max())
-        threshold = rough_threshold(measured)
+        threshold = measured.rough_threshold
 
     domain = config.domain
     intervals = _INTERVALS_IN_A_FIT if config.data and domain.is_automatic else domain.first_cells
@@ -174,18 +172,21 @@ def _refuse_impossible_permittivity(config: CellConfig, measured: Curve) -> None
         cell.stray_capacitance,
         cell.layer_capacitance,
     )
+    has_gap = cell.empty_capacitance or (cell.area and cell.thickness)
     if (
         "capacitance" not in measured.channels
-        or not cell.area
+        or not has_gap
         or any(each is not None for each in could_explain_it)
     ):
         return
     capacitance = float(np.median(measured.channels["capacitance"].values))
-    permittivity = capacitance * cell.thickness / (epsilon_0 * cell.area)
+    sizes = {parameter.name: parameter.typical for parameter in cell_inputs(config, measured.channels)}
+    permittivity = capacitance / gap_capacitance(sizes)
     lowest, highest = CELL_PARAMETERS["eps_parallel"].broad
     if not lowest <= permittivity <= highest:
+        keys = "cell.empty_capacitance" if cell.empty_capacitance else "cell.area, cell.thickness"
         raise InputError(
             f"A capacitance of {capacitance / 1e-12:.4g} pF means a permittivity of {permittivity:.3g} in"
-            " this cell. Check cell.area, cell.thickness and the unit of the capacitance. If they are right,"
+            f" this cell. Check {keys} and the unit of the capacitance. If they are right,"
             " give material.eps_parallel and eps_perpendicular priors that allow it."
         )

@@ -111,7 +111,7 @@ class CellSimulator(Simulator[CellModel, Curve]):
 
 
 def _possible_channels(cell: Cell, values: Values) -> list[str]:
-    channels = ["capacitance"] if cell.area else []
+    channels = ["capacitance"] if cell.has_size else []
     if "birefringence" in values:
         channels.append("retardance")
         if cell.wavelength:

@@ -5,10 +5,12 @@ from typing import Any, ClassVar
 
 from ldg_fenicsx.cell.config.cell import CURVE_UNITS
 from ldg_fenicsx.cell.measurement.observer import LIGHT_GAIN, LIGHT_OFFSET
-from ldg_fenicsx.cell.models.constants import cell_quantities
+from ldg_fenicsx.cell.models.constants import RETARDANCE, cell_quantities
 from ldg_fenicsx.cell.models.parameters import CELL_PARAMETERS
+from ldg_fenicsx.measurement.discrepancy import SIZE
 from ldg_fenicsx.nematic.elastic import HEADLINE_RATIOS
 from ldg_fenicsx.parameters.parameter import Parameter, Quantity
+from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.report.naming import with_unit
 from ldg_fenicsx.report.numbers import usual_unit
 from ldg_fenicsx.report.table import ReportTable
@@ -34,6 +36,17 @@ class CellWording(Wording):
     def described(self) -> Iterator[Parameter | Quantity]:
         yield from CELL_PARAMETERS.values()
         yield from cell_quantities("K1")
+        yield RETARDANCE
+
+    def fitted_effects(self, summary: Mapping[str, Any]) -> list[str]:
+        has_discrepancy = any(plain_name(name) == SIZE.name for name in summary["parameters"])
+        return ["a smooth error of the model along the voltage"] if has_discrepancy else []
+
+    def assumptions(self, summary: Mapping[str, Any]) -> list[str]:
+        return [
+            "No fit of such a curve can reveal flexoelectricity or a wrong factor on the voltage, and the"
+            " intervals hold neither beyond what is stated."
+        ]
 
     def state_line(self, state: str, rivals: Sequence[Mapping[str, Any]]) -> str:
         return f"A {state} cell"

@@ -15,7 +15,7 @@ from ldg_fenicsx.checks.inputs import error_budget, input_conflicts
 from ldg_fenicsx.checks.left_out import judge_left_out
 from ldg_fenicsx.checks.mesh import judge_mesh, refine
 from ldg_fenicsx.checks.misfit import Misfit
-from ldg_fenicsx.checks.nuisances import confounded_effects
+from ldg_fenicsx.checks.nuisances import confounded_effects, worth_measuring
 from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached
 from ldg_fenicsx.checks.records import Analysis, CheckedExperiment, FittedState, Residuals
 from ldg_fenicsx.checks.trials import Trials, try_effects
@@ -72,6 +72,7 @@ def analyse(problem: Problem, ranks: Ranks, draws: Floats | None = None) -> Anal
         *mesh_notices,
         *left_out.notices,
         *confounded_effects(problem),
+        *worth_measuring(problem),
         *implausible_constants(problem, identifiability.verdicts),
         *dict.fromkeys(limits_reached(problem)),
     ]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ldg_fenicsx.checks.best_fit import AtBestFit
 from ldg_fenicsx.checks.identifiability import Identifiability
@@ -44,6 +44,13 @@ class Checker[M: Model, D: Observations](ABC):
     def smearing(self, fit: AtBestFit[M, D]) -> Smearing | None:
         """Return how the residuals are correlated, if the config could infer that and does not."""
         return None
+
+    def record(self, problem: Problem, index: int) -> dict[str, Any]:
+        """Return what more is to be stored of one experiment's best fit, as JSON holds it.
+
+        Any `band` in it holds the columns of fitted_curve.csv, by their headings.
+        """
+        return {}
 
     def revised(self, problem: Problem, found: Identifiability) -> Identifiability:
         """Return the verdicts, less any that the likelihood supports and this kind of data cannot."""

@@ -9,6 +9,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.checks.nuisances import judge_effects
 from ldg_fenicsx.checks.quantities import Estimand, estimands, is_constant
 from ldg_fenicsx.checks.records import Assessment, ProfileCurve
+from ldg_fenicsx.checks.stand_ins import resting_on_stand_ins
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.inference.fitting import Fit, Objective
 from ldg_fenicsx.inference.profiles import (
@@ -58,11 +59,14 @@ def judge_identifiability(problem: Problem, ranks: Ranks, *, gaussian_below: flo
     objective = Objective(problem.prior, problem.experiments, with_prior=False)
     likeliest = objective.maximise(problem.best.point)
     targets = estimands(problem)
-    of_instrument, notices = judge_effects(problem)
+    unprofiled, notices = judge_effects(problem)
+    lacking_input, of_inputs = resting_on_stand_ins(problem)
+    unprofiled |= lacking_input
+    notices += of_inputs
     directions = {
         name: direction
         for name, target in targets.items()
-        if name not in of_instrument and (direction := target.direction) is not None
+        if name not in unprofiled and (direction := target.direction) is not None
     }
     profiles = _profiles(problem, objective, likeliest, directions, ranks, gaussian_below)
 
@@ -71,7 +75,7 @@ def judge_identifiability(problem: Problem, ranks: Ranks, *, gaussian_below: flo
     for name, target in targets.items():
         if name not in profiles:
             given = Assessment(identifiability="given", likeliest=None, likelihood_interval=None)
-            verdicts[name] = of_instrument.get(name, given)
+            verdicts[name] = unprofiled.get(name, given)
             continue
         is_rising = bool(directions[name] @ _as_key(directions[name]) > 0)
         curve = _curve(target, profiles[name], is_rising=is_rising)

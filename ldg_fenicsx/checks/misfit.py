@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtrc
 
 from ldg_fenicsx.arrays import Booleans, Floats
@@ -18,6 +20,12 @@ _MAX_SIZE = 1.2
 # Less certain runs than these are no misfit.
 _FALSE_ALARM_RATE_OF_RUNS = 1e-6
 _MIN_EXPLAINED_OF_SERIES = 0.7
+# The noise of a series is judged by stretches of so many readings, at this quantile of their roughness.
+_STRETCH = 8
+_QUIET_QUANTILE = 0.1
+# A miss counts only beyond this multiple of that noise, and without this share of the worst readings.
+_NOISE_ALLOWANCE = 3.0
+_SHARE_OF_SLIPS = 0.03
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,7 @@ def judge_series(fit: AtBestFit, data: Floats, series: Mapping[str, Booleans], c
         if are_too_large(residuals[rows], false_alarm_rate):
             size = root_mean_square(residuals[rows])
             problems.append(f"the residuals of the {name} are {size:.3g} times the noise level")
-        if runs.p_value < _FALSE_ALARM_RATE_OF_RUNS:
+        if fit.experiment.config.discrepancy == "none" and runs.p_value < _FALSE_ALARM_RATE_OF_RUNS:
             inflation = max(inflation, runs.inflation)
             problems.append(f"the residuals of the {name} come in long runs of one sign")
         unexplained = np.mean((data[rows] - predicted[rows]) ** 2) / data[rows].var()
@@ -94,3 +102,14 @@ def judge_series(fit: AtBestFit, data: Floats, series: Mapping[str, Booleans], c
     return Misfit(
         root_mean_square(residuals), inflation, explained, problems, advice="the data and the units"
     )
+
+
+def miss_beyond_noise(residuals: Floats) -> float:
+    """Return the root mean square of a series' residuals, less the noise that its quiet stretches show.
+
+    So it counts a smooth error, a jump, and a scatter that only a part of the series has.
+    """
+    steps = sliding_window_view(np.diff(residuals), min(_STRETCH, len(residuals) - 1))
+    variance = np.quantile(np.mean(steps**2, axis=1) / 2, _QUIET_QUANTILE)
+    squares = np.sort(residuals**2)[: -ceil(_SHARE_OF_SLIPS * len(residuals))]
+    return float(np.sqrt(max(squares.mean() - _NOISE_ALLOWANCE**2 * variance, 0)))

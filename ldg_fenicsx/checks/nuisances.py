@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
-from ldg_fenicsx.checks.quantities import answers
+from ldg_fenicsx.checks.quantities import answers, budgeted, is_constant
 from ldg_fenicsx.checks.records import Assessment
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.parameters.transforms import SignedLogarithm, Width
@@ -17,6 +17,8 @@ _WEAK_SHARE = 0.5
 _SHARP_SHARE = 0.05
 # An effect is confounded with an answer if knowing it would narrow that by more than this factor.
 _CONFOUNDING_FACTOR = 2.0
+# An input that the config omits is worth measuring for this one.
+_WORTH_MEASURING = 1.3
 
 
 def judge_effects(problem: Problem) -> tuple[dict[str, Assessment], list[Notice]]:
@@ -79,6 +81,32 @@ def confounded_effects(problem: Problem) -> Iterator[Notice]:
             f"The data can hardly tell {' or '.join(effects)} from {name}. The interval allows for that, and"
             f" would be {effects[worst]:.2g} times narrower if {worst} were known. If you can measure that,"
             " give it a prior.",
+        )
+
+
+def worth_measuring(problem: Problem) -> Iterator[Notice]:
+    """Note which of the inputs that the config omits would narrow a constant most, if it were known."""
+    prior = problem.prior
+    best = problem.best
+    omitted = np.flatnonzero(prior.is_assumed & ~prior.is_stand_in & ~prior.space.is_of_noise).tolist()
+    gradients = {name: target.gradient(best.point) for name, target in budgeted(problem).items()}
+    if prior.is_stand_in.any():
+        gradients = {name: each for name, each in gradients.items() if not is_constant(problem, name)}
+    widenings = {
+        (name, index): _widening(best.covariance, gradient, index)
+        for name, gradient in gradients.items()
+        for index in omitted
+    }
+    if not widenings:
+        return
+    name, index = max(widenings, key=widenings.__getitem__)
+    if widenings[name, index] > _WORTH_MEASURING:
+        parameter = prior.space.parameters[index]
+        yield Notice(
+            "effect_confounded",
+            f"The config does not give {parameter.name}, so it has a typical prior. The interval of {name}"
+            f" would be {widenings[name, index]:.2g} times narrower if it were known. Measure that next, and"
+            f" give it as {parameter.key}.",
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.parameters.parameter import Quantity
 from ldg_fenicsx.parameters.space import differentiate
+from ldg_fenicsx.parameters.wording import plain_name
 from ldg_fenicsx.problem.problem import Problem
 from ldg_fenicsx.problem.wiring import as_quantity
 
@@ -34,7 +35,11 @@ class Estimand:
     def direction(self) -> Floats | None:
         """Its gradient at the best fit, scaled to 1 on what the data gives; None if priors give it all."""
         gradient = self.gradient(self.problem.best.point)
-        of_data = np.abs(gradient[~self.problem.prior.is_measured])
+        prior = self.problem.prior
+        of_data = np.abs(gradient[~prior.is_measured])
+        # The data may give a product of two stand-ins, as it does a retardance.
+        if not of_data.any() and np.count_nonzero(gradient[prior.is_stand_in]) > 1:
+            of_data = np.abs(gradient[prior.is_stand_in])
         return gradient / of_data.max() if of_data.any() else None
 
 
@@ -56,6 +61,16 @@ def answers(problem: Problem) -> dict[str, Estimand]:
         for name, target in estimands(problem).items()
         if target.gradient(problem.best.point)[of_material].any()
     }
+
+
+def budgeted(problem: Problem) -> dict[str, Estimand]:
+    """Return the constants in SI units, and then the ratios that are quoted beside them."""
+    targets = estimands(problem)
+    constants = {name: target for name, target in targets.items() if is_constant(problem, name)}
+    if not constants:
+        return {}
+    ratios = {name for config in problem.wiring.configs for name in config.kind.wording.headline_ratios}
+    return constants | {name: target for name, target in targets.items() if plain_name(name) in ratios}
 
 
 def is_constant(problem: Problem, name: str) -> bool:

@@ -15,6 +15,7 @@ from ldg_fenicsx.parallel.watchdog import stopping_promptly
 from ldg_fenicsx.parallel.workers import useful_processes, worker_pool
 from ldg_fenicsx.problem.cost import is_large, processes_that_fit, refuse_too_large, sizes_of
 from ldg_fenicsx.problem.setup import Setup, read_setups
+from ldg_fenicsx.runs.resuming import with_stored_defaults
 from ldg_fenicsx.storage.folder import claimed
 
 
@@ -73,6 +74,8 @@ def in_folder[T](
 
         def whole() -> None:
             config = load_config(source)
+            if resume:
+                config = with_stored_defaults(config, folder)
             ranks.deadline = started + (config.job.wall_seconds or math.inf)
             setups = checked_setups(config, ranks, fits=fits)
             ranks.on_root(lambda: stack.enter_context(claimed(folder, resume=resume, overwrite=overwrite)))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -16,6 +16,7 @@ from ldg_fenicsx.config.loading import ConfigSource, load_config, sweep_cases
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError, Stopped
 from ldg_fenicsx.parallel.ranks import MPI, Processes, open_ranks, refuse_uneven_groups
+from ldg_fenicsx.runs.resuming import with_stored_defaults
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.folder import claimed, clear
 from ldg_fenicsx.storage.summaries import RunSummary, SweepCase, SweepSummary, summary_header, write_summary
@@ -64,7 +65,7 @@ def run_cases(
 ) -> SweepSummary:
     """Do what `run_sweep` does, on the processes that are given."""
     with open_ranks(comm) as ranks, ExitStack() as stack:
-        loaded = ranks.on_root(lambda: with_a_case_for_each_curve(load_config(config)))
+        loaded = ranks.on_root(lambda: _loaded(config, folder, resume=resume))
         has_cases = bool(sweep_cases(loaded))
         ranks.deadline = started + (loaded.job.wall_seconds or math.inf)
 
@@ -106,6 +107,16 @@ def run_cases(
             " --resume to continue."
         )
     return summary
+
+
+def _loaded(source: ConfigSource, folder: Path, *, resume: bool) -> Config:
+    config = with_a_case_for_each_curve(load_config(source))
+    begun = [case for case in sorted(folder.glob("cases/*")) if Checkpoints(case).exist()]
+    if resume and begun:
+        # The cases that are still to come get the defaults of those before them. A damaged one fails later.
+        with suppress(InputError):
+            return with_stored_defaults(config, begun[0])
+    return config
 
 
 def _write_sweep(folder: Path, summary: SweepSummary) -> None:

@@ -53,7 +53,15 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None
     """
     if isinstance(source, Config) and source._origin and not overrides:
         return source
-    written = WrittenConfig.read(source).overridden(overrides or {})
+    return _loaded(WrittenConfig.read(source).overridden(overrides or {}))
+
+
+def ideal_by_default(config: Config) -> Config:
+    """Return a config in which measured data has no faults but those that it names, as synthetic data has."""
+    return _loaded(replace(WrittenConfig.read(config), is_ideal_by_default=True))
+
+
+def _loaded(written: "WrittenConfig") -> Config:
     written.refuse_blanks()
 
     # A sweep's config need only be whole once a case is filled in, and one bad case must not refuse the rest.
@@ -100,12 +108,14 @@ class WrittenConfig:
         name: What messages call it.
         folder: Where its relative paths begin.
         lines: The line of each key, if it came from a file.
+        is_ideal_by_default: Whether `discrepancy` and the like are `none` unless it says otherwise.
     """
 
     mapping: dict[str, Any]
     name: str = "config"
     folder: Path = field(default_factory=Path.cwd)
     lines: Mapping[KeyPath, int] = field(default_factory=dict)
+    is_ideal_by_default: bool = False
 
     @classmethod
     def read(cls, source: ConfigSource) -> "WrittenConfig":
@@ -192,8 +202,9 @@ class WrittenConfig:
         return self._validated(self._kind().config, self.mapping)
 
     def _validated[T: Section](self, section: type[T], mapping: Mapping[str, Any]) -> T:
+        context = {"folder": self.folder, "is_ideal_by_default": self.is_ideal_by_default}
         try:
-            return section.model_validate(mapping, context={"folder": self.folder})
+            return section.model_validate(mapping, context=context)
         except ValidationError as error:
             errors = error.errors()
         raise self._refusal(errors)

@@ -22,6 +22,8 @@ from ldg_fenicsx.io.quantities import has_unit, in_unit
 
 # The context in which a result's own config is validated. It must open, whatever slip it was run with.
 AS_STORED = {"is_stored": True}
+# Of a prior with heavy tails.
+PRIOR_DEGREES_OF_FREEDOM = 3
 _POSITIONS = ("mean", "lower", "upper", "start")
 # Lengths, areas and fields are measured or set, so nobody is unsure of their order of magnitude.
 _MEASURED_UNITS = {"m", "m²", "T", "V/m"}
@@ -109,6 +111,18 @@ class Inferred(Section):
         guess = (lower + upper) / 2 if self.is_informative else typical
         centre = next(value for value in (self.mean, self.start, guess) if value is not None)
         return min(max(centre, lower), upper)
+
+
+class Assumed(Inferred):
+    """A prior that the package gives to what a config does not mention. It counts as a measurement.
+
+    Attributes:
+        has_heavy_tails: Whether a normal prior is to be Student's t, with `sd` for its scale.
+        is_stand_in: Whether it only lets a fit go on, so that nothing which rests on it may be quoted.
+    """
+
+    has_heavy_tails: bool = False
+    is_stand_in: bool = False
 
 
 class Uncertain(float):

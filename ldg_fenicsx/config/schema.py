@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import Discriminator, Field, PrivateAttr, Tag, ValidationInfo, model_validator
 
 from ldg_fenicsx.config.base import Number, Positive
 from ldg_fenicsx.config.data import Data, Synthetic
 from ldg_fenicsx.config.domain import Domain
 from ldg_fenicsx.config.parameters import Parameters
-from ldg_fenicsx.config.priors import Setting
+from ldg_fenicsx.config.priors import AS_STORED, Setting
 from ldg_fenicsx.config.shared import SharedSection
 from ldg_fenicsx.kinds import DEFAULT_MODEL, Kind, kinds_by_model, model_named
 
@@ -31,10 +31,12 @@ class Config(SharedSection, JobConfig):
         correlated_pair: The two parameters that `sampler.step_correlation` refers to.
         other_inferred: Patterns for the names of what a kind can infer by keys outside `parameters`.
             `truth` and `sampler.step` take those names too.
+        can_have_discrepancy: Whether its kind's fit takes `discrepancy: auto`.
     """
 
     correlated_pair: ClassVar[tuple[str, ...]] = ()
     other_inferred: ClassVar[tuple[str, ...]] = ("noise",)
+    can_have_discrepancy: ClassVar[bool] = False
 
     model: str = Field(
         DEFAULT_MODEL,
@@ -49,6 +51,13 @@ class Config(SharedSection, JobConfig):
     noise: Noise | None = Field(None, description="The noise's standard deviation.")
     outliers: bool = Field(
         False, description="Discount stray values, such as dead pixels, by a likelihood with heavy tails."
+    )
+    discrepancy: Literal["auto", "none"] | None = Field(
+        None,
+        description=(
+            "Whether to allow for a smooth [error of the model](real-cells.md#the-discrepancy) itself. It is"
+            " `auto` by default for a cell's measured curves. Pictures cannot have it."
+        ),
     )
     truth: dict[str, Number] = Field(
         {}, description="Known values of parameters, only to show beside the answer."
@@ -138,6 +147,24 @@ class Config(SharedSection, JobConfig):
     @classmethod
     def _why_foreign(cls, given: Mapping[str, Any]) -> str:
         return f"with 'model: {given.get('model', DEFAULT_MODEL)}'"
+
+    def _has_faults_by_default(self, info: ValidationInfo) -> bool:
+        """Tell whether the data is measured, and is not that of a run which was begun with no faults."""
+        is_begun = info.context == AS_STORED or (info.context or {}).get("is_ideal_by_default")
+        return bool(self.data and self.data.file) and not is_begun
+
+    @model_validator(mode="after")
+    def _with_discrepancy_settled(self, info: ValidationInfo) -> Self:
+        if self.discrepancy == "auto" and not self.can_have_discrepancy:
+            raise ValueError(
+                f"'discrepancy: auto' is for a cell's curves, and 'model: {self.model}' cannot have it."
+                " Remove it, or in a joint fit give it to the cells alone."
+            )
+        if self.discrepancy is None:
+            is_wanted = self.can_have_discrepancy and self._has_faults_by_default(info)
+            # A config is frozen, and a validator must return the instance that it was given.
+            object.__setattr__(self, "discrepancy", "auto" if is_wanted else "none")
+        return self
 
     @model_validator(mode="after")
     def _true_values_have_parameters(self) -> Self:

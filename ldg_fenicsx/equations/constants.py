@@ -27,6 +27,11 @@ class Constants:
         """Return every parameter that a config can give this model under `parameters`."""
         return []
 
+    @property
+    def has_unnamed_faults(self) -> bool:
+        """Whether its fit allows for faults of real data that the config does not name one by one."""
+        return self.config.discrepancy == "auto"
+
     def inputs(self) -> Settings:
         """Return the physical inputs that turn the parameters into constants, each with its setting."""
         return {}

@@ -11,7 +11,7 @@ from math import ceil
 import numpy as np
 from scipy.special import logsumexp
 
-from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.arrays import Floats, Integers
 from ldg_fenicsx.inference.mixture import Mixture, fit_mixture
 from ldg_fenicsx.inference.warping import WarpedMixture
 
@@ -25,6 +25,12 @@ _RESAMPLED_DRAWS = 1000
 _NEARLY_ALL = 0.99
 # It keeps a weight from overflowing.
 _MAX_LOG_WEIGHT = 100
+
+# An approximation errs most where it is least tested. So up to so many weights in a round are checked, if
+# their logarithms are so far above that quantile.
+_MAX_SUSPECTS = 20
+_SUSPECT_EXCESS = 2.0
+_USUAL_HIGH_QUANTILE = 0.9
 
 # From the third round on, a smaller gain than this ends the rounds, once the efficiency is fair.
 _SMALL_GAIN = 0.03
@@ -71,6 +77,7 @@ def fit_proposal(
     shaped: int,
     effort: Effort,
     rng: np.random.Generator,
+    exact_log_densities: Callable[[Floats], Floats] | None = None,
 ) -> FittedProposal:
     """Fit a mixture to a posterior, in warped coordinates.
 
@@ -80,6 +87,7 @@ def fit_proposal(
         shaped: The number of warped coordinates, from the first, in which the posterior may not be normal.
         effort: How many points to evaluate.
         rng: The source of all draws.
+        exact_log_densities: If the others are approximate, it checks the few draws with huge weights.
 
     Returns:
         The most efficient proposal of any round.
@@ -90,7 +98,11 @@ def fit_proposal(
     for round_number, count in enumerate(effort.rounds, start=1):
         warped = mixture.sample(rng, count)
         points, log_jacobians = warp.unwarped(warped)
-        sample.add(mixture, warped, log_densities(points) + log_jacobians)
+        found = log_densities(points)
+        suspects = _heaviest(found + log_jacobians - mixture.log_density(warped))
+        if exact_log_densities and len(suspects):
+            found[suspects] = exact_log_densities(points[suspects])
+        sample.add(mixture, warped, found + log_jacobians)
         if not sample.is_usable:
             return FittedProposal(guess, efficiency=0.0, draws=np.empty((0, mixture.dimension)))
 
@@ -108,6 +120,16 @@ def fit_proposal(
     return FittedProposal(
         proposal, efficiencies[best], draws, sample.log_mean_weight, sample.high_weight(best)
     )
+
+
+def _heaviest(log_weights: Floats) -> Integers:
+    """Return the rows of the few weights that are far above the usual high ones."""
+    known = np.flatnonzero(np.isfinite(log_weights))
+    if not len(known):
+        return known
+    limit = np.quantile(log_weights[known], _USUAL_HIGH_QUANTILE) + _SUSPECT_EXCESS
+    heaviest = known[np.argsort(-log_weights[known])[:_MAX_SUSPECTS]]
+    return heaviest[log_weights[heaviest] > limit]
 
 
 class _PooledSample:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldg_fenicsx.arrays import Booleans, Floats
-from ldg_fenicsx.config.priors import Inferred
+from ldg_fenicsx.config.priors import PRIOR_DEGREES_OF_FREEDOM, Assumed, Inferred
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.space import ParameterSpace
@@ -45,6 +45,9 @@ class Prior:
         settings: The prior of each, as the config has it.
         bounds: The lowest and the highest point of the box, (2, d).
         is_measured: Which parameters are known from elsewhere, so that their prior counts as data, (d,).
+        is_assumed: Which of those have a prior of the package's, since the config has none, (d,).
+        is_stand_in: Which of those have a prior that only stands in for a missing input, (d,).
+        has_heavy_tails: Which have Student's t in place of a normal prior, (d,).
         is_nuisance: Which describe the instrument, (d,).
         has_model_limits: Which are neither, (d,). A fit that ignores the prior lets these leave the box.
         limits: The bounds of such a fit (2, d): the model's limits for those, and the box for the others.
@@ -74,6 +77,9 @@ class Prior:
         pairs = settings.items()
 
         self.is_measured = np.array([_is_measured(*pair) for pair in pairs])
+        self.is_assumed = np.array([isinstance(prior, Assumed) for prior in self.settings])
+        self.is_stand_in = np.array([getattr(prior, "is_stand_in", False) for prior in self.settings])
+        self.has_heavy_tails = np.array([getattr(prior, "has_heavy_tails", False) for prior in self.settings])
         self.is_nuisance = np.array([parameter.is_nuisance for parameter in settings])
         self.has_model_limits = ~(self.is_measured | self.is_nuisance)
 
@@ -87,6 +93,10 @@ class Prior:
         self._has_normal = bool(is_normal.any())
         self._mean = np.array([prior.mean or 0.0 for prior in self.settings])
         self._precision = self._normal_precision(correlations or {})
+        # Those with heavy tails are independent of the rest, and are kept apart from the normal ones.
+        self._heavy = np.flatnonzero(self.has_heavy_tails)
+        self._heavy_precisions = self._precision[self._heavy, self._heavy]
+        self._precision[self._heavy, self._heavy] = 0
         # These two kinds are densities in the value. The others are flat in the coordinate.
         self._needs_jacobian = np.where(is_uniform | is_normal, 1.0, 0.0)
 
@@ -110,6 +120,8 @@ class Prior:
             offset = self.space.values(nearest) - self._mean
             chi_squared = (offset @ self._precision * offset).sum(axis=-1)
             log_density = log_density - chi_squared / 2
+            if len(self._heavy):
+                log_density += self._log_heavy_part(offset)
         return np.where(is_inside, log_density, -np.inf)
 
     def log_jacobian(self, points: Floats) -> Floats:
@@ -132,9 +144,17 @@ class Prior:
             precision = np.where(is_kept, precision, 0.0)
         offset = self.space.values(point) - self._mean
         slopes = self.space.slopes(point)
+        value = -float(precision @ offset @ offset) / 2
+        if len(self._heavy):
+            value += float(self._log_heavy_part(offset))
+            # Student's t is a normal factor whose precision falls with the distance from its mean.
+            squares = self._heavy_precisions * offset[self._heavy] ** 2
+            weights = (PRIOR_DEGREES_OF_FREEDOM + 1) / (PRIOR_DEGREES_OF_FREEDOM + squares)
+            precision = precision.copy()
+            precision[self._heavy, self._heavy] = weights * self._heavy_precisions
         weighted_offset = precision @ offset
         return NormalPart(
-            value=-float(weighted_offset @ offset) / 2,
+            value=value,
             gradient=-weighted_offset * slopes,
             information=precision * np.outer(slopes, slopes),
         )
@@ -185,6 +205,11 @@ class Prior:
         transform = self.space.parameters[index].transform
         return bool(np.isinf(transform.value(bound)))
 
+    def _log_heavy_part(self, offset: Floats) -> Floats:
+        """Return the logarithm of the factors with heavy tails, given the values less the means, (..., d)."""
+        squares = self._heavy_precisions * offset[..., self._heavy] ** 2
+        return -np.log1p(squares / PRIOR_DEGREES_OF_FREEDOM).sum(axis=-1) * (PRIOR_DEGREES_OF_FREEDOM + 1) / 2
+
     def _box(self, ranges: list[tuple[float, float]]) -> Floats:
         """Return the lowest and the highest point (2, d), given each parameter's range of values."""
         return self.space.coordinates(np.transpose(ranges))
@@ -207,7 +232,7 @@ class Prior:
 
 def _is_measured(parameter: Parameter, prior: Inferred) -> bool:
     """Tell whether a prior stands for a measurement of an input, or for a calibration of the instrument."""
-    if parameter.owner == "input" or parameter.is_nuisance:
+    if parameter.owner == "input" or parameter.is_nuisance or isinstance(prior, Assumed):
         return prior.is_informative
     return False
 

@@ -104,12 +104,15 @@ def fit_values_and_slopes(points: Floats, values: Floats, slopes: Floats, slope_
         points: Where they are known, (n, k).
         values: Their values there, (n, m).
         slopes: Their derivatives by each coordinate, (n, k, m).
-        slope_errors: The error of each derivative over that of a value, (n, k).
+        slope_errors: The error of each derivative over that of a value, (n, k). It is infinite if unknown.
     """
     covariance = kernel.among_values_and_slopes(points / _LENGTH)
     observed = kernel.stacked(values, slopes * _LENGTH)
     errors = np.append(np.ones(len(points)), slope_errors.T * _LENGTH)
-    return Regression(points, _weights(covariance, observed, errors))
+    is_known = np.isfinite(errors)
+    weights = np.zeros_like(observed)
+    weights[is_known] = _weights(covariance[np.ix_(is_known, is_known)], observed[is_known], errors[is_known])
+    return Regression(points, weights)
 
 
 def _weights(covariance: Floats, observed: Floats, errors: Floats) -> Floats:

@@ -32,6 +32,8 @@ _MIN_MASS_SHARE = 1e-3
 _WIDENING = 1.4
 _FITS_IN_A_ROUND = 12
 _MAX_ROUNDS = 8
+# Two maps compete for so many rounds: one in the coordinates, and one in powers of the inputs.
+_ROUNDS_WITH_BOTH_MAPS = 4
 # In log-density. The map takes one more Gauss-Newton step from each fit, so a rough one will do.
 _FIT_TOLERANCE = 0.03
 # A fit that is further than this below the best one has no mass near it.
@@ -90,26 +92,27 @@ def straighten(
     refit = partial(_refitted, replace(objective, free=is_stiff), best)
 
     fits = [best, *filter(None, share(refit, [fit.point for fit in walked]))]
-    maps = _both_maps(blocks, marginals, fits)
-    chosen = 0
-    for warped in draws:
+    maps = {
+        in_powers: TriangularMap(blocks, marginals, fits, in_powers=in_powers) for in_powers in (False, True)
+    }
+    chosen = False
+    for round_number, warped in enumerate(draws, 1):
         warped[:, len(blocks.loose) :] = 0
         starts, _ = maps[chosen].unwarped(warped)
         found = list(filter(None, share(refit, list(starts))))
         if not found:
             continue
         # Each map is judged by fits that it has not seen, and then learns from them.
-        misses = [np.quantile([each.miss(fit) for fit in found], _SHARE_FORESEEN) for each in maps]
-        chosen = int(np.argmin(misses))
+        misses = {
+            key: np.quantile([each.miss(fit) for fit in found], _SHARE_FORESEEN) for key, each in maps.items()
+        }
+        chosen = min(misses, key=misses.__getitem__)
         fits += found
-        maps = _both_maps(blocks, marginals, fits)
+        kept = list(maps) if round_number < _ROUNDS_WITH_BOTH_MAPS else [chosen]
+        maps = {in_powers: TriangularMap(blocks, marginals, fits, in_powers=in_powers) for in_powers in kept}
         if misses[chosen] < _MAX_MISS:
             break
     return Straightened(maps[chosen], guess, shaped, walked)
-
-
-def _both_maps(blocks: Blocks, marginals: Sequence[Marginal], fits: Sequence[Fit]) -> list[TriangularMap]:
-    return [TriangularMap(blocks, marginals, fits, in_powers=in_powers) for in_powers in (False, True)]
 
 
 def _walks(prior: Prior, best: Fit, blocks: Blocks, walker: Walker) -> dict[int, list[Fit]]:

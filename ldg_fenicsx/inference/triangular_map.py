@@ -23,7 +23,7 @@ _BEND_OVER_WIDTH = 3
 _LOOSE_SDS = (0.015, 0.04)
 # So is one that has a bound of its prior within this many sds.
 SDS_TO_BOUND = 3
-_MAX_LOOSE = 10
+_MAX_LOOSE = 12
 # The error of a Gauss-Newton slope over that of a fit, for a step of 1 in a coordinate or else of one sd.
 _SLOPE_ERROR_PER_UNIT = 10
 _SLOPE_ERROR_PER_SD = 1
@@ -135,6 +135,11 @@ class TriangularMap:
         shift_slopes = slopes @ reference.whitening.T / stretches[..., None]
         self._trend, *_ = np.linalg.lstsq(places, shifts)
         slope_errors = _SLOPE_ERROR_PER_UNIT + _SLOPE_ERROR_PER_SD / fits[0].sd[blocks.loose]
+        # A fit gives no slope along a parameter of the noise. That is about right for a single level, but
+        # several shift the weights among the data.
+        has_no_slope = ~slopes.any(axis=(0, 2))
+        if has_no_slope.sum() > 1:
+            slope_errors[has_no_slope] = np.inf
         self._bend = fit_values_and_slopes(
             places, shifts - places @ self._trend, shift_slopes - self._trend, slope_errors / stretches
         )

@@ -8,8 +8,12 @@ from ldg_fenicsx.arrays import Floats
 # These are added to the diagonal to keep the model definite: one before it is scaled, and one after.
 _MIN_INFORMATION = 1e-9
 _MIN_SCALED_INFORMATION = 1e-13
+# So is this share of the gradient. A slope with no curvature would put the top so far away that the solver
+# lost all its digits, and it makes no difference within a step of 1.
+_DAMPING = 1e-7
 # SciPy allows each coordinate one change between free and bound, which is too few.
 _MAX_ITERATIONS = 200
+_TOLERANCE = 1e-15
 
 
 def best_step(
@@ -28,7 +32,7 @@ def best_step(
         The step, (m,).
     """
     identity = np.eye(len(gradient))
-    information = information + _MIN_INFORMATION * identity
+    information = information + np.diag(_MIN_INFORMATION + _DAMPING * np.abs(gradient))
 
     # The unknown is the step times `scales`, which brings the diagonal to about 1. Scaled by its
     # information alone, a flat coordinate would swamp the others in the held row.
@@ -48,7 +52,9 @@ def best_step(
 def _least_squares(matrix: Floats, right_side: Floats, room: Floats) -> Floats:
     if room.size == 0:
         return np.empty(0)
-    return lsq_linear(matrix, right_side, bounds=tuple(room), method="bvls", max_iter=_MAX_ITERATIONS).x
+    return lsq_linear(
+        matrix, right_side, bounds=tuple(room), method="bvls", max_iter=_MAX_ITERATIONS, tol=_TOLERANCE
+    ).x
 
 
 def _held_least_squares(

@@ -158,6 +158,10 @@ class NoiseModel[C: Config, D: Observations, M: Model](Part[C, D, M], ABC):
         # A residual of a right angle wraps round within the step, and has no derivative.
         return np.where(np.abs(effects) * _STEP < 1e-2 * max(np.abs(errors).max(), 1), effects, 0.0)
 
+    def information_of_discrepancy(self, changes: Floats, values: Values) -> Floats:
+        """Return that part of `score`'s information which gives the error that a discrepancy causes."""
+        return np.zeros((len(changes), len(changes)))
+
     def compressed(self, operator: csr_array) -> tuple[csr_array, SumOfSquares] | None:
         """Return a smaller operator and a density of its samples that give the same likelihood, if any do."""
         return None

@@ -32,6 +32,7 @@ class Parameter:
         symbol: Its label in figures, if that is not its name.
         description: One sentence for the config reference.
         section: The part of a config that sets it.
+        given_as: Its dotted key, if that is not its name in that section.
         trials: Values to try before a fit, if the likelihood has many local maxima in it.
     """
 
@@ -46,10 +47,13 @@ class Parameter:
     description: str = ""
     section: str = "parameters"
     trials: tuple[float, ...] = ()
+    given_as: str = ""
 
     @property
     def key(self) -> str:
         """The dotted key that sets it in a config."""
+        if self.given_as:
+            return self.given_as
         name = plain_name(self.name)
         return f"{self.section}.{name}" if self.section else name
 

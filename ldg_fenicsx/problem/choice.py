@@ -34,6 +34,7 @@ class Choice(Generic[ModelT, DataT]):
         margins: The other states that were fitted, the nearest first.
         softening: Where the state may lose its stability, if that was looked for at the fit.
         other_peaks: Where further fits of the same state have ended that are not far behind.
+        findings: The warnings and notes of its fit that hold on any mesh.
     """
 
     experiment: Experiment[ModelT, DataT]
@@ -42,16 +43,17 @@ class Choice(Generic[ModelT, DataT]):
     margins: Sequence[RivalState] = ()
     softening: Softening | None = None
     other_peaks: Sequence[Floats] = ()
+    findings: Sequence[Notice] = ()
 
     @property
     def notices(self) -> list[Notice]:
-        """A warning if another state fits almost as well."""
+        """The `findings`, and a warning if another state fits almost as well."""
         if not self.margins or self.margins[0]["margin"] >= AMBIGUOUS_MARGIN:
-            return []
+            return [*self.findings]
         rival = self.margins[0]
         message = (
             f"State {rival['state']} fits almost as well as {self.experiment.state} (margin"
             f" {rival['margin']:.2g} in log-likelihood), and the intervals ignore it. Run both, or set"
             " 'state' if you know it."
         )
-        return [Notice("state_ambiguous", message)]
+        return [*self.findings, Notice("state_ambiguous", message)]

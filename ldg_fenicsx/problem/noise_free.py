@@ -100,9 +100,8 @@ def _without_noise(setups: Sequence[Setup], index: int, ranks: Ranks) -> Observe
 def _held_noise(part: Observed, levels: Mapping[str, PlannedLevel]) -> dict[str, float]:
     """Data with no noise says nothing of the noise, so whatever describes that is held at its true value."""
     settings = measurement_settings(part.setup.model, part.observations)
-    names = [parameter.name for parameter in settings if parameter.owner == "noise"]
     known = part.setup.config.kind.simulator.unstated_truth | part.truth
-    held = {name: known[name] for name in names if name in known}
+    held = {each.name: known.get(each.name, each.typical) for each in settings if each.owner == "noise"}
     return held | {name: level.held for name, level in levels.items()}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ldg_fenicsx.inference.posterior import Posterior
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.parallel.ranks import Ranks
 from ldg_fenicsx.parameters.quadratic import Expansion
+from ldg_fenicsx.parameters.space import ParameterSpace
 from ldg_fenicsx.problem.choice import Choice
 from ldg_fenicsx.problem.experiment import Experiment
 from ldg_fenicsx.problem.fitter import FitTask
@@ -148,7 +150,10 @@ def build_problem(observed: Sequence[Observed], ranks: Ranks, earlier: Problem |
         choices.append(choice)
         notices.append(of_fit)
     problem = joined_problem(observed, layout, choices, notices)
-    log.info("Best fit: state %s, %s", problem.state, layout.prior.space.describe(problem.best.point))
+    # What the config does not mention would make the line several times as long.
+    is_named = ~layout.prior.is_assumed
+    named = ParameterSpace(compress(layout.prior.space, is_named))
+    log.info("Best fit: state %s, %s", problem.state, named.describe(problem.best.point[is_named]))
     return problem
 
 

@@ -114,7 +114,7 @@ def _allowances(summary: FitSummary) -> Iterator[str]:
     wordings = _wordings(summary)
     allowed = [phrase for wording in wordings for phrase in wording.fitted_effects(summary)]
     given = [name for name, entry in summary["parameters"].items() if entry["identifiability"] == "given"]
-    if given:
+    if given := [name for name in given if not is_minor(name)]:
         sources = dict.fromkeys(as_text(plain_name(name)) for name in given)
         allowed.append(f"the errors of {_listed(sources)}")
     if allowed:

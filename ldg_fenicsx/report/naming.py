@@ -34,7 +34,9 @@ def unit_of(name: str) -> str:
 def is_minor(name: str) -> bool:
     """Tell whether a parameter is no result in itself, as the noise is."""
     name = plain_name(name)
-    return name.startswith("noise") or any(name in kind.wording.minor for kind in all_kinds())
+    return name.startswith(("noise", "discrepancy")) or any(
+        name in kind.wording.minor for kind in all_kinds()
+    )
 
 
 def is_of_instrument(name: str) -> bool:

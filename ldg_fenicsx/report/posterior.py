@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.priors import PRIOR_DEGREES_OF_FREEDOM
 from ldg_fenicsx.parameters.parameter import Parameter
 from ldg_fenicsx.parameters.wording import shared_first
 from ldg_fenicsx.report.marks import MAX_PANELS, MIN_DRAWS, is_wide, legend_above, mark_truth
@@ -95,9 +96,11 @@ def _draw_marginal(panel: Axes, stored: WholeResult, name: str, entry: Entry) ->
 
 def _log_prior(prior: PriorRecord, parameter: Parameter, values: Floats) -> Floats:
     """Return the log of a prior's density in the parameter's value, up to a constant."""
-    if prior["prior"] == "normal":
+    if prior["prior"] in ("normal", "student"):
         mean, sd = np.array([prior["mean"], prior["sd"]])
         scores = (values - mean) / sd
+        if prior["prior"] == "student":
+            return -(PRIOR_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(scores**2 / PRIOR_DEGREES_OF_FREEDOM)
         return -(scores**2) / 2
     if prior["prior"] == "uniform":
         return np.zeros_like(values)

@@ -10,7 +10,7 @@ from ldg_fenicsx.checks.checker import revised_by_kinds
 from ldg_fenicsx.checks.identifiability import judge_identifiability
 from ldg_fenicsx.checks.information import Information, information_on
 from ldg_fenicsx.checks.inputs import error_budget
-from ldg_fenicsx.checks.nuisances import confounded_effects
+from ldg_fenicsx.checks.nuisances import confounded_effects, worth_measuring
 from ldg_fenicsx.checks.plausibility import implausible_constants, limits_reached
 from ldg_fenicsx.checks.quantities import Estimand, answers, estimands, is_constant
 from ldg_fenicsx.errors import Notice, label_by_experiment
@@ -71,6 +71,7 @@ def forecast(planned: PlannedProblem, ranks: Ranks) -> Forecast:
         notices = [notice for notice in notices if notice.code != "prior_dominated"]
     notices += _bias_notices(problem, goal_sds)
     notices += confounded_effects(problem)
+    notices += worth_measuring(problem)
     notices += implausible_constants(problem, judged.verdicts)
     notices += dict.fromkeys(limits_reached(problem))
     notices += _instability_notices(problem)

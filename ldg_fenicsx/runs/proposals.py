@@ -99,8 +99,11 @@ def fitted_proposal(
         count = min(_DRAWS_PER_DIMENSION * len(problem.best.point), _MAX_DRAWS)
         effort = Effort([count] * _CHEAP_ROUNDS, _EXCELLENT_EFFICIENCY)
     posterior = problem.posterior
-    log_densities = posterior.log_densities if exact else posterior.approximate
-    return fit_proposal(partial(_shared, log_densities, ranks), guess.proposal, guess.shaped, effort, rng)
+    solved = partial(_shared, posterior.log_densities, ranks)
+    if exact:
+        return fit_proposal(solved, guess.proposal, guess.shaped, effort, rng)
+    approximate = partial(_shared, posterior.approximate, ranks)
+    return fit_proposal(approximate, guess.proposal, guess.shaped, effort, rng, solved)
 
 
 def possible_draws(problem: Problem, sample: Callable[[int], Floats]) -> Callable[[int], Floats]:
@@ -121,4 +124,4 @@ def _share_uncovered(problem: Problem, guess: WarpedMixture, rng: np.random.Gene
 
 
 def _shared(log_densities: Callable[[Floats], Floats], ranks: Ranks, points: Floats) -> Floats:
-    return np.concatenate(ranks.share(log_densities, np.array_split(points, _PARTS)))
+    return np.concatenate(ranks.share(log_densities, np.array_split(points, min(_PARTS, len(points)))))

@@ -1,11 +1,15 @@
 """From the checkpoints, as far as they go, to posterior.h5."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from ldg_fenicsx.io.writing import write_csv
 from ldg_fenicsx.progress import stage
 from ldg_fenicsx.runs.summary import all_draws, summarise_run
+from ldg_fenicsx.runs.warnings import warning_codes
 from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.result import stored_draws, write_posterior
+from ldg_fenicsx.storage.study import Study
 
 
 @stage("Summarising the draws")
@@ -29,3 +33,17 @@ def assemble(folder: Path) -> None:
     stored = {name: values for name, values in draws.items() if name not in summary["derived"]}
     profiles = analysis["profiles"] if analysis else {}
     write_posterior(folder, study, history, stored, {"summary": summary, "profiles": profiles})
+    if analysis and "misfit" not in warning_codes(summary):
+        _write_bands(folder / "fitted_curve.csv", study)
+
+
+def _write_bands(path: Path, study: Study) -> None:
+    """Write the best fit of each experiment that has stored it with its band."""
+    header = []
+    rows: list[Sequence[object]] = []
+    for number, experiment in enumerate(study.experiments, 1):
+        if band := experiment.record.get("band"):
+            header = ["experiment", *band]
+            rows += [[number, *row] for row in zip(*band.values(), strict=True)]
+    if rows:
+        write_csv(path, header, rows)

@@ -27,9 +27,10 @@ def record_study(problem: Problem) -> Study:
 def _priors(prior: Prior) -> dict[str, PriorRecord]:
     all_bounds = prior.space.values(prior.bounds).T.tolist()
     records = {}
-    for parameter, setting, bounds in zip(prior.space, prior.settings, all_bounds, strict=True):
+    columns = zip(prior.space, prior.settings, all_bounds, prior.has_heavy_tails, strict=True)
+    for parameter, setting, bounds, is_heavy in columns:
         records[parameter.name] = PriorRecord(
-            prior=setting.prior or "broad",
+            prior="student" if is_heavy else setting.prior or "broad",
             mean=setting.mean,
             sd=setting.sd,
             bounds=bounds,
@@ -72,6 +73,7 @@ def _stored_experiment(problem: Problem, index: int) -> StoredExperiment:
         "groups": {name: edges.tolist() for name, edges in groups.items()},
         **experiment.observations.record(),
         **observer.record(field, values),
+        **experiment.config.kind.checker.record(problem, index),
     }
     return StoredExperiment(
         record=record,

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ldg_fenicsx.arrays import Floats
+from ldg_fenicsx.config.loading import ideal_by_default
 from ldg_fenicsx.config.schema import Config
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.inference.chain import ChainState
 from ldg_fenicsx.inference.posterior import Posterior
+from ldg_fenicsx.storage.checkpoints import Checkpoints
 from ldg_fenicsx.storage.study import StoredExperiment, Study
 
 # The largest change that counts as none, as a share of an array's largest entry.
@@ -20,6 +22,18 @@ _FIELD_TOLERANCE = 0.02
 # Far above the solver's part in a log-density, and a surrogate's.
 _LOG_DENSITY_TOLERANCE = 0.5
 _MAX_CHANGES_NAMED = 5
+
+
+def with_stored_defaults(config: Config, folder: Path) -> Config:
+    """Return the config with the meaning that it had for any run in the folder.
+
+    Measured data once had no faults by default, and a run that was begun so goes on so.
+    """
+    checkpoints = Checkpoints(folder)
+    if not checkpoints.exist():
+        return config
+    had_faults = any(each.constants.has_unnamed_faults for each in checkpoints.read_study().wiring.configs)
+    return config if had_faults else ideal_by_default(config)
 
 
 def refuse_changed_config(stored: Study, configs: Sequence[Config], folder: Path) -> None:

@@ -25,6 +25,7 @@ _PRODUCTS = (
     "field.csv",
     "field.vtu",
     "field.png",
+    "fitted_curve.csv",
     "profiles.csv",
     "branches.csv",
     "sweep.csv",

@@ -176,5 +176,8 @@ def test_every_key_of_a_cell_that_takes_a_prior_is_an_input_with_a_true_value():
     """A key that was left out of either list would validate, and then never be inferred."""
     keys = json.loads(schema_text())["$defs"]["Cell"]["properties"]
     with_a_prior = {key for key, schema in keys.items() if "Inferred" in json.dumps(schema)}
+    with_a_prior |= {
+        f"layer_{key}" for key in json.loads(schema_text())["$defs"]["AlignmentLayers"]["properties"]
+    }
     assert with_a_prior == {name for name, each in CELL_PARAMETERS.items() if each.section == "cell"}
     assert CELL_VALUES.keys() == CELL_PARAMETERS.keys()

@@ -1,4 +1,4 @@
-"""Fits of a cell's curves, which come from Deuling's integrals."""
+"""Fits of an ideal cell's curves, which come from Deuling's integrals."""
 
 import csv
 import json
@@ -21,8 +21,8 @@ from reference.cell import planar_cell
 
 MATERIAL = {"K1": 6.2e-12, "K3": 8.2e-12, "eps_parallel": 18.5, "eps_perpendicular": 7}
 VOLTAGES = np.append(np.arange(0.4, 2.5, 0.06), np.geomspace(2.5, 12, 12))
-CELL = {"thickness": 8e-6, "area": 1e-4}
-QUICK = {"model": "cell", "sampler": {"chains": 1, "draws": 180, "burn_in": 20}}
+CELL = {"thickness": 8e-6, "area": 1e-4, "systematics": "none"}
+QUICK = {"model": "cell", "discrepancy": "none", "sampler": {"chains": 1, "draws": 180, "burn_in": 20}}
 
 
 def curves(voltages=VOLTAGES, material=MATERIAL, seed=0):
@@ -189,7 +189,7 @@ def test_a_cell_gives_a_picture_its_scale(tmp_path, model):
         "parameters.anchoring": {},
         "data": {"synthetic": made},
     }
-    entries = [{key: cell[key] for key in ("model", "cell", "data")}, picture]
+    entries = [{key: cell[key] for key in ("model", "cell", "data", "discrepancy")}, picture]
     config = {
         "experiments": entries,
         "material": material,
@@ -269,7 +269,7 @@ def test_the_outside_curves_of_8cb_match_separate_fits(
     outside, tmp_path, celsius, threshold, contrast, ratio, pretilt
 ):
     data = {"file": outside / "cells" / f"8cb_{celsius}C.csv", "units": {"capacitance": "pF"}}
-    config = QUICK | {"cell": {"thickness": "5.55 um", "area": "1.5 cm^2"}, "checks": {"mesh": False}}
+    config = QUICK | {"cell": CELL | {"thickness": "5.55 um", "area": "1.5 cm^2"}, "checks": {"mesh": False}}
     summary = ldg.run(
         config | {"data": data | {"voltage_range": [0, 3]}}, tmp_path / "low", report=False
     ).summary
@@ -314,10 +314,13 @@ def test_a_table_is_read_in_the_units_that_it_or_the_config_states(tmp_path, hea
         ("capacitance (pF)", {"data.units.capacitance": "nF"}, "gives capacitance in pF, not nF"),
         ("capacitance (ohm)", {}, "'ohm' is no unit of capacitance"),
         ("photo", {}, "needs a voltage and a capacitance"),
-        ("intensity", {}, "cell.wavelength is missing"),
+        ("intensity", {"cell.retardance_offset": "5 nm"}, "cell.wavelength is missing"),
         ("C (pF)", {"cell.area": None}, "cell.area is missing"),
         ("C (pF)", {"cell.area": 1.5}, "no cell's area"),
-        ("C (pF)", {"cell": None}, "needs its size"),
+        ("C (pF)", {"cell": None, "data": None}, "needs its size"),
+        ("C (pF)", {"cell.empty_capacitance": "110 pF"}, "describe the same thing"),
+        ("C (pF)", {"cell.alignment_layers.thickness": 30}, "is no alignment layer"),
+        ("C (pF)", {"cell.thickness_spread": 0.01}, "cell.thickness_spread has no effect"),
         ("C (pF)", {"cell.anisotropy": "negative"}, "only holds a planar cell"),
         ("C (pF)", {"cell.alignment": "hybrid"}, "Set 'anisotropy'"),
         ("C (pF)", {"cell.twist": 90}, "no twist"),

@@ -23,20 +23,29 @@ CELL_VALUES = {
     "n_o": "",
     "order_parameter": "",
     "layer_capacitance": "F",
+    "layer_thickness": "m",
+    "layer_permittivity": "",
     "stray_capacitance": "F",
     "voltage_offset": "V",
+    "voltage_gain": "",
     "bias_voltage": "V",
     "pretilt": "degree",
     "polar_anchoring": "J/m²",
     "thickness": "m",
     "area": "m²",
+    "empty_capacitance": "F",
     "retardance_offset": "m",
+    "thickness_spread": "",
 }
+# In metres. It stands in for one that is not given, and then only sets the scale of the birefringence.
+NOMINAL_WAVELENGTH = 589e-9
+USUAL_LAYER_PERMITTIVITY = 3.5
 
 # In SI units. A larger number was surely meant in another unit.
 _MAX_AREA = 0.1
 _MAX_CAPACITANCE = 1e-3
 _MAX_RETARDANCE = 1e-4
+_MAX_LAYER_THICKNESS = 2e-6
 
 _MAX_VOLTAGE_COUNT = 10_000
 
@@ -59,6 +68,12 @@ def _in_metres(retardance: float) -> float:
     return retardance
 
 
+def _is_thin(thickness: float) -> float:
+    if thickness > _MAX_LAYER_THICKNESS:
+        raise ValueError(f"{thickness:g} m is no alignment layer. Give metres, or a unit: '30 nm'.")
+    return thickness
+
+
 Area = Annotated[
     Positive,
     AfterValidator(_in_square_metres),
@@ -69,6 +84,13 @@ Area = Annotated[
 Pretilt = Annotated[Number, Field(ge=0, le=45), with_prior("degree", 2.0), KEEP_PRIOR]
 Anchoring = Annotated[Positive, with_prior("J/m²", 3e-4), KEEP_PRIOR]
 LayerCapacitance = Annotated[Positive, AfterValidator(_in_farads), with_prior("F", 1e-7), KEEP_PRIOR]
+EmptyCapacitance = Annotated[
+    Positive, AfterValidator(_in_farads), with_prior("F", 1e-10), KEEP_PRIOR, AfterValidator(needs_a_centre)
+]
+LayerThickness = Annotated[NonNegative, AfterValidator(_is_thin), with_prior("m", 3e-8), KEEP_PRIOR]
+LayerPermittivity = Annotated[Positive, with_prior("", USUAL_LAYER_PERMITTIVITY), KEEP_PRIOR]
+VoltageGain = Annotated[Positive, with_prior("", 1.0), KEEP_PRIOR, AfterValidator(needs_a_centre)]
+ThicknessSpread = Annotated[Number, Field(ge=0, le=0.5), with_prior("", 0.01), KEEP_PRIOR]
 StrayCapacitance = Annotated[Number, AfterValidator(_in_farads), with_prior("F", 0.0), KEEP_PRIOR]
 VoltageOffset = Annotated[Number, with_prior("V", 0.0), KEEP_PRIOR]
 RetardanceOffset = Annotated[Number, AfterValidator(_in_metres), with_prior("m", 0.0), KEEP_PRIOR]
@@ -109,13 +131,39 @@ Voltages = Annotated[
 ]
 
 
+class AlignmentLayers(Section):
+    """The insulating film on each plate, such as polyimide."""
+
+    thickness: LayerThickness = Field(description="Its thickness on one plate in metres, or its prior.")
+    permittivity: LayerPermittivity | None = Field(
+        None, description="Its relative permittivity, or its prior. By default it is 3.5 ± 0.3."
+    )
+
+
 class Cell(Section):
     """A cell with no twist, under a voltage across its thickness."""
 
-    thickness: Thickness = Field(description="The nematic's thickness in metres, or its prior.")
+    thickness: Thickness | None = Field(
+        None,
+        description=(
+            "The nematic's thickness in metres, or its prior. Without it, a fit gives only what does not rest"
+            " on it."
+        ),
+    )
     area: Area | None = Field(
         None,
         description="The area in which the electrodes overlap, in m², or its prior. A capacitance needs it.",
+    )
+    empty_capacitance: EmptyCapacitance | None = Field(
+        None,
+        description="In place of `area`: the cell's capacitance before it was filled, less the leads'.",
+    )
+    systematics: Literal["typical", "none"] | None = Field(
+        None,
+        description=(
+            "Whether each fault that the config does not mention gets a [typical prior](real-cells.md). It is"
+            " `typical` by default for a measured file."
+        ),
     )
     alignment: Literal["planar", "homeotropic", "hybrid"] = Field(
         "planar", description="The director at the plates. A hybrid cell has one plate of each kind."
@@ -135,13 +183,16 @@ class Cell(Section):
     )
     polar_anchoring: Anchoring | None = Field(
         None,
-        description="W of the energy (W/2) sin² in J/m², or its prior. Without it the anchoring is strong.",
+        description="W of the energy (W/2) sin² in J/m², or its prior.",
+    )
+    alignment_layers: AlignmentLayers | None = Field(
+        None, description="The film on each plate, which takes a part of the voltage."
     )
     layer_capacitance: LayerCapacitance | None = Field(
         None,
         description=(
-            "The capacitance of both alignment layers together, which are in series with the nematic, or"
-            " its prior."
+            "In place of `alignment_layers`: the capacitance of both together, which is in series with the"
+            " nematic; or its prior."
         ),
     )
     stray_capacitance: StrayCapacitance | None = Field(
@@ -152,6 +203,9 @@ class Cell(Section):
     )
     voltage_offset: VoltageOffset | None = Field(
         None, description="What must be added to every stated rms voltage, in volts; or its prior."
+    )
+    voltage_gain: VoltageGain | None = Field(
+        None, description="The true voltage over the stated one, or its prior. No curve can show it."
     )
     bias_voltage: BiasVoltage | None = Field(
         None,
@@ -167,8 +221,12 @@ class Cell(Section):
             " negative if their slow axis lies across the director."
         ),
     )
+    thickness_spread: ThicknessSpread | None = Field(
+        None,
+        description="The gap's relative sd across the beam, which washes out fringes; or its prior.",
+    )
     wavelength: Metres | None = Field(
-        None, description="The light's wavelength in vacuum. An intensity needs it."
+        None, description="The light's wavelength in vacuum. Without it, light gives the retardance in waves."
     )
     analyser: Literal["crossed", "parallel"] = Field(
         "crossed",
@@ -197,6 +255,31 @@ class Cell(Section):
         return sorted(self.voltages or [])
 
     @property
+    def light_wavelength(self) -> float:
+        """The wavelength at which light is worked out, even if none is given."""
+        return self.wavelength or NOMINAL_WAVELENGTH
+
+    @property
+    def has_reflections(self) -> bool:
+        """Whether the light's reflections can be worked out. They rest on the thickness in wavelengths."""
+        return self.thickness is not None and self.wavelength is not None
+
+    @property
+    def layer_thickness(self) -> float | None:
+        """That of `alignment_layers`."""
+        return self.alignment_layers.thickness if self.alignment_layers else None
+
+    @property
+    def layer_permittivity(self) -> float | None:
+        """That of `alignment_layers`."""
+        return self.alignment_layers.permittivity if self.alignment_layers else None
+
+    @property
+    def has_size(self) -> bool:
+        """Whether it says enough to turn a permittivity into a capacitance."""
+        return bool(self.area or self.empty_capacitance)
+
+    @property
     def has_no_pretilt(self) -> bool:
         """Whether the pretilt is fixed at exactly zero."""
         return self.pretilt == 0 and not isinstance(self.pretilt, Uncertain)
@@ -215,6 +298,19 @@ class Cell(Section):
         if "twist" in given or given.get("alignment") in ("twisted", "TN", "STN"):
             raise ValueError("the model has no twist, so it can neither fit a twisted cell nor give K2.")
         return given
+
+    @model_validator(mode="after")
+    def _says_each_thing_once(self) -> Self:
+        for first, second in (("area", "empty_capacitance"), ("alignment_layers", "layer_capacitance")):
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"'{first}' and '{second}' describe the same thing. Remove one of them.")
+        if (
+            self.empty_capacitance
+            and self.layer_capacitance
+            and self.layer_capacitance <= self.empty_capacitance
+        ):
+            raise ValueError("'layer_capacitance' must be far above 'empty_capacitance'. Check their units.")
+        return self
 
     @model_validator(mode="after")
     def _can_switch(self) -> Self:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from ldg_fenicsx.cell.config.cell import CELL_VALUES, Cell
 from ldg_fenicsx.cell.config.data import CellData, CellSynthetic
@@ -25,7 +25,13 @@ class CellConfig(NematicConfig):
         *NematicConfig.other_inferred,
         *CELL_VALUES,
         *("light_gain", "light_offset", "noise_retardance", "noise_intensity"),
+        *(
+            f"discrepancy{of}{channel}"
+            for of in ("", "_length")
+            for channel in ("", "_retardance", "_intensity")
+        ),
     )
+    can_have_discrepancy = True
 
     data: CellData | None = Field(None, description="The curves.")
     cell: Cell = Field(description="For `model: cell`: its plates, its size and its light.")
@@ -40,9 +46,8 @@ class CellConfig(NematicConfig):
         # In a joint fit they may be there for another curve.
         if self.material and not self.experiments:
             keys += [f"material.{name}" for name in ("birefringence", "n_o") if getattr(self.material, name)]
-        if self.cell.stray_capacitance is not None:
-            keys.append("cell.stray_capacitance")
-        return keys
+        of_one_channel = ("stray_capacitance", "thickness_spread")
+        return keys + [f"cell.{name}" for name in of_one_channel if getattr(self.cell, name) is not None]
 
     def stated_in_summary(self, constants: Collection[str]) -> dict[str, Any]:
         stated = super().stated_in_summary(constants)
@@ -69,13 +74,13 @@ class CellConfig(NematicConfig):
         """A section that is no mapping is left as it is, for validation to refuse."""
         if not isinstance(given, dict):
             return given
-        if given.get("cell") is None:
-            raise ValueError("'model: cell' needs its size, as in 'cell: {thickness: 8 um, area: 1 cm^2}'.")
         if given.get("noise") == "empirical":
             raise ValueError(_NOT_FOR_A_CELL)
         _refuse_parameters_of_textures(given)
 
         filled = dict(given)
+        if given.get("cell") is None:
+            filled["cell"] = {}
         if isinstance(domain := given.get("domain", {}), dict):
             filled["domain"] = {"cells": "auto"} | domain
         return filled
@@ -85,6 +90,15 @@ class CellConfig(NematicConfig):
         if not self.experiments:
             # A config is frozen, and a validator must return the instance that it was given.
             object.__setattr__(self, "sampler", self.sampler.with_defaults(**_USUAL_SAMPLER))
+        return self
+
+    @model_validator(mode="after")
+    def _with_systematics_settled(self, info: ValidationInfo) -> Self:
+        if self.cell.thickness is None and not (self.data and self.data.file):
+            raise ValueError("'model: cell' needs its size, as in 'cell: {thickness: 8 um, area: 1 cm^2}'.")
+        if self.cell.systematics is None:
+            default = "typical" if self._has_faults_by_default(info) else "none"
+            object.__setattr__(self, "cell", self.cell.model_copy(update={"systematics": default}))
         return self
 
     @model_validator(mode="after")

@@ -14,6 +14,8 @@ from ldg_fenicsx.measurement.observations import Observations, Variables
 
 # A file numbers the channels in this order.
 _NUMBERED = tuple(CHANNELS)
+# A curve is taken to have left its start once it has gone this share of its range.
+_DEPARTURE = 0.1
 
 
 class Channel(NamedTuple):
@@ -68,6 +70,15 @@ class Curve(Observations):
     def rows(self) -> dict[str, Booleans]:
         """Which of the `readings` belong to each channel."""
         return {name: self.channel_numbers == number for number, name in enumerate(self.channels)}
+
+    @cached_property
+    def rough_threshold(self) -> float:
+        """The voltage at which the first channel has clearly left its start."""
+        voltages, values, _ = next(iter(self.channels.values()))
+        has_left = np.abs(values - np.median(values[:3])) > _DEPARTURE * np.ptp(values)
+        # One stray reading is no departure.
+        has_left[:-1] &= has_left[1:]
+        return float(max(voltages[has_left.argmax()], voltages[voltages > 0].min(initial=voltages.max())))
 
     @property
     def description(self) -> str:

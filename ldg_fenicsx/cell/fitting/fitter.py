@@ -9,7 +9,7 @@ from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.fitting.scan import SAME_ORDER, CellExperiment, waves_at_rest
 from ldg_fenicsx.cell.fitting.starts import fits_from, fits_from_scans
-from ldg_fenicsx.cell.measurement.noise import CurveNoise
+from ldg_fenicsx.cell.fitting.weighing import best_fit, discrepant_noise, weighed, with_noise
 from ldg_fenicsx.cell.measurement.observer import CellObserver
 from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
 from ldg_fenicsx.cell.models.stack import Stack
@@ -17,16 +17,12 @@ from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.config.priors import Uncertain
 from ldg_fenicsx.errors import Notice
 from ldg_fenicsx.geometry.space import Space
-from ldg_fenicsx.inference.fitting import Fit, Objective
-from ldg_fenicsx.measurement.likelihood import Likelihood
+from ldg_fenicsx.inference.fitting import Fit
 from ldg_fenicsx.parameters.space import differentiate
 from ldg_fenicsx.problem.choice import AMBIGUOUS_MARGIN, Choice
-from ldg_fenicsx.problem.experiment import residual_runs
 from ldg_fenicsx.problem.fitter import FitTask, Fitter
 from ldg_fenicsx.problem.grading import MeshError, Solved
 
-# A channel counts for less if its residuals run together more than they would with this chance.
-_FALSE_ALARM_RATE_OF_RUNS = 0.01
 # A stack that is cut reaches so many sds beyond the highest drive, and then this factor. It is cut only if
 # that sd, in the logarithm, is small enough to be trusted.
 _SDS_OF_HEADROOM = 6
@@ -37,21 +33,18 @@ _INTERVALS_BEFORE_TAPERING = 40
 
 
 class CellFitter(Fitter[CellModel, Curve]):
-    """Fits from each of a scan's guesses, and then weighs each channel by the runs of its residuals."""
+    """Fits from each of a scan's guesses, and then weighs the readings by what the model misses."""
 
     def first_fit(self, task: FitTask[CellModel, Curve]) -> tuple[Choice[CellModel, Curve], list[Notice]]:
-        experiment, fits = _fits_on_this_mesh(task)
-        notices = list(_competing_orders(experiment, fits))
+        choice = _continued(task) or _fitted_afresh(task)
+        return choice, list(_beyond_reach(choice.experiment, choice.alone))
 
-        # From now on every solve is near the best fit, and soonest reached from there.
-        point = fits[0].point
-        experiment = replace(experiment, forward=experiment.forward.with_anchor(experiment.solution(point)))
-        experiment, of_runs = _discounted_for_runs(experiment, point)
-
-        free = experiment.link.depends_on
-        best = Objective(task.prior, [experiment], with_prior=True, free=free).maximise(point)
-        choice = Choice(experiment, best, free, other_peaks=[fit.point for fit in fits[1:]])
-        return choice, [*notices, *of_runs, *_beyond_reach(experiment, best)]
+    def fit_from_truth(self, task: FitTask[CellModel, Curve], truth: Floats) -> Choice[CellModel, Curve]:
+        choice = super().fit_from_truth(task, truth)
+        experiment = choice.experiment
+        if experiment.config.discrepancy == "none":
+            return choice
+        return task.maximised(with_noise(experiment, discrepant_noise(experiment)), choice.alone.point)
 
     def cut_space(self, experiment: CellExperiment, best: Fit) -> Space | None:
         """Drop the spare high drives, at which weak anchoring gives way and the field has a kink."""
@@ -75,16 +68,16 @@ class CellFitter(Fitter[CellModel, Curve]):
     def graded_space(self, model: CellModel, coarse: Solved, fine: Solved, error: MeshError) -> Space | None:
         # Where a doubling has not sufficed, it is nearly always the steps between the slabs that reflect.
         stack = model.space
-        may_have_light = model.config.cell.wavelength is not None
+        may_have_light = model.config.cell.has_reflections
         is_fine = stack.intervals_in_a_copy >= _INTERVALS_BEFORE_TAPERING
         if error.is_of_fit and may_have_light and is_fine and not stack.is_tapered:
             return Stack.of(len(stack.drives), stack.intervals_in_a_copy // 2, is_tapered=True)
         return None
 
     def assumptions(self, experiment: CellExperiment) -> Iterator[Notice]:
-        if "capacitance" not in experiment.observations.channels:
-            return
         cell = experiment.model.config.cell
+        if "capacitance" not in experiment.observations.channels or not (cell.area and cell.thickness):
+            return
         exact = [name for name in ("thickness", "area") if not isinstance(getattr(cell, name), Uncertain)]
         unmeasured = f", and the {' and the '.join(exact)} had no error bar" if exact else ""
         yield Notice(
@@ -92,6 +85,36 @@ class CellFitter(Fitter[CellModel, Curve]):
             f"K1, K3 and the permittivities are in proportion to the thickness over the area{unmeasured}. The"
             " threshold voltage, K3/K1 and Δε/ε⊥ rest on neither.",
         )
+
+
+def _continued(task: FitTask[CellModel, Curve]) -> Choice[CellModel, Curve] | None:
+    """Carry a fit with a discrepancy over from the first mesh, whose error that has taken up."""
+    earlier = task.earlier
+    if earlier is None or earlier.experiment.config.discrepancy == "none":
+        return None
+    branch = task.earlier_branch()
+    if branch is None:
+        return None
+    experiment = with_noise(task.experiment(branch), earlier.experiment.likelihood.noise)
+    best = best_fit(experiment, task.prior, earlier.alone.point)
+    return replace(earlier, experiment=experiment, alone=best)
+
+
+def _fitted_afresh(task: FitTask[CellModel, Curve]) -> Choice[CellModel, Curve]:
+    experiment, fits = _fits_on_this_mesh(task)
+    of_orders = list(_competing_orders(experiment, fits))
+
+    # From now on every solve is near the best fit, and soonest reached from there.
+    point = fits[0].point
+    experiment = replace(experiment, forward=experiment.forward.with_anchor(experiment.solution(point)))
+    experiment, point, of_weights = weighed(experiment, task.prior, point)
+    return Choice(
+        experiment,
+        best_fit(experiment, task.prior, point),
+        experiment.depends_on,
+        findings=[*of_orders, *of_weights],
+        other_peaks=[fit.point for fit in fits[1:]],
+    )
 
 
 def _fits_on_this_mesh(task: FitTask[CellModel, Curve]) -> tuple[CellExperiment, list[Fit]]:
@@ -103,33 +126,6 @@ def _fits_on_this_mesh(task: FitTask[CellModel, Curve]) -> tuple[CellExperiment,
             return experiment, fits
     experiment = task.experiment(task.true_branch())
     return experiment, fits_from_scans(experiment, task.prior, task.ranks)
-
-
-def _discounted_for_runs(experiment: CellExperiment, point: Floats) -> tuple[CellExperiment, list[Notice]]:
-    """The experiment with less weight on any channel whose residuals run together at a point."""
-    curve = experiment.observations
-    inflations = []
-    notices = []
-    for channel, runs in zip(
-        curve.channels, residual_runs(experiment, point, curve.channel_numbers), strict=True
-    ):
-        if runs.p_value >= _FALSE_ALARM_RATE_OF_RUNS:
-            inflations.append(1.0)
-            continue
-        inflations.append(runs.inflation)
-        message = (
-            f"Successive residuals of the {channel} run together, so {runs.inflation:.2g} of its points were"
-            " counted as one, and the intervals are wider. The model leaves something out."
-        )
-        notices.append(Notice("residuals_correlated", message))
-
-    likelihood = experiment.likelihood
-    assert isinstance(likelihood.noise, CurveNoise)
-    predicted = likelihood.predict(experiment.solution(point).field, experiment.values(point))
-    noise = likelihood.noise.discounted(np.array(inflations), predicted)
-    return replace(
-        experiment, likelihood=Likelihood(likelihood.observer, noise, likelihood.parameters)
-    ), notices
 
 
 def _competing_orders(experiment: CellExperiment, fits: Sequence[Fit]) -> Iterator[Notice]:

@@ -9,7 +9,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import epsilon_0
 from scipy.optimize import least_squares
 
 from ldg_fenicsx.arrays import Floats
@@ -17,10 +16,10 @@ from ldg_fenicsx.cell.config.cell import Cell
 from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.measurement.noise import level_names
 from ldg_fenicsx.cell.measurement.observer import LIGHT_GAIN, LIGHT_OFFSET, CellObserver
+from ldg_fenicsx.cell.models.circuit import gap_capacitance
 from ldg_fenicsx.cell.models.constants import threshold_of
 from ldg_fenicsx.cell.models.parameters import CONTRAST, FAULTS, REDUCED_ANCHORING, WALL_TILT
 from ldg_fenicsx.cell.models.tilt import CellModel
-from ldg_fenicsx.cell.reader import rough_threshold
 from ldg_fenicsx.errors import SolveError
 from ldg_fenicsx.inference.priors import Prior
 from ldg_fenicsx.parameters.parameter import Values
@@ -77,7 +76,7 @@ def scan(experiment: CellExperiment, prior: Prior, typical: dict[str, float]) ->
             field = experiment.forward.solution_at(experiment.model.parameters.point(values)).field
             # The shapes are those of an ideal cell.
             ideal = {name: value for name, value in values.items() if name not in FAULTS}
-            thresholds = rough_threshold(experiment.observations) * _TRIAL_THRESHOLDS
+            thresholds = experiment.observations.rough_threshold * _TRIAL_THRESHOLDS
             guesses += _scan_at_one_ratio(experiment, prior, field, values, ideal, thresholds)
 
     kept = {name: typical[name] for name in _SHAPING if name in typical}
@@ -130,7 +129,7 @@ def _best_orders(experiment: CellExperiment, guesses: list[Guess], values: dict[
 
 def waves_at_rest(cell: Cell, values: Values) -> float:
     """Return Δn d in waves, or 0 if no light was measured."""
-    return values.get("birefringence", 0.0) * values["thickness"] / (cell.wavelength or np.inf)
+    return values.get("birefringence", 0.0) * values["thickness"] / cell.light_wavelength
 
 
 def point_near(guess: Guess, experiment: CellExperiment, prior: Prior, start: Floats | None = None) -> Floats:
@@ -145,13 +144,19 @@ def point_near(guess: Guess, experiment: CellExperiment, prior: Prior, start: Fl
     wanted = {name: value for name, value in guess.values.items() if name in local.names}
     if "eps_parallel" in wanted:
         del wanted[CONTRAST.name]  # The two permittivities give it.
+    if cell.thickness is None and "birefringence" in wanted:
+        # It is the thickness that is free to give the retardance.
+        at_origin = experiment.values(origin)
+        wanted["thickness"] = at_origin["thickness"] * wanted["birefringence"] / at_origin["birefringence"]
+        wanted["birefringence"] = at_origin["birefringence"]
     rows = [local.names.index(name) for name in wanted]
     targets = [
         local[name].transform.coordinate(np.clip(value, *local[name].limits))
         for name, value in wanted.items()
     ]
     # An input that was measured resists being moved, and the rest hardly does.
-    stiffness = np.where(prior.is_measured, 1.0, 0.01)
+    is_measured = prior.is_measured & ~prior.is_stand_in
+    stiffness = np.where(is_measured, 1.0, 0.01)
 
     def mismatch(point: Floats) -> Floats:
         of_threshold = np.log(threshold_of(cell, experiment.values(point)) / guess.values["threshold"])
@@ -223,7 +228,7 @@ def _scan_at_one_ratio(
 
 def _fit_capacitance(shape: Floats, data: Floats, values: Values) -> tuple[Floats, dict[str, Floats]]:
     """The rms residual, and the permittivities. A Δε of the wrong sign is no fit."""
-    empty = epsilon_0 * values["area"] / values["thickness"]
+    empty = gap_capacitance(values)
     delta_eps = values["eps_parallel"] - values["eps_perpendicular"]
     share_along_field = (shape / empty - values["eps_perpendicular"]) / delta_eps
     permittivities = (data - values.get("stray_capacitance", 0.0)) / empty
@@ -241,9 +246,8 @@ def _fit_light(
     shape: Floats, data: Floats, values: Values, cell: Cell, birefringences: Floats
 ) -> tuple[Floats, dict[str, Floats]]:
     """The rms residual, and the light's gain and offset. A negative gain is no fit."""
-    assert cell.wavelength is not None
     retardances = shape / values["birefringence"] * birefringences[:, None]
-    waves = (retardances + values.get("retardance_offset", 0.0)) / cell.wavelength
+    waves = (retardances + values.get("retardance_offset", 0.0)) / cell.light_wavelength
     # Parallel polarisers are bright where crossed ones are dark. Single precision is several times as fast.
     shift = 0.5 if cell.analyser == "parallel" else 0.0
     line = _straight_line(np.sin(np.pi * (waves + shift).astype(np.float32)) ** 2, data)
@@ -256,6 +260,11 @@ def _fit_light(
 
 
 def _trial_birefringences(experiment: CellExperiment, prior: Prior, values: Values) -> Floats:
+    cell = experiment.model.config.cell
+    one_wave = cell.light_wavelength / values["thickness"]
+    if cell.thickness is None:
+        # Each stands for the retardance that it gives at the thickness in `values`.
+        return np.arange(SAME_ORDER, _MAX_WAVES, _WAVES_APART) * one_wave
     index = experiment.link.copies.get("birefringence")
     if index is None:
         return np.array([values["birefringence"]])
@@ -266,9 +275,6 @@ def _trial_birefringences(experiment: CellExperiment, prior: Prior, values: Valu
             [setting.mean - 4 * setting.sd, setting.mean + 4 * setting.sd], lowest, highest
         )
 
-    wavelength = experiment.model.config.cell.wavelength
-    assert wavelength is not None
-    one_wave = wavelength / values["thickness"]
     # The range keeps at least its first value.
     end = max(min(highest, _MAX_WAVES * one_wave), lowest * 1.001)
     return np.arange(lowest, end, _WAVES_APART * one_wave)

@@ -68,7 +68,9 @@ def fits_from(
     Returns:
         The best of those fits and of the `known` ones, and then any rivals.
     """
-    objective = Objective(prior, [experiment], with_prior=True, free=experiment.link.depends_on)
+    # While the noise is taken as independent, a typical fault would run far to mimic what the model misses.
+    is_held = prior.is_assumed & ~prior.has_heavy_tails & ~prior.is_stand_in
+    objective = Objective(prior, [experiment], with_prior=True, free=experiment.depends_on & ~is_held)
     fits = list(known)
 
     def fitted(start: Floats) -> Fit | None:

@@ -25,7 +25,8 @@ class Polariscope:
     def __init__(self, cell: Cell, *, is_tapered: bool) -> None:
         self._cell = cell
         self._is_tapered = is_tapered
-        wavenumber = 2 * np.pi / (cell.wavelength or np.inf)
+        self._sign = 1 if cell.analyser == "parallel" else -1
+        wavenumber = 2 * np.pi / cell.light_wavelength
         indices = np.array([coating.index for coating in cell.coatings])
         phases = wavenumber * indices * [coating.thickness for coating in cell.coatings]
         # The matrices of the coatings on the lower and on the upper plate.
@@ -42,18 +43,28 @@ class Polariscope:
             values: The cell's inputs, as numbers or as columns (case, 1).
             is_half: Whether the slabs end in the middle, and the rest of the cell is their mirror image.
         """
-        wavelength = self._cell.wavelength
-        assert wavelength is not None
+        wavelength = self._cell.light_wavelength
         vacuum_phase = 2 * np.pi * values["thickness"] / wavelength
         offset = np.exp(-2j * np.pi * values.get("retardance_offset", 0.0) / wavelength)
-        extraordinary = offset * self._amplitudes(indices, vacuum_phase * indices * widths, is_half)
+        phases = vacuum_phase * indices * widths
+        extraordinary = offset * self._amplitudes(indices, phases, is_half)
         # The ordinary wave meets one index throughout, so two halves serve as its slabs.
         n_o = np.broadcast_to(values["n_o"], (2, indices.shape[1], 1))
         ordinary = self._amplitudes(n_o, vacuum_phase * n_o / 2, is_half=False)
 
-        sign = 1 if self._cell.analyser == "parallel" else -1
-        intensities = np.abs(extraordinary + sign * ordinary) ** 2
+        intensities = np.abs(extraordinary + self._sign * ordinary) ** 2
+        if "thickness_spread" in values:
+            lag = phases.sum(axis=0) * (2 if is_half else 1) - vacuum_phase * values["n_o"]
+            interference = 2 * self._sign * (extraordinary * ordinary.conj()).real
+            intensities -= (1 - _contrast(lag, values)) * interference
         return np.mean(intensities, axis=0) / 4
+
+    def without_reflections(self, retardances: Floats, values: Values) -> Floats:
+        """Return what `transmittance` does by Jones's calculus, from the nematic's retardance in metres."""
+        wavenumber = 2 * np.pi / self._cell.light_wavelength
+        contrast = _contrast(wavenumber * retardances, values)
+        lag = wavenumber * (retardances + values.get("retardance_offset", 0.0))
+        return (1 + self._sign * contrast * np.cos(lag)) / 2
 
     def _amplitudes(self, indices: Floats, phases: Floats, is_half: bool) -> Complexes:
         """Return one wave's amplitudes behind the cell, and behind one thicker by a quarter of a wave.
@@ -88,6 +99,11 @@ class Polariscope:
         thinner = in_series(lower, upper)
         thicker = in_series(in_series(lower, quarter_wave), upper)
         return normal_transmission(np.stack([thinner, thicker], axis=1), self._cell.plate_index)
+
+
+def _contrast(lag: Floats, values: Values) -> Floats:
+    """Return the share of the fringes that a normal spread of the gap leaves, at a lag in radians."""
+    return np.exp(-((values.get("thickness_spread", 0.0) * lag) ** 2) / 2)
 
 
 def _at_faces(indices: Floats) -> Floats:

@@ -15,18 +15,38 @@ from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.config.priors import Inferred
 from ldg_fenicsx.errors import InputError
 from ldg_fenicsx.kinds import register
+from ldg_fenicsx.measurement.discrepancy import Series
 from ldg_fenicsx.measurement.outliers import STUDENT_DEGREES_OF_FREEDOM, without_outliers
 from ldg_fenicsx.measurement.parts import NOISE, UNIT_NOISE, NoiseModel
 from ldg_fenicsx.parameters.parameter import Settings, Values
 
 # Relative to the largest reading of a channel.
 _LEVEL = replace(NOISE, typical=0.01, broad=(1e-7, 1), limits=(1e-7, 1))
+# Of the threshold. Below it a curve is flat, and so is its discrepancy.
+_FLAT_SHARE = 0.2
 
 
 def level_names(channels: Iterable[str]) -> dict[str, str]:
     """Return the name of each channel's noise level. The first one's is plain `noise`."""
     first, *others = channels
     return {first: NOISE.name} | {channel: f"{NOISE.name}_{channel}" for channel in others}
+
+
+def places_along(curve: Curve, voltages: Floats) -> Floats:
+    """Return where some voltages lie for a discrepancy: at their logarithm, but for those near zero."""
+    return np.log(voltages + _FLAT_SHARE * curve.rough_threshold)
+
+
+def series_of(curve: Curve) -> list[Series]:
+    """Return each channel as a series, whose parameters are named like its level of noise."""
+    return [
+        Series(
+            curve.rows[channel],
+            places_along(curve, curve.channels[channel].voltages),
+            level.removeprefix(NOISE.name),
+        )
+        for channel, level in level_names(curve.channels).items()
+    ]
 
 
 @register
@@ -47,6 +67,16 @@ class CurveNoise(NoiseModel[CellConfig, Curve, CellModel]):
         # These two change in a `discounted` model.
         self._weights = np.ones(len(observations))
         self._best = self.readings.values[None]
+
+    @classmethod
+    def settings(cls, config: CellConfig, observations: Curve, model: CellModel) -> Settings:
+        settings = super().settings(config, observations, model)
+        if config.discrepancy == "auto":
+            for (name, channel), series in zip(
+                observations.channels.items(), series_of(observations), strict=True
+            ):
+                settings |= series.settings(float(np.ptp(channel.values)) or 1.0, CHANNELS[name])
+        return settings
 
     @classmethod
     def levels(cls, config: CellConfig, observations: Curve) -> Settings:

@@ -11,13 +11,13 @@ from itertools import batched
 from typing import Any
 
 import numpy as np
-from scipy.constants import epsilon_0
 from scipy.sparse import csr_array, kron
 
 from ldg_fenicsx.arrays import Floats
 from ldg_fenicsx.cell.config.schema import CellConfig
 from ldg_fenicsx.cell.data.curve import Curve
 from ldg_fenicsx.cell.measurement.light import Polariscope
+from ldg_fenicsx.cell.models.circuit import has_layers, layers_over_gap, measured_capacitance, true_voltages
 from ldg_fenicsx.cell.models.constants import threshold_of, threshold_share
 from ldg_fenicsx.cell.models.parameters import cell_inputs
 from ldg_fenicsx.cell.models.tilt import CellModel
@@ -82,16 +82,22 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         cell = config.cell
         channels = observations.channels
         needs_area = "capacitance" in channels or cell.layer_capacitance is not None
-        if needs_area and cell.area is None:
+        if needs_area and not cell.has_size:
             raise InputError(
-                "cell.area is missing, and a capacitance needs it. Add it, as in 'area: 1 cm^2'."
+                "cell.area is missing, and a capacitance needs it. Add it, as in 'area: 1 cm^2', or give"
+                " cell.empty_capacitance."
             )
         settings = cell_inputs(config, channels) | super().settings(config, observations, model)
         if "intensity" not in channels:
             return settings
-        if cell.wavelength is None:
+        has_retardance_as_length = "retardance" in channels or cell.retardance_offset is not None
+        if cell.coatings and not cell.has_reflections:
             raise InputError(
-                "cell.wavelength is missing, and an intensity needs it. Add it, as in 'wavelength: 633 nm'."
+                "cell.coatings needs cell.thickness and cell.wavelength. Add them, or remove it."
+            )
+        if cell.wavelength is None and (config.synthetic or has_retardance_as_length):
+            raise InputError(
+                "cell.wavelength is missing, and this intensity needs it. Add it, as in 'wavelength: 633 nm'."
             )
         return settings | _detector_settings(channels["intensity"].values)
 
@@ -101,7 +107,7 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
 
     @property
     def is_slow(self) -> bool:
-        return "intensity" in self._channels
+        return "intensity" in self._channels and self._cell.has_reflections
 
     def predict(self, samples: Floats, values: Values) -> Floats:
         (readings,) = self._readings([(samples, values)])
@@ -140,11 +146,11 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
             voltages: In rms volts.
             heights: As shares of the thickness.
         """
-        capacitances = None
-        if "layer_capacitance" in values:
+        permittivities = None
+        if has_layers(values):
             sin_squared = self._sin_squared(self.operator @ field.ravel())
-            capacitances = self._nematic_capacitances(sin_squared, values)
-        (drives,) = self._drives(voltages[None], capacitances, values)
+            permittivities = self._permittivities(sin_squared, values)
+        (drives,) = self._drives(voltages[None], permittivities, values)
         weights = self._stack.weights_at(drives)
 
         at_rest = np.pi / 2 if self._cell.alignment == "homeotropic" else 0.0
@@ -158,7 +164,7 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
 
     def highest_drive(self, values: Values) -> float:
         """Return the highest voltage over the threshold, before any is lost in the alignment layers."""
-        return float(self._voltages[-1] / self._threshold(values))
+        return float(self._voltages[-1] * values.get("voltage_gain", 1.0) / self._threshold(values))
 
     def record(self, field: Floats, values: Values) -> dict[str, Any]:
         """Return the best fit between the measured voltages, and some tilt profiles."""
@@ -202,25 +208,30 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
     ) -> dict[str, Floats]:
         """Do what `curves` does for the samples of several cases. Each curve is then (case, voltage)."""
         sin_squared = self._sin_squared(samples)
-        capacitances = None
-        if "capacitance" in channels or "layer_capacitance" in values:
-            capacitances = self._nematic_capacitances(sin_squared, values)
-        drives = self._drives(voltages[None], capacitances, values)
+        permittivities = None
+        if "capacitance" in channels or has_layers(values):
+            permittivities = self._permittivities(sin_squared, values)
+        drives = self._drives(voltages[None], permittivities, values)
 
         def at_voltages(of_copies: Floats) -> Floats:
             return self._stack.across_drives(of_copies)(drives)
 
         curves = {}
-        if "capacitance" in channels and capacitances is not None:
-            curves["capacitance"] = _measured_capacitance(at_voltages(capacitances), values)
+        if "capacitance" in channels and permittivities is not None:
+            curves["capacitance"] = measured_capacitance(at_voltages(permittivities), values)
         if "retardance" in channels or "intensity" in channels:
             # Each slab's retardance over the cell's thickness, (slab, case, copy).
             delays = _effective_birefringence(sin_squared, values) * self._widths
+            of_nematic = values["thickness"] * at_voltages(delays.sum(axis=0))
             if "retardance" in channels:
-                of_nematic = values["thickness"] * at_voltages(delays.sum(axis=0))
                 curves["retardance"] = of_nematic + values.get("retardance_offset", 0.0)
             if "intensity" in channels:
-                curves["intensity"] = self._intensity(delays, drives, values)
+                if self._cell.has_reflections:
+                    transmittance = self._transmittance(delays, drives, values)
+                else:
+                    transmittance = self._polariscope.without_reflections(of_nematic, values)
+                gain = values.get(LIGHT_GAIN.name, 1.0)
+                curves["intensity"] = values.get(LIGHT_OFFSET.name, 0.0) + gain * transmittance
         return curves
 
     def _sin_squared(self, samples: Floats) -> Floats:
@@ -235,15 +246,14 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
         """Return the voltage across the nematic at which the drive is 1."""
         return threshold_of(self._cell, values) * threshold_share(values)
 
-    def _nematic_capacitances(self, sin_squared: Floats, values: Values) -> Floats:
-        """Return each copy's capacitance, (case, copy), which is that of its slabs in series."""
+    def _permittivities(self, sin_squared: Floats, values: Values) -> Floats:
+        """Return each copy's permittivity as a whole, (case, copy), which is that of its slabs in series."""
         delta_eps = values["eps_parallel"] - values["eps_perpendicular"]
         eps_zz = values["eps_perpendicular"] + delta_eps * sin_squared
-        empty = epsilon_0 * values["area"] / values["thickness"]
-        return empty / (self._widths / eps_zz).sum(axis=0)
+        return 1 / (self._widths / eps_zz).sum(axis=0)
 
-    def _intensity(self, delays: Floats, drives: Floats, values: Values) -> Floats:
-        """Return the detector's reading at some drives, from the delay of each slab in each copy."""
+    def _transmittance(self, delays: Floats, drives: Floats, values: Values) -> Floats:
+        """Return the share of the light that passes at some drives, from each copy's delay in each slab."""
         weights = self._stack.weights_at(drives).mT
 
         def at_voltages(of_copies: Floats) -> Floats:
@@ -260,25 +270,20 @@ class CellObserver(Observer[CellConfig, Curve, CellModel]):
 
         widths = at_voltages(widths)
         indices = values["n_o"] + at_voltages(delays) / widths
-        transmittance = self._polariscope.transmittance(indices, widths, values, is_half=is_half)
-        gain = values.get(LIGHT_GAIN.name, 1.0)
-        offset = values.get(LIGHT_OFFSET.name, 0.0)
-        return offset + gain * transmittance
+        return self._polariscope.transmittance(indices, widths, values, is_half=is_half)
 
-    def _drives(self, voltages: Floats, capacitances: Floats | None, values: Values) -> Floats:
+    def _drives(self, voltages: Floats, permittivities: Floats | None, values: Values) -> Floats:
         """Return the drive across the nematic at each stated voltage, (case, voltage).
 
         Args:
             voltages: In rms volts, (1, voltage).
-            capacitances: The nematic's in each copy. Only alignment layers need them.
+            permittivities: The nematic's in each copy. Only alignment layers need them.
             values: The cell's inputs.
         """
-        corrected = voltages + values.get("voltage_offset", 0.0)
-        with_bias = np.hypot(corrected, values.get("bias_voltage", 0.0))
-        applied = with_bias / self._threshold(values)
-        if capacitances is None or "layer_capacitance" not in values:
+        applied = true_voltages(voltages, values) / self._threshold(values)
+        if permittivities is None or not has_layers(values):
             return applied
-        divisors = 1 + capacitances / values["layer_capacitance"]
+        divisors = 1 + permittivities * layers_over_gap(values)
         return self._drives_under_layers(applied, divisors)
 
     def _drives_under_layers(self, applied: Floats, divisors: Floats) -> Floats:
@@ -319,13 +324,6 @@ def _detector_settings(light: Floats) -> Settings:
     gain = LIGHT_GAIN.times(span)
     offset = replace(LIGHT_OFFSET.times(span + abs(darkest)), typical=darkest)
     return {gain: Inferred(), offset: Inferred()}
-
-
-def _measured_capacitance(of_nematic: Floats, values: Values) -> Floats:
-    """Put the alignment layers in series with the nematic, and the stray capacitance in parallel."""
-    of_layers = values.get("layer_capacitance", np.inf)
-    in_series = 1 / (1 / of_nematic + 1 / of_layers)
-    return in_series + values.get("stray_capacitance", 0.0)
 
 
 def _effective_birefringence(sin_squared: Floats, values: Values) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.constants import epsilon_0
 
-from ldg_fenicsx.cell.config.cell import CHANNELS, Cell
+from ldg_fenicsx.cell.config.cell import CHANNELS, NOMINAL_WAVELENGTH, Cell
 from ldg_fenicsx.cell.config.schema import CellConfig
 from ldg_fenicsx.cell.models.parameters import CONTRAST, REDUCED_ANCHORING, WALL_TILT, cell_inputs
 from ldg_fenicsx.config.priors import Inferred
@@ -16,6 +16,14 @@ from ldg_fenicsx.nematic.elastic import K3_OVER_K1, elastic_quantities
 from ldg_fenicsx.parameters.parameter import Constraint, Quantity, Settings, Values
 
 DELTA_EPS = Quantity("delta_eps", np.subtract, ("eps_parallel", "eps_perpendicular"), symbol="Δε")
+
+RETARDANCE = Quantity(
+    "retardance", np.multiply, ("birefringence", "thickness"), group="derived", unit="m", symbol="Δn d"
+)
+# It needs the detector's gain only so that a fit with no light does not have it.
+RETARDANCE_IN_WAVES = RETARDANCE.then(
+    "retardance_in_waves", lambda length, _: length / NOMINAL_WAVELENGTH, "light_gain", group="derived"
+)
 
 _MIN_CONTRAST = 1e-3
 # With it, x tan x ≈ x² (1 - a x²) / (1 - 4 x²/π²) is right at 0 and at the pole.
@@ -27,6 +35,10 @@ class CellConstants(Constants):
 
     implausibility_advice = "Check cell.area, cell.thickness, and the units of the table."
     config: CellConfig
+
+    @property
+    def has_unnamed_faults(self) -> bool:
+        return super().has_unnamed_faults or self.config.cell.systematics == "typical"
 
     def inputs(self) -> Settings:
         # Those of one channel alone are its observer's.
@@ -44,7 +56,14 @@ class CellConstants(Constants):
         ]
 
     def quantities(self) -> list[Quantity]:
-        return cell_quantities(switching_constant(self.config.cell))
+        cell = self.config.cell
+        quantities = cell_quantities(switching_constant(cell))
+        # Where the birefringence cannot be given, these take its place.
+        if cell.wavelength is None:
+            quantities.append(RETARDANCE_IN_WAVES)
+        if cell.thickness is None:
+            quantities.append(RETARDANCE)
+        return quantities
 
     def constraints(self) -> list[Constraint]:
         sign = self.config.cell.sign

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from scipy.constants import epsilon_0
 
-from ldg_fenicsx.cell.config.cell import Cell
+from ldg_fenicsx.cell.config.cell import USUAL_LAYER_PERMITTIVITY, Cell
 from ldg_fenicsx.cell.config.schema import CellConfig
-from ldg_fenicsx.config.priors import Inferred, Setting
+from ldg_fenicsx.cell.models.systematics import assumed_priors
+from ldg_fenicsx.config.priors import Inferred, Setting, Uncertain
 from ldg_fenicsx.nematic.elastic import K1, K3, ORDER_PARAMETER, as_input, elastic_inputs
 from ldg_fenicsx.nematic.material import Material
 from ldg_fenicsx.parameters.parameter import Parameter, Settings
@@ -33,6 +34,8 @@ _of_build = partial(_of_cell, owner="input")
 _LIGHT = ("retardance", "intensity")
 # That by which the range of the stray capacitance is scaled.
 _USUAL_PERMITTIVITY = 3.0
+# In metres. It scales the ranges if no thickness is given.
+_USUAL_THICKNESS = 6e-6
 
 
 class CellInput(NamedTuple):
@@ -72,7 +75,7 @@ INPUTS = (
         ),
         default=Inferred(),
     ),
-    # This range and the area's are relative to the value that the config gives.
+    # This range, the area's and the empty capacitance's are relative to the value that the config gives.
     CellInput(_of_build("thickness", 1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="m", symbol="d")),
     CellInput(
         _of_cell("polar_anchoring", 3e-4, broad=(1e-6, 1e-1), limits=(1e-7, 1e2), unit="J/m²", symbol="W")
@@ -81,6 +84,28 @@ INPUTS = (
         _of_build("layer_capacitance", 1e-7, broad=(1e-10, 1e-4), limits=(1e-13, 1e-1), unit="F"),
         is_fault=True,
     ),
+    CellInput(
+        _of_build(
+            "layer_thickness",
+            3e-8,
+            broad=(0, 2e-7),
+            limits=(0, 2e-6),
+            transform=Linear(5e-8),
+            unit="m",
+            given_as="cell.alignment_layers.thickness",
+        ),
+        is_fault=True,
+    ),
+    CellInput(
+        _of_build(
+            "layer_permittivity",
+            USUAL_LAYER_PERMITTIVITY,
+            broad=(2, 10),
+            limits=(1, 1e3),
+            given_as="cell.alignment_layers.permittivity",
+        )
+    ),
+    CellInput(_of_build("voltage_gain", 1.0, broad=(0.2, 5), limits=(1e-3, 1e3))),
     CellInput(
         _of_rig("voltage_offset", 0.0, broad=(-0.5, 0.5), limits=(-50, 50), transform=Linear(0.1), unit="V"),
         is_fault=True,
@@ -91,6 +116,10 @@ INPUTS = (
     ),
     CellInput(
         _of_build("area", 1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="m²"), channels=("capacitance",)
+    ),
+    CellInput(
+        _of_build("empty_capacitance", 1.0, broad=(0.2, 5), limits=(1e-3, 1e3), unit="F"),
+        channels=("capacitance",),
     ),
     # This range is relative to the cell's own capacitance.
     CellInput(
@@ -123,6 +152,11 @@ INPUTS = (
         channels=_LIGHT,
         is_fault=True,
     ),
+    CellInput(
+        _of_rig("thickness_spread", 0.005, broad=(1e-4, 0.2), limits=(1e-5, 0.5)),
+        channels=("intensity",),
+        is_fault=True,
+    ),
 )
 CELL_PARAMETERS = {
     each.name: each for each in (K1, K3, ORDER_PARAMETER, *(each.parameter for each in INPUTS))
@@ -135,27 +169,41 @@ def cell_inputs(config: CellConfig, channels: Collection[str]) -> Settings:
     cell = config.cell
     material = config.material or Material()
     settings = elastic_inputs(material)
+    assumed = assumed_priors(config)
     for each in INPUTS:
         name = each.parameter.name
-        given = getattr(material if each.parameter.section == "material" else cell, name)
-        given = each.default if given is None else given
-        if given is not None and _is_needed(each, cell, channels):
-            settings |= as_input(_with_range_for(cell, name), given)
+        if not _is_needed(each, cell, channels):
+            continue
+        parameter = _with_range_for(cell, name)
+        given = getattr(material if parameter.section == "material" else cell, name)
+        if name == "thickness_spread" and given == 0 and not isinstance(given, Uncertain):
+            continue  # Its coordinate, a logarithm, cannot hold an even gap.
+        if given is not None:
+            settings |= as_input(parameter, given)
+        elif name in assumed:
+            settings |= as_input(replace(parameter, owner="input"), assumed[name])
+        elif each.default is not None:
+            settings |= as_input(parameter, each.default)
     return settings
 
 
 def _is_needed(each: CellInput, cell: Cell, channels: Collection[str]) -> bool:
-    if each.parameter.name == "area" and cell.layer_capacitance is not None:
+    if each.parameter.name in ("area", "empty_capacitance") and cell.layer_capacitance is not None:
         return True  # The voltage that the layers take rests on the nematic's capacitance.
     return each.channels is None or any(channel in channels for channel in each.channels)
 
 
 def _with_range_for(cell: Cell, name: str) -> Parameter:
     parameter = CELL_PARAMETERS[name]
-    if name in ("thickness", "area"):
-        return parameter.times(getattr(cell, name))
+    thickness = cell.thickness or _USUAL_THICKNESS
+    if name == "thickness":
+        return parameter.times(thickness)
+    if name in ("area", "empty_capacitance"):
+        return parameter.times(getattr(cell, name) or 1.0)
     if name == "stray_capacitance" and cell.area:
-        return parameter.times(_USUAL_PERMITTIVITY * epsilon_0 * cell.area / cell.thickness)
+        return parameter.times(_USUAL_PERMITTIVITY * epsilon_0 * cell.area / thickness)
+    if name == "stray_capacitance" and cell.empty_capacitance:
+        return parameter.times(_USUAL_PERMITTIVITY * cell.empty_capacitance)
     if name.startswith("eps") and cell.sign < 0:
         other = "eps_parallel" if name == "eps_perpendicular" else "eps_perpendicular"
         return replace(parameter, typical=CELL_PARAMETERS[other].typical)

@@ -93,7 +93,7 @@ class CellModel(Model):
         plates = np.flatnonzero(np.minimum(space.heights, 1 - space.heights) < 1e-12)
         self.wall = wall_on_a_line(space, plates)
         self.wall_parameters = frozenset([WALL_TILT.name])
-        self.is_anchored_weakly = cell.polar_anchoring is not None
+        self.is_anchored_weakly = cell.polar_anchoring is not None or cell.systematics == "typical"
         # 0 for each node of the wall that is on the lower plate, and 1 on the upper.
         self._plate_numbers = (space.heights[plates] > 0.5).astype(int)
 
