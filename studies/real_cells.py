@@ -88,16 +88,24 @@ def fit(study, record_path, seed):
         np.savez(path, voltage=voltages, capacitance=readings)
         config = {"model": "cell", "cell": cell, "data": {"file": path}}
         try:
-            summary = ldg.run(config, Path(folder, "out"), report=False).summary
+            # The checks that mark a gross fault need no draws.
+            output = Path(folder, "out")
+            summary = (
+                ldg.profile(config, output)
+                if study == "gross"
+                else ldg.run(config, output, report=False).summary
+            )
         except ldg.LdgError:
             summary = None
     if summary:
-        record |= {key: summary[key] for key in ("reliable", "draws", "seconds")} | {
-            "warnings": codes(summary)
+        record |= {
+            "reliable": summary["reliable"],
+            "warnings": codes(summary),
+            "seconds": summary.get("seconds"),
         }
         for name in NAMES:
             entry = quantities(summary)[name]
-            if entry["estimate"] is not None:
+            if entry.get("estimate") is not None:
                 lower, upper = entry["interval"]
                 record["errors"][name] = {
                     "sds": (entry["estimate"] - truth[name]) / entry["sd"],

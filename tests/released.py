@@ -67,9 +67,14 @@ def keys_for_released_posterior(config):
     Every test that compares a new fit with a release's numbers gets its config through here. A test that
     resumes does not, since a stored run must keep its meaning with the config as its user wrote it.
     """
-    if config.model == "cell" and not config.experiments:
-        return {"cell.systematics": "none", "discrepancy": "none"}
-    return {}
+    ideal = {"cell.systematics": "none", "discrepancy": "none"}
+    if config.experiments and any(entry.get("model") == "cell" for entry in config.experiments):
+        return {
+            "experiments": [
+                entry | ideal if entry.get("model") == "cell" else entry for entry in config.experiments
+            ]
+        }
+    return ideal if config.model == "cell" else {}
 
 
 def load_as_released(source, overrides=None):

@@ -12,6 +12,8 @@ import ldg_fenicsx as ldg
 from ldg_fenicsx.runs.summary import quantities
 
 ROOT = Path(__file__).parents[1]
+# Click keeps the flags for help that a command had when it was first invoked. These are `ldg`'s.
+HELP = ["-h", "--help"]
 LDG = [sys.executable, "-m", "ldg_fenicsx"]
 MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
 SMALL = {

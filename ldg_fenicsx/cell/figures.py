@@ -37,8 +37,8 @@ class CellFigures(Figures[CellConfig, CellModel, Curve]):
 
     def comparison(self, experiment: StoredExperiment[Curve]) -> Exhibit:
         caption = (
-            "The data with the best fit; the data less the fit, in which long runs of one sign are what the"
-            " model misses; and the fitted tilt through the cell."
+            "The data with the best fit; the data less the fit, in which long runs of one sign and any band"
+            " are what the model misses; and the fitted tilt through the cell."
         )
         effort = 3 * len(experiment.observations.channels)
         return Exhibit(experiment.figure_name("curves"), caption, partial(_fitted_figure, experiment), effort)

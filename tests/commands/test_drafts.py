@@ -9,7 +9,7 @@ import tifffile
 import yaml
 from click.testing import CliRunner
 from curves import VOLTS, picofarads, rows_of, write_rig_workbook
-from support import ROOT, codes
+from support import HELP, ROOT, codes
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.cli import setup
@@ -86,7 +86,9 @@ OUTSIDE_FILES = {
 
 
 def draft(file, *words):
-    done = CliRunner().invoke(setup.init, ["--from", str(file), *words], catch_exceptions=False)
+    done = CliRunner().invoke(
+        setup.init, ["--from", str(file), *words], help_option_names=HELP, catch_exceptions=False
+    )
     return Path(re.match(r"Wrote (.*?)\. Fill", done.output)[1])
 
 

@@ -11,7 +11,7 @@ import pytest
 import yaml
 from click.testing import CliRunner
 from matplotlib.image import imread
-from support import ROOT, write_table
+from support import HELP, ROOT, write_table
 
 import ldg_fenicsx as ldg
 from ldg_fenicsx.cli import setup
@@ -48,7 +48,9 @@ pytestmark = pytest.mark.usefixtures("in_scratch_folder")
 
 def drafted(file, *words):
     """The config that `ldg init --from` writes, as its name and its text."""
-    done = CliRunner().invoke(setup.init, ["--from", str(file), *words], catch_exceptions=False)
+    done = CliRunner().invoke(
+        setup.init, ["--from", str(file), *words], help_option_names=HELP, catch_exceptions=False
+    )
     path = file.with_suffix(".yaml").name
     assert f"ldg check {path} --plot" in done.output
     return path, Path(path).read_text()
@@ -143,11 +145,11 @@ def test_the_preview_replaces_only_its_own_picture(tmp_path):
     reason="Each version of pydantic words a schema in its own way.",
 )
 def test_the_published_schema_is_current():
-    assert CliRunner().invoke(setup.schema).output == SCHEMA.read_text()
+    assert CliRunner().invoke(setup.schema, help_option_names=HELP).output == SCHEMA.read_text()
 
 
 def test_the_schema_accepts_every_shipped_config_and_no_wrong_one():
-    schema = json.loads(CliRunner().invoke(setup.schema).output)
+    schema = json.loads(CliRunner().invoke(setup.schema, help_option_names=HELP).output)
     jsonschema.Draft202012Validator.check_schema(schema)
     validator = jsonschema.Draft202012Validator(schema)
     for path in [*EXAMPLES.glob("*.yaml"), *ROOT.glob("configs/*/*.yaml")]:

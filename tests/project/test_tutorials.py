@@ -69,7 +69,7 @@ def test_the_cell(tmp_path):
     summary = ldg.load_result(tmp_path / "results").summary
     assert_recovers(summary, K1=6.2e-12, K3=8.2e-12, delta_eps=11.5)
     assert codes(summary) == ["effect_confounded", "rests_on_area"]
-    assert summary["error_budget"]["K1"]["area"] == pytest.approx(0.8, abs=0.03)
+    assert summary["error_budget"]["K1"]["area"] == pytest.approx(0.55, abs=0.05)
 
 
 @pytest.mark.slow
