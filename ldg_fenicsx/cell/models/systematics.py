@@ -19,6 +19,8 @@ _TYPICAL = {
 # What an ideal cell has in their place. So strong an anchoring is as good as infinite.
 IDEAL = dict.fromkeys(_TYPICAL, 0.0) | {"voltage_gain": 1.0, "polar_anchoring": 1e2}
 
+# In degrees. With no threshold to blur, a pretilt hardly shows, though it moves K1.
+_PRETILT_OF_HYBRID = Assumed(mean=2.5, sd=2.0, lower=0.01)
 _LAYER_PERMITTIVITY = Assumed(mean=USUAL_LAYER_PERMITTIVITY, sd=0.3)
 # These hold nearly all cells and nematics.
 _ANY_THICKNESS = Assumed(prior="log-uniform", lower=1e-6, upper=1e-4, start=6e-6, is_stand_in=True)
@@ -34,6 +36,8 @@ def assumed_priors(config: CellConfig) -> dict[str, Assumed]:
     """Return the priors by the inputs' names. An input that the config gives has no use for its own."""
     cell = config.cell
     priors = dict(_TYPICAL) if cell.systematics == "typical" else {}
+    if cell.systematics == "typical" and cell.alignment == "hybrid":
+        priors["pretilt"] = _PRETILT_OF_HYBRID
     if cell.layer_capacitance is not None:
         priors.pop("layer_thickness", None)
     if cell.alignment_layers:
