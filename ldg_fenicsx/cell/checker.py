@@ -15,7 +15,7 @@ from ldg_fenicsx.cell.models.tilt import CellModel
 from ldg_fenicsx.checks.best_fit import AtBestFit
 from ldg_fenicsx.checks.checker import Checker
 from ldg_fenicsx.checks.identifiability import Identifiability
-from ldg_fenicsx.checks.misfit import Misfit, judge_series, miss_beyond_noise
+from ldg_fenicsx.checks.misfit import Misfit, judge_series, jump_beyond_noise, miss_beyond_noise
 from ldg_fenicsx.checks.stand_ins import withheld
 from ldg_fenicsx.checks.trials import VALUES_LISTED, EffectPath, TriedEffect
 from ldg_fenicsx.errors import Notice
@@ -30,6 +30,8 @@ _ADVICE = "the alignment, the units and the drift of the temperature, or narrow 
 # As a share of a channel's range: a larger discrepancy is no small error of a model that is basically right.
 # Light's fringes magnify every error of the retardance.
 _MAX_DISCREPANCIES = {"capacitance": 0.01, "retardance": 0.01, "intensity": 0.05}
+# A jump in the residuals may be this many times as large.
+_JUMP_OVER_DISCREPANCY = 4
 # In degrees. Rubbed polyimide gives less.
 _MAX_USUAL_PRETILT = 8.0
 # These two are shares of the threshold.
@@ -115,9 +117,12 @@ def _large_discrepancies(fit: CurveFit, noise: Discrepant) -> Iterator[str]:
     residuals = curve.readings.values - fit.predicted[0]
     for name, rows in curve.rows.items():
         kept = rows & ~noise.is_slip
-        share = miss_beyond_noise(residuals[kept]) / np.ptp(curve.readings.values[kept])
-        if share > _MAX_DISCREPANCIES[name]:
-            yield f"it misses the {name} by {share:.1%} of its range"
+        shares = residuals[kept] / np.ptp(curve.readings.values[kept])
+        limit = _MAX_DISCREPANCIES[name]
+        if (miss := miss_beyond_noise(shares)) > limit:
+            yield f"it misses the {name} by {miss:.1%} of its range"
+        elif (jump := jump_beyond_noise(shares)) > _JUMP_OVER_DISCREPANCY * limit:
+            yield f"the {name} jumps by {jump:.0%} of its range"
 
 
 def _signs_of_no_threshold(fit: CurveFit) -> Iterator[str]:

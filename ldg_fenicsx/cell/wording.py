@@ -44,8 +44,8 @@ class CellWording(Wording):
 
     def assumptions(self, summary: Mapping[str, Any]) -> list[str]:
         return [
-            "No fit of such a curve can reveal flexoelectricity or a wrong factor on the voltage, and the"
-            " intervals hold neither beyond what is stated."
+            "No fit of such a curve can reveal flexoelectricity, or a mistaken factor on the voltage, and the"
+            " intervals allow for neither."
         ]
 
     def state_line(self, state: str, rivals: Sequence[Mapping[str, Any]]) -> str:

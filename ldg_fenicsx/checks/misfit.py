@@ -26,6 +26,7 @@ _QUIET_QUANTILE = 0.1
 # A miss counts only beyond this multiple of that noise, and without this share of the worst readings.
 _NOISE_ALLOWANCE = 3.0
 _SHARE_OF_SLIPS = 0.03
+_READINGS_BESIDE_JUMP = 3
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,20 @@ def judge_series(fit: AtBestFit, data: Floats, series: Mapping[str, Booleans], c
 def miss_beyond_noise(residuals: Floats) -> float:
     """Return the root mean square of a series' residuals, less the noise that its quiet stretches show.
 
-    So it counts a smooth error, a jump, and a scatter that only a part of the series has.
+    So it counts a smooth error, and a scatter that only a part of the series has.
     """
+    squares = np.sort(residuals**2)[: -ceil(_SHARE_OF_SLIPS * len(residuals))]
+    return float(np.sqrt(max(squares.mean() - _allowed_noise(residuals) ** 2, 0)))
+
+
+def jump_beyond_noise(residuals: Floats) -> float:
+    """Return the largest lasting step in a series' residuals, less what its noise could make."""
+    levels = np.median(sliding_window_view(residuals, _READINGS_BESIDE_JUMP), axis=1)
+    steps = levels[_READINGS_BESIDE_JUMP:] - levels[:-_READINGS_BESIDE_JUMP]
+    return float(max(np.abs(steps).max(initial=0) - 2 * _allowed_noise(residuals), 0))
+
+
+def _allowed_noise(residuals: Floats) -> float:
     steps = sliding_window_view(np.diff(residuals), min(_STRETCH, len(residuals) - 1))
     variance = np.quantile(np.mean(steps**2, axis=1) / 2, _QUIET_QUANTILE)
-    squares = np.sort(residuals**2)[: -ceil(_SHARE_OF_SLIPS * len(residuals))]
-    return float(np.sqrt(max(squares.mean() - _NOISE_ALLOWANCE**2 * variance, 0)))
+    return _NOISE_ALLOWANCE * float(np.sqrt(variance))

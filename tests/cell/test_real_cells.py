@@ -10,7 +10,7 @@ from scipy.constants import epsilon_0
 from support import assert_same_draws, codes, command, write_table
 
 import ldg_fenicsx as ldg
-from ldg_fenicsx.checks.misfit import miss_beyond_noise
+from ldg_fenicsx.checks.misfit import jump_beyond_noise, miss_beyond_noise
 from ldg_fenicsx.problem.layout import preview_layout
 from ldg_fenicsx.problem.setup import read_setups
 from ldg_fenicsx.runs.summary import quantities
@@ -61,6 +61,7 @@ def test_only_a_measured_file_has_faults_by_default(tmp_path):
     assert inferred(config) - ideal == TYPICAL | {"discrepancy", "discrepancy_length"}
     assert "voltage_offset" not in inferred(config, {"cell.voltage_offset": 0})
     assert "layer_thickness" not in inferred(config, {"cell.layer_capacitance": "30 nF"})
+    assert inferred(config, {"cell.thickness_spread": 0}) == inferred(config)
     synthetic = {"cell.voltages": [0.5, 1, 2], "data": {"synthetic": MATERIAL | {"pretilt": 2}}}
     assert inferred(config, synthetic) == ideal
 
@@ -108,6 +109,12 @@ def test_plain_noise_is_no_miss_and_a_wave_or_a_noisy_stretch_is():
     noise = rng.normal(0, 0.01, 60)
     assert miss_beyond_noise(noise + np.sin(np.arange(60) / 8)) == pytest.approx(0.7, abs=0.08)
     assert miss_beyond_noise(noise * np.repeat([1, 100], 30)) > 0.4
+
+
+def test_a_lasting_step_is_a_jump_and_a_slip_is_not():
+    noise = np.random.default_rng(0).normal(0, 0.01, 60)
+    assert jump_beyond_noise(noise + (np.arange(60) > 40)) == pytest.approx(1, abs=0.06)
+    assert jump_beyond_noise(noise + (np.arange(60) == 40)) < 0.01
 
 
 @pytest.mark.slow

@@ -253,3 +253,36 @@ def test_a_hard_config_converges_round_its_truth(name, tmp_path):
         if key in summary["truth"] and entry["estimate"] is not None
     ]
     assert len(errors) >= 4 and np.abs(errors).max() < 3.5
+
+
+@pytest.mark.slow
+def test_a_state_that_only_a_field_holds_is_found(tmp_path):
+    """With no field, the defects of this hexagon sit there only as a saddle."""
+    truth = {"alpha": 0.01324, "beta": 0.7144, "field": 6.051, "bend_over_splay": 0.9415}
+    corners = [[0.25, 0], [0.75, 0], [1, 0.433], [0.75, 0.866], [0.25, 0.866], [0, 0.433]]
+    config = {
+        "domain": {"shape": "polygon", "vertices": corners, "cells": "auto"},
+        "field": {"angle": 31.35, "angle_unit": "degrees"},
+        "parameters": {"field": {}, "bend_over_splay": {}},
+        "data": {"synthetic": truth | {"noise": 0.089, "seed": 304, "points": 1500}},
+    }
+    summary = ldg.profile(config, tmp_path)
+    assert summary["reliable"] and summary["fit"]["morse_index"] == 0
+    lower, upper = summary["parameters"]["field"]["likelihood_interval"]
+    assert 0 < lower < truth["field"] < upper
+
+
+def test_the_threshold_s_profile_on_a_curved_ridge_is_as_wide_as_laplace_s_interval(tmp_path):
+    cell = {
+        "thickness": 5e-6,
+        "area": 1e-4,
+        "alignment_layers": {"thickness": {"mean": 4e-8, "sd": 1e-8}, "permittivity": 3.5},
+        "voltages": {"lower": 0.3, "upper": 5, "count": 40},
+    }
+    truth = {"K1": 6.2e-12, "K3": 8.2e-12, "eps_parallel": 18.5, "eps_perpendicular": 7, "pretilt": 2}
+    config = {"model": "cell", "cell": cell, "data": {"synthetic": truth | {"noise": 3e-4}}}
+    planned = ldg.design(config, tmp_path / "plan")["derived"]["threshold_voltage"]
+    lower, upper = ldg.profile(config, tmp_path / "fit")["derived"]["threshold_voltage"][
+        "likelihood_interval"
+    ]
+    assert upper - lower == pytest.approx(2 * 1.96 * planned["sd"], rel=0.15)

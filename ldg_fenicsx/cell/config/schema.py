@@ -46,8 +46,11 @@ class CellConfig(NematicConfig):
         # In a joint fit they may be there for another curve.
         if self.material and not self.experiments:
             keys += [f"material.{name}" for name in ("birefringence", "n_o") if getattr(self.material, name)]
-        of_one_channel = ("stray_capacitance", "thickness_spread")
-        return keys + [f"cell.{name}" for name in of_one_channel if getattr(self.cell, name) is not None]
+        if self.cell.stray_capacitance is not None:
+            keys.append("cell.stray_capacitance")
+        if self.cell.thickness_spread:
+            keys.append("cell.thickness_spread")
+        return keys
 
     def stated_in_summary(self, constants: Collection[str]) -> dict[str, Any]:
         stated = super().stated_in_summary(constants)

@@ -42,12 +42,9 @@ def fits_from_scans(experiment: CellExperiment, prior: Prior, ranks: Ranks) -> l
         found = fits_from(starts, experiment, prior, ranks, fits)
         is_found_twice = _has_same_top(fits, found)
         fits = found if is_found_twice else _with_rescans(experiment, prior, ranks, found)
+        is_close = fits and _explains_data(experiment, fits[0])
         # Residuals may also run together because the model or its mesh is a little wrong.
-        if (
-            fits
-            and _explains_data(experiment, fits[0])
-            and (is_found_twice or _is_noise(experiment, fits[0]))
-        ):
+        if is_close and (is_found_twice or _is_noise(experiment, fits[0])):
             break
     if not fits:
         raise SolveError(

@@ -93,7 +93,7 @@ def _estimate(summary: Mapping[str, Any], name: str) -> Estimate | None:
         return None
     # An error in the cell's size moves all temperatures alike, and says nothing of the laws' shapes.
     budget = summary["error_budget"].get(name, {})
-    own_share = 1 - budget.get("area", 0.0) - budget.get("thickness", 0.0)
+    own_share = 1 - sum(budget.get(size, 0.0) for size in ("area", "thickness", "empty_capacitance"))
     own_sd = entry["sd"] * max(own_share, 0) ** 0.5
     return Estimate(value=entry["estimate"], sd=entry["sd"], own_sd=own_sd)
 

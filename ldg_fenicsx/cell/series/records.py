@@ -14,7 +14,7 @@ class Estimate(TypedDict):
     Attributes:
         value: Its estimate.
         sd: Its standard deviation.
-        own_sd: The same, without the part that comes from the cell's area and thickness.
+        own_sd: The same, without the part that comes from the cell's size.
     """
 
     value: float
