@@ -111,8 +111,10 @@ def run_cases(
 
 def _loaded(source: ConfigSource, folder: Path, *, resume: bool) -> Config:
     config = with_a_case_for_each_curve(load_config(source))
+    if not resume:
+        return config
     begun = [case for case in sorted(folder.glob("cases/*")) if Checkpoints(case).exist()]
-    if resume and begun:
+    if begun:
         # The cases that are still to come get the defaults of those before them. A damaged one fails later.
         with suppress(InputError):
             return with_stored_defaults(config, begun[0])

@@ -113,8 +113,12 @@ def _allowances(summary: FitSummary) -> Iterator[str]:
     """Yield the sentences on what the intervals allow for, and on what they leave out."""
     wordings = _wordings(summary)
     allowed = [phrase for wording in wordings for phrase in wording.fitted_effects(summary)]
-    given = [name for name, entry in summary["parameters"].items() if entry["identifiability"] == "given"]
-    if given := [name for name in given if not is_minor(name)]:
+    given = [
+        name
+        for name, entry in summary["parameters"].items()
+        if entry["identifiability"] == "given" and not is_minor(name)
+    ]
+    if given:
         sources = dict.fromkeys(as_text(plain_name(name)) for name in given)
         allowed.append(f"the errors of {_listed(sources)}")
     if allowed:
